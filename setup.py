@@ -1,0 +1,22 @@
+from setuptools import setup
+from setuptools.command.build_py import build_py
+
+PACKAGES = ["shm", "lv2", "dsp_worker", "ui_proc", "supervisor"]
+EXTENSIONS = ["shm", "lilv"]
+
+
+class BuildPackages(build_py):
+    def find_package_modules(self, package, package_dir):
+        """The checkout's root is the top package, but this file is no part of it."""
+        modules = super().find_package_modules(package, package_dir)
+        return [module for module in modules if module[:2] != ("luma_supervise", "setup")]
+
+
+setup(
+    package_dir={"luma_supervise": "."},
+    packages=["luma_supervise", *(f"luma_supervise.{name}" for name in PACKAGES)],
+    package_data={"luma_supervise": ["py.typed"]},
+    include_package_data=False,
+    cffi_modules=[f"tools/extensions.py:{name}" for name in EXTENSIONS],
+    cmdclass={"build_py": BuildPackages},
+)

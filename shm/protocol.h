@@ -1,0 +1,289 @@
+/* Everything that the processes of one plugin share.
+
+   segment   holds                                 supervisor  DSP, spare  UI
+   urids     the URID table                        append      append      append
+   stage     who plays, counters, MIDI state       write       write       read
+   ports     control values, the trusted rings     write       write       read
+   ui        all that the UI says                  read        write       write
+   vitals    one child's pulse and last words      read        its own     its own
+
+   The supervisor creates each segment, unlinks it at once and passes it on by descriptor, so
+   none can outlive its last user. A fresh segment is all zeros, which is a valid empty state.
+   Nothing here blocks or allocates unless its comment says so. */
+#pragma once
+
+#include <lv2/urid/urid.h>
+
+#include <signal.h>
+#include <stdalign.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/// Raised with any change to this file, so that a supervisor never adopts a DSP it cannot read.
+#define PROTOCOL_VERSION 1
+#define CACHE_LINE 64
+
+/// Maps a whole segment, or returns NULL. Blocks.
+void* segment_map(int fd, size_t size, bool writable);
+void segment_unmap(void* base, size_t size);
+
+/* Rings: one producer, one consumer, records whole or absent. */
+
+/// One end of a ring. The two ends may lie in different segments; each has a single writer.
+typedef struct {
+  alignas(CACHE_LINE) _Atomic uint64_t position; ///< Bytes passed since the start; never wraps
+  _Atomic uint32_t lost;                         ///< Records that did not fit, or were damaged
+} RingEnd;
+
+/// A process's private view of a ring, so that no stray write can move its bounds.
+typedef struct {
+  RingEnd* producer;
+  RingEnd* consumer;
+  uint8_t* data;
+  uint64_t capacity; ///< A multiple of sizeof(Record)
+} Ring;
+
+typedef struct {
+  uint32_t tag; ///< For most rings, the index of the port that the body is for
+  uint32_t size;
+  uint64_t check; ///< Covers position, tag, size and body
+} Record;
+
+/// A ring that keeps up stays within this many bytes, so the rest need never be resident.
+#define RING_HOT_BYTES (2U << 20U)
+
+bool ring_has_room(const Ring* ring, uint32_t size);
+/// Appends a record, or counts it as lost and returns false.
+bool ring_write(const Ring* ring, uint32_t tag, const void* body, uint32_t size);
+/// Copies the header of the oldest record, which stays in the ring. False if there is none.
+bool ring_peek(const Ring* ring, Record* record);
+/// Copies and consumes the record just peeked. False, with `body` undefined, if it is damaged.
+bool ring_take(const Ring* ring, const Record* record, void* body);
+void ring_skip(const Ring* ring, const Record* record);
+/// Moves `own`, one of the ring's ends, to the other end if a stray write has parted them.
+void ring_rejoin(const Ring* ring, RingEnd* own);
+
+/* Mailboxes: control values on their way to the DSP. The last value wins and none is lost. */
+
+typedef struct {
+  _Atomic uint64_t* summary; ///< Bit n: look at the words of `marks` whose index is n mod 64
+  _Atomic uint64_t* marks;   ///< One bit for each slot
+  _Atomic uint64_t* slots;   ///< A value and its check word, or 0
+  uint32_t count;
+} Mailbox;
+
+typedef void (*MailHandler)(void* context, uint32_t control, float value);
+
+/// Leaves a value, which the DSP sees after mailbox_send().
+void mailbox_put(const Mailbox* mailbox, uint32_t control, float value);
+/// Announces all values put since the last call, so that they take effect in the same cycle.
+void mailbox_send(const Mailbox* mailbox);
+/// Reads a value that the DSP has yet to collect.
+bool mailbox_pending(const Mailbox* mailbox, uint32_t control, float* value);
+/// Hands over what was sent. Only finite values with a good check word reach the handler.
+void mailbox_collect(const Mailbox* mailbox, MailHandler handler, void* context);
+/// The same, but looks in every slot: the last collector may have died halfway.
+void mailbox_collect_all(const Mailbox* mailbox, MailHandler handler, void* context);
+
+/* The control block: the `ports` and `ui` segments. */
+
+/// The host's own controls, which are numbered on from the plugin's last port.
+enum { HOST_BYPASS, HOST_MUTE, HOST_MIX, HOST_PANIC, HOST_CONTROL_COUNT };
+
+enum { BIND_TOGGLE = 1, BIND_PICKUP = 2, BIND_LOGARITHMIC = 4, BIND_INTEGER = 8 };
+#define ANY_CHANNEL 16
+#define MAX_BINDINGS 512
+
+/// Ties a message on the control MIDI port to a control.
+typedef struct {
+  uint8_t status;  ///< Note on, control change or pitch bend, without a channel
+  uint8_t channel; ///< 0 to 15, or ANY_CHANNEL
+  uint8_t number;  ///< The note or controller
+  uint8_t flags;   ///< BIND_*
+  uint32_t control;
+  float low;
+  float high;
+} MidiBinding;
+
+typedef struct {
+  uint32_t count;
+  MidiBinding bindings[MAX_BINDINGS];
+} MidiMap;
+
+/// The tag of a record for the supervisor that holds raw bytes from the control MIDI port.
+#define TAG_CONTROL_MIDI 0xFFFFFFFEU
+
+typedef struct {
+  uint32_t port_count;
+  uint32_t ring_capacity;        ///< Of each of the UI's two rings
+  _Atomic uint32_t ui_listening; ///< The DSP sends atoms to the UI only while this is set
+  _Atomic uint32_t learning;     ///< Send the supervisor every message that could be bound
+  _Atomic uint32_t map_version;  ///< `maps[map_version % 2]` is in force
+  MidiMap maps[2];
+} PortsHeader;
+
+/// A process's private view of the control block. Atom rings carry one whole atom per record.
+typedef struct {
+  PortsHeader* header;
+  uint32_t port_count;
+  uint32_t control_count;   ///< Ports and host controls
+  _Atomic float* values;    ///< Control inputs as the plugin last saw them; never a fired trigger
+  float* meters;            ///< By port: a control output's value, an audio port's recent peak
+  _Atomic uint8_t* grabbed; ///< Controls that the user holds in the UI, which MIDI leaves alone
+  Mailbox from_supervisor;
+  Mailbox from_ui;
+  Ring supervisor_to_dsp;
+  Ring dsp_to_supervisor;
+  Ring ui_to_dsp;
+  Ring dsp_to_ui;
+} ControlBlock;
+
+typedef struct {
+  size_t ports;
+  size_t ui;
+} BlockSizes;
+
+BlockSizes block_sizes(uint32_t port_count, uint32_t ring_capacity);
+/// Makes a view of two mapped segments. The header must hold its count and capacity already.
+void block_open(ControlBlock* block, void* ports, void* ui);
+/// The newest value of a control input, whether or not the DSP has seen it.
+float block_value(const ControlBlock* block, uint32_t control);
+/// Sets a value behind the DSP's back. Only for when nobody plays.
+void block_reset_value(const ControlBlock* block, uint32_t control, float value);
+void block_grab(const ControlBlock* block, uint32_t control, bool grabbed);
+/** Finds which of `controls` differ from `seen` (indexed by control), and updates `seen`.
+    Writes their numbers to `changed` and returns how many there are. */
+uint32_t block_changes(const ControlBlock* block, bool meters, const uint32_t* controls,
+                       uint32_t count, float* seen, uint32_t* changed);
+void block_publish_map(const ControlBlock* block, const MidiBinding* bindings, uint32_t count);
+/// Copies the MIDI map if it is newer than `version`, and then returns true.
+bool block_fetch_map(const ControlBlock* block, MidiMap* map, uint32_t* version);
+
+/* The stage: who plays, and what the next player must know. */
+
+#define MAX_TRACKED_MIDI_PORTS 64
+
+/// What a MIDI channel has been told. Zero is "nothing", so all but velocities are stored plus 1.
+typedef struct {
+  uint8_t velocity[128];  ///< Of keys that are down
+  uint8_t sustained[128]; ///< Of keys that were let go under the pedal
+  uint8_t controller[128];
+  uint16_t bend;
+  uint8_t pressure;
+  uint8_t used;
+} MidiChannelState;
+
+typedef struct {
+  MidiChannelState channels[16];
+} MidiState;
+
+/// How the last player left.
+typedef enum {
+  EXIT_UNPLANNED,  ///< Died or faulted, but not in the middle of a period that it could finish
+  EXIT_MID_PERIOD, ///< Faulted in `exit_cycle`, which it holds open for its heir to render
+  EXIT_CROSSFADE,  ///< Rendered `exit_cycle` and is fading out
+} StageExit;
+
+/// Cycles are named by JACK's frame time, which is the same in all clients.
+typedef struct {
+  _Atomic uint64_t cast;         ///< The player's pid in the low half, its heir's in the high
+  _Atomic uint32_t cast_changes; ///< A futex
+  _Atomic uint32_t exit_kind;    ///< StageExit
+  _Atomic uint32_t exit_cycle;
+  _Atomic uint32_t rescued_cycle; ///< A futex: the last cycle that an heir rendered late
+
+  alignas(CACHE_LINE) _Atomic uint32_t last_cycle; ///< The last that any player finished
+  _Atomic uint64_t cycles;
+  _Atomic uint32_t gap_frames;      ///< Frames that nobody rendered before the last takeover
+  _Atomic uint32_t load_permille;   ///< The plugin's share of the period, smoothed
+  _Atomic uint32_t latency;         ///< In frames
+  _Atomic uint32_t xruns;
+  _Atomic uint32_t bad_blocks;      ///< Output blocks silenced for holding NaN or infinity
+  _Atomic uint32_t dropped_events;  ///< Too large or malformed
+  _Atomic uint32_t control_changes; ///< Moves when a control input does
+  _Atomic uint32_t state_changes;   ///< Moves at any sign that the plugin's state did
+
+  MidiState heard[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, up to `last_cycle`
+  MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output
+} Stage;
+
+int32_t stage_player(const Stage* stage);
+int32_t stage_heir(const Stage* stage);
+/// Makes `pid` the heir, or the player if there is none.
+void stage_enter(Stage* stage, int32_t pid);
+/// Takes `pid` out of the cast. If it played, its heir now does. Safe in a signal handler.
+void stage_leave(Stage* stage, int32_t pid);
+/// Passes the sound from the player `from` to `to`, and dismisses the heir.
+bool stage_pass(Stage* stage, int32_t from, int32_t to);
+/** Forgets held notes and pedals, whose release nobody may have heard, and perhaps all else.
+    Only for when nobody plays. */
+void stage_forget_midi(Stage* stage, bool controllers_too);
+
+/// Blocks while `word` holds `value`, for at most `timeout_ns`, or for ever if that is 0.
+void futex_wait(_Atomic uint32_t* word, uint32_t value, uint64_t timeout_ns);
+void futex_wake(_Atomic uint32_t* word);
+
+/* Vitals: one child's pulse, and what it was doing when it died. */
+
+typedef enum { FAULT_NONE, FAULT_SIGNAL, FAULT_EXIT, FAULT_HANG, FAULT_NAN } FaultCause;
+#define MAX_BACKTRACE 64
+
+typedef struct {
+  _Atomic uint32_t pulse;         ///< Moves for as long as the process is scheduled
+  _Atomic uint32_t prompted;      ///< Set once a control, MIDI or a message reached the plugin
+  _Atomic uint64_t played_frames;
+
+  _Atomic uint32_t cause; ///< FaultCause of the first fault
+  int32_t signal;
+  int32_t sender; ///< The pid that sent the signal, if another process did
+  int32_t thread;
+  uint64_t address;
+  char thread_name[16];
+  char call[32]; ///< The plugin function that was running, if any
+  uint32_t depth;
+  uint64_t backtrace[MAX_BACKTRACE];
+  char maps[256 << 10]; ///< /proc/self/maps, to make sense of the addresses
+} Vitals;
+
+/// Loads the unwinder, which cannot be done safely later. Allocates.
+void vitals_prepare(void);
+/// Records a fault of this thread, unless one came before. These three are signal-safe.
+bool vitals_record_fault(Vitals* vitals, FaultCause cause, const siginfo_t* info, const char* call);
+void vitals_record_backtrace(Vitals* vitals);
+void vitals_record_maps(Vitals* vitals);
+
+/* The URID table: append-only and lock-free, so a stopped or killed writer holds up nobody. */
+
+#define MAX_URIDS (1U << 17U)
+#define URID_BUCKETS 4096U
+#define URID_TEXT_BYTES (8U << 20U)
+
+typedef struct {
+  _Atomic uint32_t text; ///< Offset of the URI plus 1, or 0 if its writer died first
+  uint32_t next;         ///< The next URID in the same bucket
+} UridEntry;
+
+typedef struct {
+  _Atomic uint32_t count;
+  _Atomic uint32_t text_used;
+  _Atomic uint32_t buckets[URID_BUCKETS];
+  UridEntry entries[MAX_URIDS]; ///< URID n is entry n - 1
+  char text[URID_TEXT_BYTES];
+} UridTable;
+
+/// A process's private view of the table, with the two LV2 features that lead to it.
+typedef struct {
+  UridTable* table;
+  bool guarded; ///< Keep the table read-only between inserts, which then take a private lock
+  LV2_URID_Map map;
+  LV2_URID_Unmap unmap;
+} Urids;
+
+void urids_open(Urids* urids, void* table, bool guarded);
+/// Returns 0 when the table is full.
+LV2_URID urids_map(const Urids* urids, const char* uri);
+const char* urids_unmap(const Urids* urids, LV2_URID urid);
+/// Uses up the next URID, for `uri` or for nothing, to rebuild a table in its old order.
+void urids_append(const Urids* urids, const char* uri);

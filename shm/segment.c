@@ -1,0 +1,14 @@
+#include "protocol.h"
+
+#include <sys/mman.h>
+
+void* segment_map(int fd, size_t size, bool writable)
+{
+  void* base = mmap(NULL, size, PROT_READ | (writable ? PROT_WRITE : 0), MAP_SHARED, fd, 0);
+  return base == MAP_FAILED ? NULL : base;
+}
+
+void segment_unmap(void* base, size_t size)
+{
+  munmap(base, size);
+}

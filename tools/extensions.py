@@ -1,0 +1,53 @@
+"""The compiled modules. setup.py names these functions; cffi calls them at install time."""
+
+import os
+import subprocess
+from glob import glob
+from pathlib import Path
+
+from cffi import FFI
+
+FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
+if os.environ.get("CI"):
+    FLAGS.append("-Werror")
+
+
+def pkg_config(option, libraries):
+    try:
+        return subprocess.check_output(["pkg-config", option, *libraries], text=True).split()
+    except (OSError, subprocess.CalledProcessError):
+        raise SystemExit(
+            f"Building needs pkg-config and the development files of {', '.join(libraries)}. "
+            "Run tools/install-packages in a checkout: it installs or names them."
+        ) from None
+
+
+def extension(module, cdef, headers, sources=(), libraries=()):
+    libraries = ["lv2", *libraries]
+    files = sorted(file for pattern in sources for file in glob(pattern))
+    ffi = FFI()
+    ffi.cdef(Path(cdef).read_text())
+    ffi.set_source(
+        f"luma_supervise.{module}",
+        "".join(f"#include <{header}>\n" for header in headers),
+        sources=files,
+        depends=[header for file in files for header in glob(f"{Path(file).parent}/*.h")],
+        include_dirs=["."],
+        extra_compile_args=[*FLAGS, *pkg_config("--cflags", libraries)],
+        # Binding at load time keeps the dynamic linker, and its lock, off the audio thread.
+        extra_link_args=["-Wl,-z,now", "-lm", *pkg_config("--libs", libraries)],
+    )
+    return ffi
+
+
+def shm():
+    return extension("shm._shm", "shm/protocol.cdef", ["shm/protocol.h"], ["shm/*.c"])
+
+
+def lilv():
+    return extension(
+        "lv2._lilv",
+        "lv2/lilv.cdef",
+        ["lilv/lilv.h", "sord/sord.h", "sratom/sratom.h"],
+        libraries=["lilv-0", "sratom-0", "sord-0", "serd-0"],
+    )
