@@ -1,0 +1,248 @@
+"""Which plugins and presets are installed, from an index that notices changed bundles."""
+
+import contextlib
+import os
+import sysconfig
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from .errors import LumaError, suggestion
+from .graph import Graph, is_uri, text_of
+from .model import Preset
+from .uris import DOAP, LV2, PRESETS, RDF, RDFS, last_part
+
+_INDEX_VERSION = 1
+_MOST_CANDIDATES = 20
+BUNDLED_PLUGINS = Path(__file__).parent.parent / "examples"
+
+
+class Entry(msgspec.Struct, frozen=True):
+    uri: str
+    name: str
+    category: str
+
+
+class _Bundle(msgspec.Struct, array_like=True):
+    stamp: str
+    plugins: list[str]
+    mentions: list[str]
+    """Plugins, UIs and prototypes that the manifest says something about."""
+    presets: dict[str, list[str]]
+    """For each preset, the plugins that it applies to."""
+    problem: str = ""
+    entries: list[Entry] = []
+    """Names lie outside the manifest and are slow to find, so they are read only on demand."""
+    entries_stamp: str = ""
+
+
+def search_path() -> list[Path]:
+    """LV2_PATH or the usual places, then the user's presets and the plugins that we ship."""
+    if setting := os.environ.get("LV2_PATH"):
+        folders = [os.path.expandvars(folder) for folder in setting.split(":") if folder]
+    else:
+        libs = (f"lib/{sysconfig.get_config_var('MULTIARCH') or ''}", "lib", "lib64")
+        folders = ["~/.lv2", *(f"{top}/{lib}/lv2" for top in ("/usr/local", "/usr") for lib in libs)]
+    paths = [Path(os.path.abspath(os.path.expanduser(folder))) for folder in folders]
+    return list(dict.fromkeys([*paths, user_folder(), BUNDLED_PLUGINS]))
+
+
+def user_folder() -> Path:
+    return Path.home() / ".lv2"
+
+
+def category_of(classes: Iterable[str]) -> str:
+    kinds = [last_part(uri).removesuffix("Plugin") for uri in classes if uri.startswith(LV2)]
+    return min(filter(None, kinds), default="")
+
+
+class Catalog:
+    def __init__(self, extra_bundles: Iterable[Path] = ()) -> None:
+        """`extra_bundles` come before all that are on the search path."""
+        self._extra = [str(bundle) for bundle in extra_bundles]
+        self._folders = search_path()
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        key = zlib.crc32(os.fsencode(":".join(map(str, self._folders))))
+        self._index_file = cache / "luma-supervise" / f"index-{_INDEX_VERSION}-{key:08x}.json"
+        try:
+            self._bundles = msgspec.json.decode(
+                self._index_file.read_bytes(), type=dict[str, _Bundle]
+            )
+        except (OSError, ValueError):
+            self._bundles = {}
+        self.refresh()
+
+    def refresh(self) -> None:
+        known, self._bundles = self._bundles, {}
+        changed = False
+        for bundle in self._bundle_paths():
+            if bundle in self._bundles or not (stamp := _stamp(f"{bundle}/manifest.ttl")):
+                continue
+            if bundle in known and known[bundle].stamp == stamp:
+                self._bundles[bundle] = known[bundle]
+            else:
+                self._bundles[bundle] = _read_manifest(Path(bundle), stamp)
+                changed = True
+        if changed or len(known) != len(self._bundles):
+            self._store()
+
+    def problems(self) -> list[str]:
+        return [bundle.problem for bundle in self._bundles.values() if bundle.problem]
+
+    def plugins_in(self, bundle: Path) -> list[str]:
+        found = self._bundles.get(str(bundle))
+        if found and found.problem:
+            raise LumaError(found.problem)
+        return found.plugins if found else []
+
+    def has_plugin(self, uri: str) -> bool:
+        return any(uri in bundle.plugins for bundle in self._bundles.values())
+
+    def bundles_about(self, uri: str) -> list[Path]:
+        """The first bundle that holds the plugin, and those that add to it, such as a UI's."""
+        homes = [path for path, bundle in self._bundles.items() if uri in bundle.plugins][:1]
+        others = [
+            path
+            for path, bundle in self._bundles.items()
+            if uri in bundle.mentions and uri not in bundle.plugins
+        ]
+        return [Path(path) for path in homes + others]
+
+    def entries(self) -> list[Entry]:
+        found: dict[str, Entry] = {}
+        changed = False
+        for path, bundle in self._bundles.items():
+            if bundle.plugins and bundle.entries_stamp != (stamp := _stamp_of_all(Path(path))):
+                bundle.entries = _read_entries(Path(path), bundle.plugins)
+                bundle.entries_stamp = stamp
+                changed = True
+            for entry in bundle.entries:
+                found.setdefault(entry.uri, entry)
+        if changed:
+            self._store()
+        return sorted(found.values(), key=lambda entry: (entry.name.casefold(), entry.uri))
+
+    def search(self, words: Iterable[str]) -> list[Entry]:
+        folded = [word.casefold() for word in words]
+        return [
+            entry
+            for entry in self.entries()
+            if all(word in f"{entry.name} {entry.uri} {entry.category}".casefold() for word in folded)
+        ]
+
+    def find_plugin(self, text: str) -> str:
+        """The URI that `text` stands for: itself, a whole name, or a unique part of either."""
+        if self.has_plugin(text):
+            return text
+        folded = text.strip().casefold()
+        entries = self.entries()
+        matches = (
+            [each for each in entries if folded == each.name.casefold()]
+            or [each for each in entries if folded == last_part(each.uri).casefold()]
+            or [each for each in entries if folded in each.name.casefold()]
+            or self.search(folded.split())
+        )
+        if len(matches) == 1:
+            return matches[0].uri
+        if matches:
+            lines = [f"  {each.name}  {each.uri}" for each in matches[:_MOST_CANDIDATES]]
+            if len(matches) > _MOST_CANDIDATES:
+                lines.append(f"  and {len(matches) - _MOST_CANDIDATES} more")
+            raise LumaError(
+                "\n".join([f"'{text}' is ambiguous. Give one of these names or URIs:", *lines])
+            )
+        names = [each.uri if ":" in text else each.name for each in entries]
+        raise LumaError(
+            f"No plugin matches '{text}'.{suggestion(text, names)} "
+            "`luma-supervise list` shows what is installed."
+        )
+
+    def owners_of_preset(self, uri: str) -> list[str]:
+        return [owner for bundle in self._bundles.values() for owner in bundle.presets.get(uri, ())]
+
+    def presets(self, plugin: str) -> list[Preset]:
+        found: dict[str, Preset] = {}
+        for path, bundle in self._bundles.items():
+            if uris := [uri for uri, owners in bundle.presets.items() if plugin in owners]:
+                for preset in _read_presets(Path(path), uris):
+                    found.setdefault(preset.uri, preset)
+        return sorted(found.values(), key=lambda preset: (preset.label.casefold(), preset.uri))
+
+    def _bundle_paths(self) -> Iterator[str]:
+        yield from self._extra
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                yield from (f"{folder}/{name}" for name in sorted(os.listdir(folder)))
+
+    def _store(self) -> None:
+        # The index only saves time, so a read-only home is no error.
+        with contextlib.suppress(OSError, UnicodeError):
+            self._index_file.parent.mkdir(parents=True, exist_ok=True)
+            draft = self._index_file.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(msgspec.json.encode(self._bundles))
+            draft.replace(self._index_file)
+
+
+def _stamp(file: str | Path) -> str:
+    try:
+        status = os.stat(file)
+    except OSError:
+        return ""
+    return f"{status.st_ctime_ns}:{status.st_size}"
+
+
+def _stamp_of_all(bundle: Path) -> str:
+    return str(zlib.crc32(" ".join(map(_stamp, sorted(bundle.glob("*.ttl")))).encode()))
+
+
+def _read_manifest(bundle: Path, stamp: str) -> _Bundle:
+    with Graph() as graph:
+        problem = ""
+        try:
+            graph.read(bundle / "manifest.ttl", errors="replace")
+        except LumaError as error:
+            # lilv uses what comes before the error, so other hosts list those plugins too.
+            problem = str(error)
+        presets = {
+            text_of(preset): graph.texts(preset, LV2 + "appliesTo")
+            for preset in graph.subjects(RDF + "type", PRESETS + "Preset")
+        }
+        mentions = {text_of(row[0]) for row in graph.triples(None, None, None) if is_uri(row[0])}
+        mentions |= {
+            text_of(plugin)
+            for subject, _, plugin in graph.triples(None, LV2 + "appliesTo", None)
+            if text_of(subject) not in presets
+        }
+        plugins = sorted(map(text_of, graph.subjects(RDF + "type", LV2 + "Plugin")))
+        return _Bundle(stamp, plugins, sorted(mentions - presets.keys()), presets, problem)
+
+
+def _read_what_is_readable(graph: Graph, files: Iterable[Path]) -> None:
+    for file in files:
+        with contextlib.suppress(LumaError):
+            graph.read(file, errors="replace")
+
+
+def _read_entries(bundle: Path, uris: list[str]) -> list[Entry]:
+    with Graph() as graph:
+        _read_what_is_readable(graph, [bundle / "manifest.ttl"])
+        entries = []
+        for uri in uris:
+            _read_what_is_readable(graph, graph.files_about(uri))
+            names = graph.texts(uri, DOAP + "name") or [last_part(uri)]
+            entries.append(Entry(uri, names[0], category_of(graph.texts(uri, RDF + "type"))))
+        return entries
+
+
+def _read_presets(bundle: Path, uris: list[str]) -> Iterator[Preset]:
+    manifest = bundle / "manifest.ttl"
+    with Graph() as graph:
+        _read_what_is_readable(graph, [manifest])
+        for uri in uris:
+            files = graph.files_about(uri)
+            if not graph.objects(uri, RDFS + "label"):
+                _read_what_is_readable(graph, files)
+            labels = graph.texts(uri, RDFS + "label") or [last_part(uri).removesuffix(".ttl")]
+            yield Preset(uri, labels[0], tuple(map(str, [manifest, *files])))

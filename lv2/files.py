@@ -1,0 +1,91 @@
+"""Reading text as people save it, and writing it so that a crash leaves the old file whole."""
+
+import codecs
+import os
+from pathlib import Path
+from urllib.parse import quote, unquote_to_bytes
+
+from .errors import LumaError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int, *, errors: str = "strict") -> str:
+    """Read UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        if path.exists() and not path.is_file():
+            raise LumaError(f"{path} is not a regular file.")
+        if path.stat().st_size > max_bytes:
+            raise LumaError(f"{path} is larger than the limit of {max_bytes >> 20} MB.")
+        data = path.read_bytes()
+    except OSError as error:
+        raise LumaError(f"Cannot read {path}: {error.strerror}.") from error
+
+    encoding = _encoding_of(data)
+    try:
+        text = data.decode(encoding, errors).lstrip("\ufeff").rstrip("\0\x1a")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise LumaError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from error
+    if "\0" in text:
+        raise LumaError(f"{path} is not a text file.")
+    return text
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Our formats all begin with ASCII, which shows the byte order by where its zeros fall.
+    zeros = tuple(byte == 0 for byte in data[:4])
+    if zeros == (False, True, False, True):
+        return "utf-16-le"
+    return "utf-16-be" if zeros == (True, False, True, False) else "utf-8"
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Replace a file so that a kill, a full disk or a power cut leaves the old or the new."""
+    draft = path.with_name(f".{path.name[:200]}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
+    sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)
+
+
+def escape_path(path: str | Path) -> str:
+    return quote(os.fsencode(path))
+
+
+def file_uri(path: str | Path) -> str:
+    return "file://" + escape_path(path)
+
+
+def path_of(uri: str) -> str | None:
+    """The path that a file URI names, or None for any other URI."""
+    if not uri.startswith("file:"):
+        return None
+    rest = uri.removeprefix("file:")
+    if rest.startswith("//"):
+        rest = "/" + rest[2:].partition("/")[2]
+    # serd writes a percent sign as two.
+    return os.fsdecode(unquote_to_bytes(os.fsencode(rest.replace("%%", "%25"))))

@@ -1,0 +1,101 @@
+"""Reads presets and saved states, whole or not at all."""
+
+import os
+from pathlib import Path
+
+from ..shm.urids import Urids
+from .errors import LumaError
+from .files import path_of
+from .graph import Graph, Node, is_uri, text_of
+from .model import Plugin, Preset
+from .state import Properties, Property, State
+from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE
+from .world import parse_literal
+
+
+def find_saved_state(path: Path) -> tuple[Preset, list[str]]:
+    """The state in a folder or Turtle file, and the plugins that it is for."""
+    path = Path(os.path.abspath(path))
+    file = path
+    if path.is_dir():
+        candidates = [path / "state.ttl", path / "manifest.ttl"]
+        file = next(filter(Path.exists, candidates), path)
+        if file == path:
+            raise LumaError(f"{path} holds no LV2 state: it has no state.ttl or manifest.ttl.")
+    with Graph() as graph:
+        graph.read(file)
+        presets = graph.subjects(RDF + "type", PRESETS + "Preset")
+        if len(presets) != 1:
+            many = f"holds {len(presets)} presets. Name one by its label or URI"
+            raise LumaError(f"{file} {many if presets else 'is not an LV2 state or preset'}.")
+        files = [file, *graph.files_about(presets[0])]
+        for each in files:
+            graph.read(each)
+        label = graph.texts(presets[0], RDFS + "label") or [path.name]
+        preset = Preset(text_of(presets[0]), label[0], tuple(map(str, files)))
+        return preset, graph.texts(presets[0], LV2 + "appliesTo")
+
+
+def read_preset(preset: Preset, plugin: Plugin, urids: Urids) -> State:
+    source = preset.files[-1]
+    with Graph() as graph:
+        for file in preset.files:
+            graph.read(Path(file))
+        owners = graph.texts(preset.uri, LV2 + "appliesTo")
+        if plugin.uri not in owners:
+            owner = owners[0] if owners else "no plugin that it names"
+            raise LumaError(f"{source} is for {owner}, not for {plugin.uri}.")
+        controls = _controls(graph, preset.uri, source)
+        properties = _properties(graph, preset.uri, urids, os.path.dirname(source))
+
+    has_settings = any(port.is_input for port in plugin.ports if port.kind == "control")
+    if has_settings and not controls and not properties.items:
+        raise LumaError(f"{source} holds no settings for '{preset.label}'. Was it cut short?")
+    for path in properties.paths(urids):
+        if not path.exists():
+            raise LumaError(
+                f"'{preset.label}' needs {os.path.realpath(path)}, which is missing. "
+                f"Put it back, or correct {source}."
+            )
+    return State(controls, properties, preset.label)
+
+
+def read_default_state(plugin: Plugin, urids: Urids) -> Properties:
+    """What state:loadDefaultState asks us to restore first."""
+    if not plugin.has_default_state:
+        return Properties()
+    with Graph() as graph:
+        for file in plugin.data_files:
+            graph.read(Path(file), errors="replace")
+        return _properties(graph, plugin.uri, urids, plugin.bundle)
+
+
+def _controls(graph: Graph, subject: str, source: str) -> dict[str, float]:
+    controls = {}
+    for port in graph.objects(subject, LV2 + "port"):
+        symbols = graph.texts(port, LV2 + "symbol")
+        values = graph.texts(port, PRESETS + "value") or graph.texts(port, LV2 + "default")
+        if symbols and values:
+            if (number := parse_literal(values[0])) is None:
+                raise LumaError(f"{source}: {symbols[0]} is '{values[0]}', which is no number.")
+            controls[symbols[0]] = number
+    return controls
+
+
+def _properties(graph: Graph, subject: str, urids: Urids, folder: str) -> Properties:
+    items = [
+        Property(urids.map(text_of(key)), *_value(graph, value, urids))
+        for state in graph.objects(subject, STATE + "state")
+        for _, key, value in graph.triples(state, None, None)
+    ]
+    return Properties(tuple(items), folder)
+
+
+def _value(graph: Graph, node: Node, urids: Urids) -> tuple[int, bytes]:
+    path = path_of(text_of(node)) if is_uri(node) else None
+    if path is None:
+        return graph.to_atom(node, urids)
+    # Other hosts save a link to the file. Follow it, or the plugin would not find the file's
+    # siblings, and our next save would depend on that one.
+    target = os.path.realpath(path) if os.path.islink(path) else path
+    return urids.map(ATOM + "Path"), os.fsencode(target) + b"\0"
