@@ -1,8 +1,8 @@
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-PACKAGES = ["shm", "lv2", "dsp_worker", "ui_proc", "supervisor"]
-EXTENSIONS = ["shm", "lilv"]
+PACKAGES = ["shm", "lv2", "dsp_worker", "ui_proc", "supervisor", "supervisor.cli", "supervisor.commands"]
+EXTENSIONS = ["shm", "lilv", "core"]
 
 
 class BuildPackages(build_py):

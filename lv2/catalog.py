@@ -59,9 +59,8 @@ def category_of(classes: Iterable[str]) -> str:
 
 
 class Catalog:
-    def __init__(self, extra_bundles: Iterable[Path] = ()) -> None:
-        """`extra_bundles` come before all that are on the search path."""
-        self._extra = [str(bundle) for bundle in extra_bundles]
+    def __init__(self) -> None:
+        self._extra: list[str] = []
         self._folders = search_path()
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         key = zlib.crc32(os.fsencode(":".join(map(str, self._folders))))
@@ -91,7 +90,10 @@ class Catalog:
     def problems(self) -> list[str]:
         return [bundle.problem for bundle in self._bundles.values() if bundle.problem]
 
-    def plugins_in(self, bundle: Path) -> list[str]:
+    def add_bundle(self, bundle: Path) -> list[str]:
+        """Put a bundle ahead of the search path, and return its plugins."""
+        self._extra.insert(0, str(bundle))
+        self.refresh()
         found = self._bundles.get(str(bundle))
         if found and found.problem:
             raise LumaError(found.problem)

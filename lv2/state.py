@@ -7,9 +7,12 @@ import msgspec
 
 from ..shm.urids import Urids
 from .errors import LumaError
+from .sound import PackedState
 from .uris import ATOM
 
 POD_AND_PORTABLE = 3
+PROPERTIES_FILE = "properties.msgpack"
+FILES_PREFIX = "luma-files"
 
 
 class Property(msgspec.Struct, frozen=True, array_like=True):
@@ -39,12 +42,35 @@ class State(msgspec.Struct, frozen=True):
     label: str = ""
 
 
-def pack(items: tuple[Property, ...]) -> bytes:
-    return msgspec.msgpack.encode(items)
+def pack(items: tuple[Property, ...], folder: Path, origin: str = "") -> PackedState:
+    """Write properties into `folder`, which may already hold files that they name."""
+    items = tuple(sorted(items, key=lambda item: item.key))
+    data = msgspec.msgpack.encode(items)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / PROPERTIES_FILE).write_bytes(data)
+    keys = tuple(item.key for item in items)
+    return PackedState(str(folder), digest_of(folder, origin), keys, origin)
 
 
-def unpack(data: bytes) -> tuple[Property, ...]:
+def digest_of(folder: Path, origin: str) -> str:
+    import hashlib
+
+    digest = hashlib.sha1(os.fsencode(origin), usedforsecurity=False)
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        with path.open("rb") as file:
+            contents = hashlib.file_digest(file, "sha1").digest()
+        digest.update(os.fsencode(path.relative_to(folder)) + contents)
+    return digest.hexdigest()[:20]
+
+
+def unpack(state: PackedState) -> tuple[Property, ...]:
     try:
+        data = Path(state.folder, PROPERTIES_FILE).read_bytes()
         return msgspec.msgpack.decode(data, type=tuple[Property, ...])
-    except msgspec.DecodeError as error:
-        raise LumaError(f"The saved properties are damaged: {error}.") from error
+    except (OSError, msgspec.DecodeError) as error:
+        raise LumaError(f"the state in {state.folder} is damaged ({error})") from error
+
+
+def own_files(folder: Path) -> list[Path]:
+    """The subfolders in which we keep the files that a plugin made for a state."""
+    return sorted(path for path in folder.glob(f"{FILES_PREFIX}*") if path.is_dir())

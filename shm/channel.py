@@ -5,17 +5,19 @@ Each line is a JSON object. A request has "id" and "op"; its reply has the same 
 "fds".
 """
 
+import contextlib
 import json
 import os
 import socket
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 Message = dict[str, Any]
 
 MAX_LINE_BYTES = 16 << 20
 _MAX_DESCRIPTORS = 32
+_MAX_ADDRESS_BYTES = 107
 
 
 class Channel:
@@ -75,3 +77,41 @@ class Channel:
 
 def encode(message: Message, fds: Mapping[str, int] | None = None) -> bytes:
     return json.dumps({**message, "fds": list(fds)} if fds else message).encode() + b"\n"
+
+
+def listen(path: str | os.PathLike[str]) -> socket.socket:
+    """A listening socket for this user alone, in place of any that was left there."""
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(path)
+    sock = socket.socket(socket.AF_UNIX)
+    with _short_address(path) as address:
+        sock.bind(address)
+    os.chmod(path, 0o600)
+    sock.listen(64)
+    return sock
+
+
+def connect(path: str | os.PathLike[str], timeout: float) -> socket.socket:
+    sock = socket.socket(socket.AF_UNIX)
+    sock.settimeout(timeout)
+    try:
+        with _short_address(path) as address:
+            sock.connect(address)
+    except OSError:
+        sock.close()
+        raise
+    return sock
+
+
+@contextlib.contextmanager
+def _short_address(path: str | os.PathLike[str]) -> Iterator[str]:
+    """A socket's address holds only 107 bytes, so reach a longer path through its folder."""
+    if len(os.fsencode(path)) <= _MAX_ADDRESS_BYTES:
+        yield os.fspath(path)
+        return
+    folder, name = os.path.split(path)
+    fd = os.open(folder, os.O_PATH)
+    try:
+        yield f"/proc/self/fd/{fd}/{name}"
+    finally:
+        os.close(fd)

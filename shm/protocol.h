@@ -181,9 +181,10 @@ typedef struct {
 
 /// How the last player left.
 typedef enum {
-  EXIT_UNPLANNED,  ///< Died or faulted, but not in the middle of a period that it could finish
-  EXIT_MID_PERIOD, ///< Faulted in `exit_cycle`, which it holds open for its heir to render
-  EXIT_CROSSFADE,  ///< Rendered `exit_cycle` and is fading out
+  EXIT_UNPLANNED,       ///< Died without a word
+  EXIT_FAULT_IN_RUN,    ///< Faulted in `exit_cycle`, and holds it open for its heir to render
+  EXIT_FAULT_ELSEWHERE, ///< The same, but the fault was on another thread
+  EXIT_CROSSFADE,       ///< Rendered `exit_cycle` and is fading out
 } StageExit;
 
 /// Cycles are named by JACK's frame time, which is the same in all clients.

@@ -51,3 +51,13 @@ def lilv():
         ["lilv/lilv.h", "sord/sord.h", "sratom/sratom.h"],
         libraries=["lilv-0", "sratom-0", "sord-0", "serd-0"],
     )
+
+
+def core():
+    return extension(
+        "dsp_worker._core",
+        "dsp_worker/core/core.cdef",
+        ["dsp_worker/core/jack/engine.h", "dsp_worker/core/fault.h", "dsp_worker/core/log.h"],
+        ["dsp_worker/core/*.c", "dsp_worker/core/jack/*.c", "shm/*.c"],
+        ["jack"],
+    )

@@ -1,0 +1,154 @@
+#include "fault.h"
+
+#include "context.h"
+
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#define HANG_SIGNAL (SIGRTMAX - 2)
+#define STACK_BYTES (128U << 10U)
+#define MAX_STACKS 16
+
+THREAD_LOCAL const char* volatile current_call;
+THREAD_LOCAL bool in_audio_context;
+
+static THREAD_LOCAL Recovery* volatile own_recovery;
+static THREAD_LOCAL volatile bool unwinding;
+
+static Vitals* vitals;
+static int alarm_fd = -1;
+static pid_t owner;
+
+// Static, because PipeWire prepares its audio thread inside the first cycle.
+static alignas(16) char stacks[MAX_STACKS][STACK_BYTES];
+static atomic_uint stacks_used;
+
+static void announce(void)
+{
+  if (alarm_fd < 0) {
+    fault_die();
+  }
+  eventfd_write(alarm_fd, 1);
+}
+
+static _Noreturn void handle(FaultCause cause, const siginfo_t* info)
+{
+  // A wrecked stack can crash the unwinder, and that brings us here a second time.
+  if (!unwinding) {
+    unwinding = true;
+    const bool first = vitals_record_fault(vitals, cause, info, current_call);
+    if (own_recovery) {
+      own_recovery->first_aid(own_recovery->context);
+    }
+    if (first) {
+      vitals_record_backtrace(vitals);
+    }
+  }
+  unwinding = false;
+  announce();
+
+  Recovery* recovery = own_recovery;
+  if (recovery) {
+    own_recovery = NULL;
+    siglongjmp(recovery->resume, 1);
+  }
+  for (;;) {
+    pause();
+  }
+}
+
+static _Noreturn void die_of(int number)
+{
+  sigset_t just_this;
+  sigemptyset(&just_this);
+  sigaddset(&just_this, number);
+  signal(number, SIG_DFL);
+  pthread_sigmask(SIG_UNBLOCK, &just_this, NULL);
+  raise(number);
+  _exit(1);
+}
+
+static void on_signal(int number, siginfo_t* info, void* context)
+{
+  (void)context;
+  if (getpid() != owner) {
+    die_of(number); // A helper that the plugin forked
+  }
+  if (number != HANG_SIGNAL) {
+    handle(FAULT_SIGNAL, info);
+  }
+  if (own_recovery) {
+    handle(FAULT_HANG, NULL);
+  }
+}
+
+/// The host itself always leaves by _exit().
+static void on_exit_call(void)
+{
+  if (getpid() == owner) {
+    handle(FAULT_EXIT, NULL);
+  }
+}
+
+void fault_install(Vitals* shared, int alarm)
+{
+  vitals = shared;
+  alarm_fd = alarm;
+  owner = getpid();
+  vitals_prepare();
+  fault_prepare_thread();
+  fault_reinstall();
+}
+
+void fault_reinstall(void)
+{
+  const int numbers[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS, HANG_SIGNAL};
+  const struct sigaction action = {
+    .sa_sigaction = on_signal,
+    .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER | SA_RESTART,
+  };
+  for (size_t i = 0; i < sizeof(numbers) / sizeof(*numbers); ++i) {
+    sigaction(numbers[i], &action, NULL);
+  }
+  // The newest exit handler runs first, so ours precedes the plugin's destructors.
+  atexit(on_exit_call);
+}
+
+void fault_prepare_thread(void)
+{
+  const unsigned index = atomic_fetch_add(&stacks_used, 1);
+  if (index < MAX_STACKS) {
+    sigaltstack(&(stack_t){.ss_sp = stacks[index], .ss_size = STACK_BYTES}, NULL);
+  }
+}
+
+void fault_set_recovery(Recovery* recovery)
+{
+  own_recovery = recovery;
+}
+
+bool fault_occurred(void)
+{
+  return atomic_load_explicit(&vitals->cause, memory_order_relaxed) != FAULT_NONE;
+}
+
+void fault_declare(FaultCause cause, const char* call)
+{
+  vitals_record_fault(vitals, cause, NULL, call);
+  announce();
+}
+
+void fault_interrupt(pthread_t thread)
+{
+  pthread_kill(thread, HANG_SIGNAL);
+}
+
+void fault_die(void)
+{
+  vitals_record_maps(vitals);
+  if (vitals->cause == FAULT_SIGNAL) {
+    die_of(vitals->signal);
+  }
+  _exit(1);
+}

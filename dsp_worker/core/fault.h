@@ -1,0 +1,35 @@
+/* Catches a plugin's faults: fatal signals, abort() and exit().
+
+   The first fault is recorded in the vitals. A thread that has set a Recovery then resumes
+   there; any other thread stops for good. The process lives on only to leave JACK in order. */
+#pragma once
+
+#include "../../shm/protocol.h"
+
+#include <pthread.h>
+#include <setjmp.h>
+
+typedef struct {
+  sigjmp_buf resume;
+  void (*first_aid)(void* context); ///< Runs in the handler, before the slower bookkeeping
+  void* context;
+} Recovery;
+
+/** Installs the handlers. Each fault is announced on the eventfd `alarm`, whose reader must call
+    fault_die(); with an `alarm` of -1 a fault ends the process at once. */
+void fault_install(Vitals* vitals, int alarm);
+/// Takes the handlers back from a plugin that has installed its own.
+void fault_reinstall(void);
+/// Gives this thread a stack for the handlers, so that they survive its own stack's overflow.
+void fault_prepare_thread(void);
+
+/// Sets or clears this thread's recovery, whose `resume` comes from sigsetjmp(resume, 0).
+void fault_set_recovery(Recovery* recovery);
+
+bool fault_occurred(void);
+/// Records a fault that raised no signal. Real-time safe.
+void fault_declare(FaultCause cause, const char* call);
+/// Makes a thread that is stuck in the plugin fault with FAULT_HANG.
+void fault_interrupt(pthread_t thread);
+/// Ends the process as the first fault would have.
+_Noreturn void fault_die(void);

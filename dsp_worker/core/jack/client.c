@@ -1,0 +1,255 @@
+// A JACK client and its callbacks. PipeWire and JACK 1 call some of these on the audio thread.
+#include "../memory.h"
+#include "cycle.h"
+
+#include <jack/metadata.h>
+#include <jack/uuid.h>
+
+#include <sched.h>
+#include <stdio.h>
+
+#define CONTROL_PORT_NAME "midi-control" // No LV2 symbol can hold a hyphen.
+
+static void on_thread_start(void* context)
+{
+  (void)context;
+  fault_prepare_thread();
+}
+
+static int on_period(jack_nframes_t frames, void* context)
+{
+  Engine* engine = ((Client*)context)->engine;
+  if (atomic_exchange(&engine->period_frames, frames) != frames) {
+    engine_notify(engine, NOTICE_PERIOD);
+  }
+  return 0;
+}
+
+static int on_sample_rate(jack_nframes_t rate, void* context)
+{
+  Engine* engine = ((Client*)context)->engine;
+  if (rate != engine->sample_rate) {
+    engine_notify(engine, NOTICE_SAMPLE_RATE);
+  }
+  return 0;
+}
+
+static int on_xrun(void* context)
+{
+  const Client* client = context;
+  if (client->engine->role == ROLE_PLAYING && engine_is_on(client->engine, client)) {
+    count_up(&client->engine->stage->xruns);
+  }
+  return 0;
+}
+
+static void on_freewheel(int freewheeling, void* context)
+{
+  atomic_store(&((Client*)context)->engine->freewheeling, freewheeling);
+}
+
+static void on_wire(jack_port_id_t from, jack_port_id_t to, int connected, void* context)
+{
+  (void)from, (void)to, (void)connected;
+  engine_notify(((Client*)context)->engine, NOTICE_WIRES);
+}
+
+static void on_shutdown(void* context)
+{
+  engine_notify(((Client*)context)->engine, NOTICE_SERVER_GONE);
+}
+
+static void on_shutdown_with_reason(jack_status_t status, const char* reason, void* context)
+{
+  (void)status, (void)reason;
+  on_shutdown(context);
+}
+
+static bool is_input(const Client* client, uint32_t port)
+{
+  return client->engine->ports->specs[port].flags & PORT_INPUT;
+}
+
+/// Every input may reach every output, through the plugin's own latency.
+static void on_latency(jack_latency_callback_mode_t mode, void* context)
+{
+  const Client* client = context;
+  const uint32_t count = client->engine->ports->count;
+  const bool from_inputs = mode == JackCaptureLatency;
+
+  jack_latency_range_t total = {UINT32_MAX, 0};
+  for (uint32_t port = 0; port < count; ++port) {
+    if (client->ports[port] && is_input(client, port) == from_inputs) {
+      jack_latency_range_t range;
+      jack_port_get_latency_range(client->ports[port], mode, &range);
+      total.min = range.min < total.min ? range.min : total.min;
+      total.max = range.max > total.max ? range.max : total.max;
+    }
+  }
+
+  const uint32_t own = atomic_load(&client->engine->stage->latency);
+  total = (jack_latency_range_t){(total.min == UINT32_MAX ? 0 : total.min) + own, total.max + own};
+  for (uint32_t port = 0; port < count; ++port) {
+    if (client->ports[port] && is_input(client, port) != from_inputs) {
+      jack_port_set_latency_range(client->ports[port], mode, &total);
+    }
+  }
+}
+
+static void say_nothing(const char* message)
+{
+  (void)message;
+}
+
+Client* client_open(Engine* engine, const char* name, bool* no_server)
+{
+  // We report what goes wrong ourselves, and libjack would print from the audio thread.
+  jack_set_error_function(say_nothing);
+  jack_set_info_function(say_nothing);
+  jack_status_t status = 0;
+  jack_client_t* jack = jack_client_open(name, JackNoStartServer | JackUseExactName, &status);
+  if (!jack) {
+    // jack2 reports a name that is taken as a mere server error.
+    *no_server = status & JackServerFailed;
+    return NULL;
+  }
+
+  Client* client = memory_reserve(sizeof(Client));
+  client->engine = engine;
+  client->jack = jack;
+  return client;
+}
+
+uint32_t client_sample_rate(const Client* client)
+{
+  return jack_get_sample_rate(client->jack);
+}
+
+uint32_t client_period(const Client* client)
+{
+  return jack_get_buffer_size(client->jack);
+}
+
+static void describe_port(const Client* client, uint32_t port)
+{
+  const PortSpec* spec = &client->engine->ports->specs[port];
+  const jack_uuid_t subject = jack_port_uuid(client->ports[port]);
+  char order[16];
+  snprintf(order, sizeof(order), "%u", port);
+  jack_set_property(client->jack, subject, JACK_METADATA_PRETTY_NAME, spec->name, "text/plain");
+  jack_set_property(client->jack, subject, "http://jackaudio.org/metadata/order", order,
+                    "http://www.w3.org/2001/XMLSchema#integer");
+  if (spec->kind == PORT_CV) {
+    jack_set_property(client->jack, subject, "http://jackaudio.org/metadata/signal-type", "CV",
+                      "text/plain");
+  }
+}
+
+void client_describe_ports(const Client* client)
+{
+  for (uint32_t port = 0; port < client->engine->ports->count; ++port) {
+    if (client->ports[port]) {
+      describe_port(client, port);
+    }
+  }
+}
+
+static const char* register_ports(Client* client, const Ports* ports)
+{
+  client->ports = memory_reserve(ports->count * sizeof(jack_port_t*));
+  client->buffers = memory_reserve(ports->count * sizeof(void*));
+  client->wired = memory_reserve(ports->count * sizeof(*client->wired));
+  for (uint32_t port = 0; port < ports->count; ++port) {
+    const PortSpec* spec = &ports->specs[port];
+    const bool is_midi = spec->flags & PORT_MIDI;
+    if (is_midi || spec->kind == PORT_AUDIO || spec->kind == PORT_CV) {
+      client->ports[port] = jack_port_register(
+        client->jack, spec->symbol, is_midi ? JACK_DEFAULT_MIDI_TYPE : JACK_DEFAULT_AUDIO_TYPE,
+        spec->flags & PORT_INPUT ? JackPortIsInput : JackPortIsOutput, 0);
+      if (!client->ports[port]) {
+        return spec->symbol;
+      }
+    }
+  }
+  client->control_port =
+    jack_port_register(client->jack, CONTROL_PORT_NAME, JACK_DEFAULT_MIDI_TYPE, JackPortIsInput, 0);
+  return client->control_port ? NULL : CONTROL_PORT_NAME;
+}
+
+static bool has_cv_input(const Ports* ports)
+{
+  FOR_EACH_PORT (port, ports->signal_in) {
+    if (ports->specs[port].kind == PORT_CV) {
+      return true;
+    }
+  }
+  return false;
+}
+
+const char* client_activate(Client* client, const Ports* ports)
+{
+  jack_client_t* jack = client->jack;
+  if (!client->engine->ports) {
+    engine_prepare(client->engine, client, ports);
+  } else {
+    client->engine->other = client;
+  }
+  const char* refused = register_ports(client, ports);
+  if (refused) {
+    return refused;
+  }
+
+  jack_set_thread_init_callback(jack, on_thread_start, client);
+  jack_set_process_callback(jack, process_callback, client);
+  jack_set_buffer_size_callback(jack, on_period, client);
+  jack_set_sample_rate_callback(jack, on_sample_rate, client);
+  jack_set_xrun_callback(jack, on_xrun, client);
+  jack_set_freewheel_callback(jack, on_freewheel, client);
+  // PipeWire skips a cycle while any callback runs, so ask only for those that matter.
+  if (ports->latency != NO_PORT) {
+    jack_set_latency_callback(jack, on_latency, client);
+  }
+  if (has_cv_input(ports)) {
+    jack_set_port_connect_callback(jack, on_wire, client);
+  }
+  // Each server calls only one of these two.
+  jack_on_shutdown(jack, on_shutdown, client);
+  jack_on_info_shutdown(jack, on_shutdown_with_reason, client);
+  return jack_activate(jack) ? "activation" : NULL;
+}
+
+uint32_t client_cycles(const Client* client)
+{
+  return atomic_load(&client->cycles);
+}
+
+int client_priority(const Client* client)
+{
+  // Asked of the kernel, because RTKit raises a thread without telling its C library.
+  struct sched_param parameters = {0};
+  const pid_t thread = atomic_load(&client->thread);
+  return thread && !sched_getparam(thread, &parameters) ? parameters.sched_priority : 0;
+}
+
+void client_report_latency(Client* client)
+{
+  jack_recompute_total_latencies(client->jack);
+}
+
+void client_survey_wires(Client* client)
+{
+  FOR_EACH_PORT (port, client->engine->ports->signal_in) {
+    atomic_store(&client->wired[port], jack_port_connected(client->ports[port]) > 0);
+  }
+}
+
+void client_close(Client* client)
+{
+  Engine* engine = client->engine;
+  engine->other = NULL;
+  if (engine_is_on(engine, client)) {
+    engine->active = engine->next = NULL;
+  }
+  jack_deactivate(client->jack);
+  jack_client_close(client->jack);
+}

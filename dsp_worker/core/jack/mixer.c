@@ -1,0 +1,206 @@
+// Audio and CV between JACK and the plugin: the guard against NaN, meters, dry/wet and fades.
+#include "../memory.h"
+#include "../signal_copy.h"
+#include "cycle.h"
+
+#include <jack/midiport.h>
+
+/// The most latency that the dry signal can be delayed by, plus a block.
+#define DELAY_FRAMES (1U << 17U)
+#define PEAK_WINDOWS_PER_SECOND 25
+#define NAN_PATIENCE_SECONDS 0.5
+
+void mixer_init(Engine* engine)
+{
+  Mixer* mixer = &engine->mixer;
+  const Ports* ports = engine->ports;
+  mixer->step = (float)(1 / (CROSSFADE_SECONDS * engine->sample_rate));
+  mixer->peaks = memory_reserve(ports->count * sizeof(float));
+  if (ports->latency != NO_PORT) {
+    mixer->delays = memory_reserve(ports->main_in.count * sizeof(float*));
+    for (uint32_t input = 0; input < ports->main_in.count; ++input) {
+      mixer->delays[input] = memory_reserve(DELAY_FRAMES * sizeof(float));
+    }
+  }
+  mixer->dry_input = memory_reserve(ports->main_in.count * sizeof(float*));
+  for (uint32_t input = 0; input < ports->main_in.count; ++input) {
+    mixer->dry_input[input] = memory_reserve(MAX_PERIOD_FRAMES * sizeof(float));
+  }
+}
+
+void mixer_aim(Engine* engine)
+{
+  const float* host = engine->controls.host;
+  const bool bypassed = host[HOST_BYPASS] > 0 && engine->ports->enabled == NO_PORT;
+  const float wet = bypassed ? 0 : host[HOST_MIX];
+  const float level = host[HOST_MUTE] > 0 ? 0 : 1;
+  engine->mixer.wet.target = wet * level;
+  engine->mixer.dry.target = (1 - wet) * level;
+}
+
+static bool rests_at(Gain gain, float value)
+{
+  return gain.value == value && gain.target == value;
+}
+
+/// Where a gain will be after moving by `distance` toward its target.
+static float gain_after(Gain gain, float distance)
+{
+  const float up = gain.value + distance;
+  const float down = gain.value - distance;
+  return up < gain.target ? up : down > gain.target ? down : gain.target;
+}
+
+static void scale(float* samples, uint32_t frames, Gain gain, float step)
+{
+  if (!rests_at(gain, 1)) {
+    for (uint32_t i = 0; i < frames; ++i) {
+      samples[i] *= gain_after(gain, step * (float)(i + 1));
+    }
+  }
+}
+
+/// Keeps the input aside, delayed to match the plugin, which may well overwrite its own copy.
+static void keep_dry_signal(Engine* engine, uint32_t frames)
+{
+  Mixer* mixer = &engine->mixer;
+  const bool is_heard = !rests_at(mixer->dry, 0);
+  const uint32_t latency = runner_latency(engine->runner);
+  const uint32_t delay = latency < DELAY_FRAMES - frames ? latency : DELAY_FRAMES - frames;
+  const uint32_t start = mixer->delay_position;
+  for (uint32_t input = 0; input < engine->ports->main_in.count; ++input) {
+    const float* samples = engine->runner->signals[engine->ports->main_in.indices[input]];
+    if (mixer->delays) {
+      float* line = mixer->delays[input];
+      const uint32_t before_end = DELAY_FRAMES - start < frames ? DELAY_FRAMES - start : frames;
+      memcpy(line + start, samples, before_end * sizeof(float));
+      memcpy(line, samples + before_end, (frames - before_end) * sizeof(float));
+      for (uint32_t i = 0; is_heard && i < frames; ++i) {
+        mixer->dry_input[input][i] = line[(start + i - delay) % DELAY_FRAMES];
+      }
+    } else if (is_heard) {
+      memcpy(mixer->dry_input[input], samples, frames * sizeof(float));
+    }
+  }
+  mixer->delay_position = (start + frames) % DELAY_FRAMES;
+}
+
+void mixer_feed(Engine* engine, const Block* block)
+{
+  Mixer* mixer = &engine->mixer;
+  const Client* client = block->period->client;
+  FOR_EACH_PORT (port, engine->ports->signal_in) {
+    const PortSpec* spec = &engine->ports->specs[port];
+    float* samples = engine->runner->signals[port];
+    if (spec->kind == PORT_CV && !atomic_load_explicit(&client->wired[port], memory_order_relaxed)) {
+      for (uint32_t i = 0; i < block->frames; ++i) {
+        samples[i] = spec->default_value;
+      }
+      continue;
+    }
+    // NaN from upstream is silenced too, or it would poison the plugin and get it the blame.
+    signal_copy(samples, (const float*)client->buffers[port] + block->offset, block->frames,
+                &mixer->peaks[port]);
+    if (spec->kind == PORT_AUDIO) {
+      scale(samples, block->frames, mixer->input, mixer->step);
+    }
+  }
+  keep_dry_signal(engine, block->frames);
+}
+
+static void add_dry(const Engine* engine, float* samples, uint32_t frames, uint32_t output)
+{
+  const Mixer* mixer = &engine->mixer;
+  const uint32_t inputs = engine->ports->main_in.count;
+  if (inputs && !rests_at(mixer->dry, 0)) {
+    const float* dry = mixer->dry_input[output % inputs];
+    for (uint32_t i = 0; i < frames; ++i) {
+      samples[i] += dry[i] * gain_after(mixer->dry, mixer->step * (float)(i + 1));
+    }
+  }
+}
+
+static void publish_list(Engine* engine, PortList list)
+{
+  // The runner's slots for these ports are otherwise unused, and go out with the control outputs.
+  FOR_EACH_PORT (port, list) {
+    engine->block.meters[port] = engine->runner->controls[port] = engine->mixer.peaks[port];
+    engine->mixer.peaks[port] = 0;
+  }
+}
+
+static void watch_output(Engine* engine, uint32_t frames, bool finite)
+{
+  Mixer* mixer = &engine->mixer;
+  mixer->bad_frames = finite ? 0 : mixer->bad_frames + frames;
+  if (!finite) {
+    count_up(&engine->stage->bad_blocks);
+  }
+  if (mixer->bad_frames > NAN_PATIENCE_SECONDS * engine->sample_rate) {
+    fault_declare(FAULT_NAN, "run");
+  }
+
+  mixer->peak_frames += frames;
+  if (mixer->peak_frames >= engine->sample_rate / PEAK_WINDOWS_PER_SECOND) {
+    mixer->peak_frames = 0;
+    publish_list(engine, engine->ports->signal_in);
+    publish_list(engine, engine->ports->signal_out);
+  }
+}
+
+void mixer_drain(Engine* engine, const Block* block)
+{
+  Mixer* mixer = &engine->mixer;
+  bool finite = true;
+  uint32_t audio_output = 0;
+  FOR_EACH_PORT (port, engine->ports->signal_out) {
+    float* samples = (float*)block->period->client->buffers[port] + block->offset;
+    finite &= signal_copy(samples, engine->runner->signals[port], block->frames, &mixer->peaks[port]);
+    if (engine->ports->specs[port].kind == PORT_AUDIO) {
+      scale(samples, block->frames, mixer->wet, mixer->step);
+      add_dry(engine, samples, block->frames, audio_output++);
+      scale(samples, block->frames, mixer->output, mixer->step);
+    } else if (engine->role == ROLE_FADING) {
+      memset(samples, 0, block->frames * sizeof(float)); // Two CVs must not add up.
+    }
+  }
+
+  const float distance = mixer->step * (float)block->frames;
+  mixer->wet.value = gain_after(mixer->wet, distance);
+  mixer->dry.value = gain_after(mixer->dry, distance);
+  mixer->input.value = gain_after(mixer->input, distance);
+  mixer->output.value = gain_after(mixer->output, distance);
+  if (engine->role == ROLE_PLAYING) {
+    watch_output(engine, block->frames, finite);
+  }
+}
+
+void mixer_silence(const Engine* engine, const Period* period)
+{
+  FOR_EACH_PORT (port, engine->ports->signal_out) {
+    memset(period->client->buffers[port], 0, period->frames * sizeof(float));
+  }
+  FOR_EACH_PORT (port, engine->ports->midi_out) {
+    jack_midi_clear_buffer(period->client->buffers[port]);
+  }
+}
+
+void mixer_pass_dry(const Engine* engine, const Period* period)
+{
+  const PortList inputs = engine->ports->main_in;
+  void** buffers = period->client->buffers;
+  if (!inputs.count || atomic_load(&engine->block.values[engine->ports->count + HOST_MUTE]) > 0) {
+    return;
+  }
+
+  uint32_t output = 0;
+  float peak = 0;
+  FOR_EACH_PORT (port, engine->ports->signal_out) {
+    if (engine->ports->specs[port].kind == PORT_AUDIO) {
+      const float* input = buffers[inputs.indices[output++ % inputs.count]];
+      if (input != buffers[port]) {
+        signal_copy(buffers[port], input, period->frames, &peak);
+      }
+    }
+  }
+}

@@ -1,0 +1,38 @@
+#include "memory.h"
+
+#include <errno.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#define ALIGNMENT 64
+#define RESIDENT_BYTES (1U << 20U)
+#define SMALLEST_PAGE 4096
+
+void* memory_reserve(size_t size)
+{
+  // calloc leaves fresh pages untouched, which no aligned allocator does.
+  uint8_t* memory = calloc(1, size + ALIGNMENT);
+  if (!memory) {
+    fprintf(stderr, "out of memory for a buffer of %zu bytes\n", size);
+    _exit(1);
+  }
+  memory += -(uintptr_t)memory % ALIGNMENT;
+  for (size_t offset = 0; offset < size && offset < RESIDENT_BYTES; offset += SMALLEST_PAGE) {
+    ((volatile uint8_t*)memory)[offset] = 0;
+  }
+  return memory;
+}
+
+int memory_lock(void)
+{
+  // Under a limit, locking future pages would make the plugin's allocations fail once past it.
+  struct rlimit limit = {0};
+  getrlimit(RLIMIT_MEMLOCK, &limit);
+  const bool unlimited = limit.rlim_cur == RLIM_INFINITY;
+  return mlockall(MCL_CURRENT | MCL_ONFAULT | (unlimited ? MCL_FUTURE : 0)) ? errno : 0;
+}

@@ -1,0 +1,162 @@
+#include "midi_state.h"
+
+#include <lv2/midi/midi.h>
+
+#include <string.h>
+
+#define PEDAL_DOWN 64
+
+typedef struct {
+  MidiSink sink;
+  void* context;
+  uint8_t channel;
+} Output;
+
+static void send(const Output* output, uint8_t kind, unsigned first, unsigned second)
+{
+  const uint8_t message[] = {kind | output->channel, (uint8_t)first, (uint8_t)second};
+  output->sink(output->context, message, kind == LV2_MIDI_MSG_CHANNEL_PRESSURE ? 2 : 3);
+}
+
+static bool is_down(const MidiChannelState* channel, uint8_t pedal)
+{
+  return channel->controller[pedal] > PEDAL_DOWN;
+}
+
+uint8_t midi_kind(const uint8_t* message, uint32_t size)
+{
+  const uint8_t kind = size ? message[0] & 0xF0U : 0;
+  const bool is_short = kind == LV2_MIDI_MSG_PGM_CHANGE || kind == LV2_MIDI_MSG_CHANNEL_PRESSURE;
+  if (kind == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
+    return message[0];
+  }
+  if (kind < LV2_MIDI_MSG_NOTE_OFF || size != (is_short ? 2 : 3) ||
+      (message[1] | message[size - 1]) > 127) {
+    return LV2_MIDI_MSG_INVALID;
+  }
+  return kind == LV2_MIDI_MSG_NOTE_ON && !message[2] ? LV2_MIDI_MSG_NOTE_OFF : kind;
+}
+
+static void follow_controller(MidiChannelState* channel, uint8_t number, uint8_t value)
+{
+  uint8_t* controller = channel->controller;
+  if (number == LV2_MIDI_CTL_RESET_CONTROLLERS) {
+    memset(controller, 0, sizeof(channel->controller));
+    channel->bend = channel->pressure = 0;
+  } else if (number >= LV2_MIDI_CTL_ALL_SOUNDS_OFF && number != LV2_MIDI_CTL_LOCAL_CONTROL_SWITCH) {
+    memset(channel->velocity, 0, sizeof(channel->velocity));
+    memset(channel->sustained, 0, sizeof(channel->sustained));
+  } else if (number >= LV2_MIDI_CTL_NRPN_LSB && number <= LV2_MIDI_CTL_RPN_MSB) {
+    // Data that was meant for the last parameter must not be replayed to this one.
+    const uint8_t other = number < LV2_MIDI_CTL_RPN_LSB ? LV2_MIDI_CTL_RPN_LSB : LV2_MIDI_CTL_NRPN_LSB;
+    controller[other] = controller[other + 1] = 0;
+    controller[LV2_MIDI_CTL_MSB_DATA_ENTRY] = controller[LV2_MIDI_CTL_LSB_DATA_ENTRY] = 0;
+    controller[number] = value + 1;
+  } else if (number != LV2_MIDI_CTL_DATA_INCREMENT && number != LV2_MIDI_CTL_DATA_DECREMENT) {
+    controller[number] = value + 1;
+  }
+
+  if (!is_down(channel, LV2_MIDI_CTL_SUSTAIN)) {
+    memset(channel->sustained, 0, sizeof(channel->sustained));
+  }
+}
+
+void midi_state_follow(MidiState* state, const uint8_t* message, uint32_t size)
+{
+  const uint8_t kind = midi_kind(message, size);
+  if (kind == LV2_MIDI_MSG_INVALID || kind >= LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
+    return;
+  }
+
+  MidiChannelState* channel = &state->channels[message[0] & 0x0FU];
+  const uint8_t first = message[1];
+  channel->used = true;
+  if (kind == LV2_MIDI_MSG_NOTE_ON) {
+    channel->velocity[first] = message[2];
+    channel->sustained[first] = 0;
+  } else if (kind == LV2_MIDI_MSG_NOTE_OFF) {
+    if (channel->velocity[first] && is_down(channel, LV2_MIDI_CTL_SUSTAIN)) {
+      channel->sustained[first] = channel->velocity[first];
+    }
+    channel->velocity[first] = 0;
+  } else if (kind == LV2_MIDI_MSG_CONTROLLER) {
+    follow_controller(channel, first, message[2]);
+  } else if (kind == LV2_MIDI_MSG_BENDER) {
+    channel->bend = (uint16_t)((message[2] << 7U) + first + 1);
+  } else if (kind == LV2_MIDI_MSG_CHANNEL_PRESSURE) {
+    channel->pressure = first + 1;
+  }
+}
+
+static void replay_controllers(const MidiChannelState* channel, const Output* output)
+{
+  // A parameter must be selected before its data is entered.
+  for (unsigned number = LV2_MIDI_CTL_RPN_MSB; number >= LV2_MIDI_CTL_NRPN_LSB; --number) {
+    if (channel->controller[number]) {
+      send(output, LV2_MIDI_MSG_CONTROLLER, number, channel->controller[number] - 1U);
+    }
+  }
+  for (unsigned number = 0; number < 128; ++number) {
+    const bool selects = number >= LV2_MIDI_CTL_NRPN_LSB && number <= LV2_MIDI_CTL_RPN_MSB;
+    if (channel->controller[number] && !selects) {
+      send(output, LV2_MIDI_MSG_CONTROLLER, number, channel->controller[number] - 1U);
+    }
+  }
+  if (channel->bend) {
+    send(output, LV2_MIDI_MSG_BENDER, (channel->bend - 1U) & 127U, (channel->bend - 1U) >> 7U);
+  }
+  if (channel->pressure) {
+    send(output, LV2_MIDI_MSG_CHANNEL_PRESSURE, channel->pressure - 1U, 0);
+  }
+}
+
+void midi_state_replay(const MidiState* state, MidiSink sink, void* context)
+{
+  for (Output output = {sink, context, 0}; output.channel < 16; ++output.channel) {
+    const MidiChannelState* channel = &state->channels[output.channel];
+    if (!channel->used) {
+      continue;
+    }
+    replay_controllers(channel, &output);
+    for (unsigned key = 0; key < 128; ++key) {
+      if (channel->velocity[key]) {
+        send(&output, LV2_MIDI_MSG_NOTE_ON, key, channel->velocity[key]);
+      } else if (channel->sustained[key]) {
+        send(&output, LV2_MIDI_MSG_NOTE_ON, key, channel->sustained[key]);
+        send(&output, LV2_MIDI_MSG_NOTE_OFF, key, 0);
+      }
+    }
+  }
+}
+
+void midi_state_release(MidiState* state, MidiSink sink, void* context)
+{
+  static const uint8_t pedals[] = {LV2_MIDI_CTL_SUSTAIN, LV2_MIDI_CTL_SOSTENUTO};
+  for (Output output = {sink, context, 0}; output.channel < 16; ++output.channel) {
+    MidiChannelState* channel = &state->channels[output.channel];
+    if (!channel->used) {
+      continue;
+    }
+    for (unsigned key = 0; key < 128; ++key) {
+      if (channel->velocity[key]) {
+        channel->velocity[key] = 0;
+        send(&output, LV2_MIDI_MSG_NOTE_OFF, key, 0);
+      }
+    }
+    for (size_t i = 0; i < sizeof(pedals); ++i) {
+      if (is_down(channel, pedals[i])) {
+        follow_controller(channel, pedals[i], 0);
+        send(&output, LV2_MIDI_MSG_CONTROLLER, pedals[i], 0);
+      }
+    }
+  }
+}
+
+void midi_state_panic(MidiState* state, MidiSink sink, void* context)
+{
+  midi_state_release(state, sink, context);
+  for (Output output = {sink, context, 0}; output.channel < 16; ++output.channel) {
+    send(&output, LV2_MIDI_MSG_CONTROLLER, LV2_MIDI_CTL_ALL_NOTES_OFF, 0);
+    send(&output, LV2_MIDI_MSG_CONTROLLER, LV2_MIDI_CTL_ALL_SOUNDS_OFF, 0);
+  }
+}

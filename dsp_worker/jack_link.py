@@ -1,0 +1,117 @@
+"""The process's JACK clients: one, or two while the sound moves to the public name."""
+
+import contextlib
+import os
+import socket
+import stat
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ..lv2.errors import LumaError
+from ._core import ffi, lib
+
+_POLL_SECONDS = 0.001
+_CYCLE_PATIENCE_SECONDS = 1.0
+
+
+class NoServerError(LumaError):
+    pass
+
+
+class JackLink:
+    def __init__(self, engine: Any, name: str, patience: float) -> None:
+        self._engine = engine
+        self._ports: Any = None
+        self._second: tuple[str, Any] | None = None
+        self.name = name
+        self.client = self._open(name, patience)
+        self.sample_rate: int = lib.client_sample_rate(self.client)
+
+    @property
+    def period(self) -> int:
+        return int(lib.client_period(self.client))
+
+    def activate(self, ports: Any) -> None:
+        self._ports = ports
+        self._activate(self.client)
+
+    def open_second(self, name: str, patience: float) -> None:
+        if self._second is None:
+            client = self._open(name, patience)
+            try:
+                self._activate(client)
+            except LumaError:
+                lib.client_close(client)
+                raise
+            self._second = name, client
+
+    def move_to_second(self) -> None:
+        """Carry on under the second client, whose wires must have been asked for by now."""
+        if self._second is None:
+            return
+        name, client = self._second
+        self.await_wires(client)
+        lib.engine_move(self._engine, client)
+        if not _wait_until(lambda: lib.engine_is_on(self._engine, client)):
+            raise LumaError("JACK is not running this client")
+        # Let the old client's last period reach those downstream.
+        self.await_wires(client)
+        lib.client_close(self.client)
+        self.name, self.client, self._second = name, client, None
+        keep_sockets_private()
+
+    def await_wires(self, client: Any) -> None:
+        """JACK changes its graph between cycles, and skips a new client's first."""
+        start = lib.client_cycles(client)
+        _wait_until(lambda: (lib.client_cycles(client) - start) % (1 << 32) >= 2)
+        lib.client_survey_wires(client)
+
+    def close(self) -> None:
+        if self._second:
+            lib.client_close(self._second[1])
+        lib.client_close(self.client)
+
+    def _open(self, name: str, patience: float) -> Any:
+        # The server frees a dead client's name a moment after its process has gone.
+        deadline = time.monotonic() + patience
+        no_server = ffi.new("bool*")
+        while not (client := lib.client_open(self._engine, os.fsencode(name), no_server)):
+            if no_server[0]:
+                raise NoServerError("the JACK server does not answer")
+            if time.monotonic() > deadline:
+                raise LumaError(f"JACK refuses the name '{name}'. Is it in use? Choose one with -n")
+            time.sleep(0.01)
+        return client
+
+    def _activate(self, client: Any) -> None:
+        if refused := lib.client_activate(client, self._ports):
+            what = os.fsdecode(ffi.string(refused))
+            raise LumaError(f"JACK refused '{what}'. It may be out of ports: see jackd --port-max")
+        keep_sockets_private()
+
+
+def keep_sockets_private() -> None:
+    """A helper that the plugin starts must not hold our place in JACK's graph after we die."""
+    sockets = []
+    for fd in map(int, os.listdir("/proc/self/fd")):
+        with contextlib.suppress(OSError):
+            if fd > 2 and stat.S_ISSOCK(os.fstat(fd).st_mode) and _is_jacks(fd):
+                os.set_inheritable(fd, False)
+                sockets.append(fd)
+    lib.engine_keep_from_forks(sockets, len(sockets))
+
+
+def _is_jacks(fd: int) -> bool:
+    with socket.socket(fileno=os.dup(fd)) as view:
+        peer = str(view.getpeername())
+    return "jack" in peer or "pipewire" in peer
+
+
+def _wait_until(condition: Callable[[], object]) -> bool:
+    deadline = time.monotonic() + _CYCLE_PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(_POLL_SECONDS)
+    return True

@@ -1,0 +1,177 @@
+"""A plugin on JACK: what each of the supervisor's requests does. See supervisor/dsp.py."""
+
+import os
+from pathlib import Path
+
+import msgspec
+
+from ..lv2.errors import LumaError
+from ..lv2.model import Plugin
+from ..lv2.sound import Sound
+from ..shm.block import PROTOCOL_VERSION
+from ..shm.channel import Message
+from ..shm.child import show_as
+from ..shm.segment import Segment
+from ..shm.urids import Urids
+from ._core import ffi, lib
+from .instance import Instance
+from .jack_link import JackLink
+from .port_table import make_port_table
+
+_NAME_PATIENCE_SECONDS = 1.0
+
+
+class LiveDsp:
+    def __init__(self, setup: Message) -> None:
+        self.segments = {name: Segment(fd) for name, fd in setup.pop("fds").items()}
+        self.setup = setup
+        self._plugin = msgspec.convert(setup["plugin"], Plugin)
+        self._urids = Urids(self.segments["urids"])
+        self._instance: Instance | None = None
+        self._own_values = False
+        self._started = False
+        self._server_gone = False
+        show_as(setup["role"], setup["name"])
+
+        config = ffi.new("EngineConfig*")
+        config.stage = self.segments["stage"].base
+        config.vitals = self.segments["vitals"].base
+        config.ports_segment = self.segments["ports"].base
+        config.ui_segment = self.segments["ui"].base
+        config.hang_timeout = setup["hang_timeout"]
+        config.dry_when_idle = setup["dry"]
+        config.has_parameters = bool(self._plugin.parameters)
+        self._engine = lib.engine_new(config)
+        self.notice_fd: int = lib.engine_notice_fd(self._engine)
+
+        self._jack = JackLink(self._engine, setup["client"], setup["patience"])
+        self._ports = make_port_table(self._plugin, self._jack.sample_rate)
+        self._jack.activate(self._ports)
+
+    @property
+    def is_worth_keeping(self) -> bool:
+        return self._started and not self._server_gone
+
+    def do_describe(self, _: Message) -> Message:
+        """Enough for a new supervisor to adopt us."""
+        return {
+            "protocol": PROTOCOL_VERSION,
+            "pid": os.getpid(),
+            "client": self._jack.name,
+            "sample_rate": self._jack.sample_rate,
+            "period": self._jack.period,
+            "started": self._started,
+            "loaded": self._instance is not None,
+            "has_state": bool(self._instance and self._instance.has_state),
+        }
+
+    def do_load(self, request: Message) -> Message:
+        """The first load instantiates. Later ones bring a spare up to date."""
+        sound = msgspec.convert(request["sound"], Sound)
+        if self._instance is None:
+            self._instance = Instance(
+                self._plugin,
+                self._ports,
+                self._urids,
+                sample_rate=self._jack.sample_rate,
+                block_length=self._jack.period,
+                scratch=Path(self.setup["scratch"]),
+                live=True,
+                trace=self.setup["trace"],
+            )
+        elif lib.engine_is_playing(self._engine):
+            raise LumaError("it took over in the meantime")
+
+        lib.engine_pause(self._engine)
+        try:
+            complaint = self._instance.load(sound, request["warm_up_frames"])
+        finally:
+            self._resume()
+        return {"complaint": complaint, "has_state": self._instance.has_state}
+
+    def do_start(self, request: Message) -> Message:
+        """From now on, play whenever the stage says so."""
+        if request["await_wires"]:
+            self._jack.await_wires(self._jack.client)
+        lock_error = lib.engine_lock_memory(self._engine)
+        self._own_values = request["own_values"]
+        self._started = True
+        self._resume()
+        return {"locked": not lock_error}
+
+    def do_finish(self, _: Message) -> Message:
+        """What can wait until the sound is up."""
+        lib.client_describe_ports(self._jack.client)
+        self._jack.await_wires(self._jack.client)
+        self._resume()
+        return {"priority": lib.client_priority(self._jack.client)}
+
+    def do_save(self, request: Message) -> Message | None:
+        """Returns None while the plugin is in the middle of loading something."""
+        if self._instance is None or lib.fault_occurred():
+            raise LumaError("the plugin is not running")
+        if not self._server_gone and self._instance.is_loading():
+            return None
+        also_copy = [Path(folder) for folder in request["also_copy"]]
+        state = self._instance.state.save(Path(request["files"]), also_copy)
+        return {"state": msgspec.to_builtins(state)}
+
+    def do_open_public(self, request: Message) -> None:
+        self._jack.open_second(request["client"], _NAME_PATIENCE_SECONDS)
+
+    def do_move(self, _: Message) -> None:
+        self._jack.move_to_second()
+
+    def do_pass(self, request: Message) -> None:
+        lib.engine_pass(self._engine, request["successor"], request["tail"])
+
+    def take_events(self) -> list[Message]:
+        """Act on what the C side has noticed, and return what the supervisor should know."""
+        notices = lib.engine_take_notices(self._engine)
+        events: list[Message] = []
+        if notices & lib.NOTICE_SERVER_GONE:
+            self._server_gone = True
+            return [{"event": "server-gone"}]
+        if notices & lib.NOTICE_TOOK_OVER:
+            show_as("luma-dsp", self.setup["name"])
+            events.append({"event": "took-over"})
+        if notices & lib.NOTICE_LATENCY:
+            lib.client_report_latency(self._jack.client)
+        if notices & lib.NOTICE_WIRES:
+            lib.client_survey_wires(self._jack.client)
+        if notices & lib.NOTICE_PERIOD:
+            events.append({"event": "period", "period": self._jack.period})
+            if not self._follow_period():
+                events.append({"event": "outdated"})
+        for notice, event in _PLAIN_EVENTS:
+            if notices & notice:
+                events.append({"event": event})
+        return events
+
+    def close(self) -> None:
+        # With no server, closing a client can hang, and there is nobody to disturb.
+        if not self._server_gone:
+            self._jack.close()
+        if self._instance and not lib.fault_occurred():
+            lib.engine_pause(self._engine)
+            lib.runner_cleanup(self._instance.runner)
+
+    def _follow_period(self) -> bool:
+        """Returns whether the instance can go on at the new period."""
+        if self._instance is None:
+            return True
+        lib.engine_pause(self._engine)
+        lib.runner_set_period(self._instance.runner, self._jack.period)
+        self._resume()
+        return bool(lib.runner_next_block(self._instance.runner, self._jack.period))
+
+    def _resume(self) -> None:
+        if self._started and self._instance:
+            lib.engine_start(self._engine, self._instance.runner, self._own_values)
+
+
+_PLAIN_EVENTS = (
+    (lib.NOTICE_FADED, "faded"),
+    (lib.NOTICE_SAMPLE_RATE, "outdated"),
+    (lib.NOTICE_CONTROL_MIDI, "control-midi"),
+)

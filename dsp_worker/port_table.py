@@ -1,0 +1,53 @@
+"""Turns a plugin's description into the core's table of ports."""
+
+import math
+from typing import Any
+
+from ..lv2.model import Plugin, Port
+from ..lv2.support import atom_buffer_size
+from ._core import ffi, lib
+
+_KINDS = {
+    "audio": lib.PORT_AUDIO,
+    "cv": lib.PORT_CV,
+    "control": lib.PORT_CONTROL,
+    "atom": lib.PORT_ATOM,
+    "unknown": lib.PORT_UNCONNECTED,
+}
+
+
+def make_port_table(plugin: Plugin, sample_rate: float) -> Any:
+    """A Ports*. It lasts as long as the process, so what it points to is never freed."""
+    allocate = ffi.new_allocator(lib.malloc, None)
+    specs = allocate("PortSpec[]", len(plugin.ports))
+    patch_port = plugin.patch_port()
+    atom_size = atom_buffer_size(plugin)
+    for spec, port in zip(specs, plugin.ports, strict=True):
+        spec.kind = _KINDS[port.kind]
+        spec.flags = _flags(port, patch_port)
+        if port.kind in ("control", "cv"):
+            scale = port.scale_at(sample_rate)
+            spec.minimum = -math.inf if scale.minimum is None else scale.minimum
+            spec.maximum = math.inf if scale.maximum is None else scale.maximum
+            spec.default_value = scale.default
+        if port.kind != "control":
+            spec.symbol = lib.strdup(port.symbol.encode())
+            spec.name = lib.strdup(port.name.encode())
+            spec.atom_size = atom_size
+    return lib.ports_new(specs, len(specs))
+
+
+def _flags(port: Port, patch_port: Port | None) -> int:
+    traits = (
+        (lib.PORT_INPUT, port.is_input),
+        (lib.PORT_MIDI, port.midi),
+        (lib.PORT_POSITION, port.position),
+        (lib.PORT_PATCH, port is patch_port),
+        (lib.PORT_SIDE_CHAIN, port.side_chain),
+        (lib.PORT_TRIGGER, port.scale.trigger),
+        (lib.PORT_ENABLED, port.designation == "enabled"),
+        (lib.PORT_FREEWHEELING, port.designation == "freewheeling"),
+        (lib.PORT_TEMPO, port.designation == "tempo"),
+        (lib.PORT_LATENCY, port.designation == "latency"),
+    )
+    return sum([flag for flag, applies in traits if applies])

@@ -1,0 +1,100 @@
+"""The DSP's main thread: answers the supervisor, and outlives it.
+
+Beside the channel that it was born with, a DSP listens on a socket of its own. Through that a
+new supervisor adopts it, or `stop` ends it.
+"""
+
+import contextlib
+import os
+import select
+import signal
+import socket
+
+from ..lv2.errors import LumaError
+from ..shm.channel import Channel, Message, listen
+from .jack_link import NoServerError
+from .live import LiveDsp
+
+_SECONDS_TO_CLOSE = 2
+
+
+class _Server:
+    def __init__(self, channel: Channel) -> None:
+        self._channels = [channel]
+        self._dsp: LiveDsp | None = None
+        self._door: socket.socket | None = None
+        self._door_path = ""
+        self._running = True
+
+    def run(self) -> None:
+        while self._running:
+            sources: list[Channel | socket.socket | int] = [*self._channels]
+            if self._dsp and self._door:
+                sources += [self._dsp.notice_fd, self._door]
+            for source in select.select(sources, [], [])[0]:
+                if isinstance(source, Channel):
+                    self._read(source)
+                elif isinstance(source, socket.socket):
+                    self._channels.append(Channel(source.accept()[0]))
+                else:
+                    self._pass_on_events()
+        self._close()
+
+    def _read(self, channel: Channel) -> None:
+        try:
+            requests = channel.receive()
+        except EOFError:
+            self._channels.remove(channel)
+            channel.close()
+            # Only a process that plays, or could, is worth keeping without a supervisor.
+            if not self._channels and not (self._dsp and self._dsp.is_worth_keeping):
+                self._running = False
+            return
+        for request in requests:
+            try:
+                self._answer(channel, request)
+            except (LumaError, OSError) as error:
+                no_server = isinstance(error, NoServerError)
+                channel.send({"id": request["id"], "error": str(error), "no_server": no_server})
+
+    def _answer(self, channel: Channel, request: Message) -> None:
+        operation = request["op"]
+        fds = None
+        result: object = None
+        if operation == "quit":
+            self._running = False
+        elif self._dsp is None:
+            self._dsp = LiveDsp(request)
+            self._door_path = request["door"]
+            self._door = listen(self._door_path)
+            result = self._dsp.do_describe(request)
+        elif operation == "adopt":
+            for standard in (1, 2):
+                os.dup2(request["fds"]["output"], standard)
+            os.close(request["fds"]["output"])
+            fds = {name: segment.fd for name, segment in self._dsp.segments.items()}
+            result = self._dsp.do_describe(request) | {"setup": self._dsp.setup}
+        else:
+            result = getattr(self._dsp, f"do_{operation}")(request)
+        channel.send({"id": request["id"], "result": result}, fds)
+
+    def _pass_on_events(self) -> None:
+        assert self._dsp
+        for event in self._dsp.take_events():
+            for channel in self._channels:
+                channel.send(event)
+        if not self._channels and not self._dsp.is_worth_keeping:
+            self._running = False
+
+    def _close(self) -> None:
+        # The alarm's default action ends a plugin that hangs in cleanup.
+        signal.alarm(_SECONDS_TO_CLOSE)
+        with contextlib.suppress(OSError):
+            os.unlink(self._door_path)
+        if self._dsp:
+            self._dsp.close()
+
+
+def serve(channel: Channel) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _Server(channel).run()
