@@ -1,0 +1,172 @@
+"""Checkpoints in a folder. docs/checkpoints.md gives the format. Everything here blocks."""
+
+import json
+import math
+import shutil
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from ..lv2.errors import LumaError
+from ..lv2.files import sync, write_atomically
+from ..lv2.state import digest_of
+from ..shm.urids import Urids
+from . import places
+from .patchbay import Wire
+from .settings import Mapping, Typed
+from .tone import Tone
+
+FORMAT_VERSION = 1
+KEPT_RUNS = 3
+KEPT_REJECTS = 5
+
+
+class Checkpoint(msgspec.Struct, frozen=True):
+    version: int
+    plugin: str
+    number: int
+    time: float
+    tone: Tone
+    midi: tuple[Mapping, ...] = ()
+    programs: tuple[str, ...] = ()
+    wires: tuple[Wire, ...] = ()
+    given: dict[str, Typed] = {}
+    """The controls, mappings and programs that the run was started with."""
+    given_midi: tuple[Mapping, ...] = ()
+    given_programs: tuple[str, ...] = ()
+
+    def says_the_same(self, other: "Checkpoint") -> bool:
+        return replace(other, number=self.number, time=self.time) == self
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class Store:
+    """Each checkpoint is a small file. States are shared among them, and written once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._urid_count = 0
+
+    def write(self, checkpoint: Checkpoint, urids: Urids | None) -> None:
+        """A checkpoint's file comes last, so that it never names what is not there."""
+        (self.folder / "states").mkdir(parents=True, exist_ok=True)
+        tone = checkpoint.tone
+        if urids is not None and len(urids) != self._urid_count:
+            table = urids.dump()
+            write_atomically(self.folder / "urids.json", json.dumps(table).encode())
+            self._urid_count = len(table)
+        if tone.state:
+            self._copy_state(Path(tone.state.folder), self.folder / "states" / tone.digest)
+            tone = replace(tone, state=replace(tone.state, folder=f"states/{tone.digest}"))
+        plain = msgspec.to_builtins(replace(checkpoint, tone=tone))
+        write_atomically(self.folder / _file_name(checkpoint), json.dumps(plain, indent=1).encode())
+
+    def keep_only(self, checkpoints: Sequence[Checkpoint]) -> None:
+        names = set(map(_file_name, checkpoints))
+        for file in self.folder.glob("checkpoint-*.json"):
+            if file.name not in names:
+                file.unlink()
+
+    def drop_states_but(self, digests: Collection[str]) -> None:
+        for state in self.folder.glob("states/*"):
+            if state.name not in digests:
+                shutil.rmtree(state, ignore_errors=True)
+
+    def read(self) -> tuple[list[Checkpoint], list[str]]:
+        """The whole checkpoints, newest first, and what is wrong with the others."""
+        checkpoints, problems = [], []
+        for file in self.folder.glob("checkpoint-*.json"):
+            try:
+                checkpoints.append(self._read_one(file))
+            except (OSError, ValueError, RecursionError) as error:
+                problems.append(f"{file} is damaged ({error})")
+        return sorted(checkpoints, key=lambda each: -each.number), problems
+
+    def read_urids(self) -> list[str | None]:
+        file = self.folder / "urids.json"
+        try:
+            return msgspec.convert(json.loads(file.read_bytes()), list[str | None])
+        except (OSError, ValueError, RecursionError) as error:
+            raise LumaError(f"{file} is damaged ({error}). Start without --resume.") from error
+
+    def _read_one(self, file: Path) -> Checkpoint:
+        plain = json.loads(file.read_bytes())
+        if msgspec.convert(plain, _Versioned).version > FORMAT_VERSION:
+            raise LumaError(f"{file} is from a newer luma-supervise. Upgrade, or omit --resume.")
+        checkpoint = msgspec.convert(plain, Checkpoint)
+        tone = checkpoint.tone
+        if not all(map(math.isfinite, tone.controls.values())):
+            raise ValueError("a control is not a finite number")
+        if tone.state:
+            folder = self.folder / "states" / Path(tone.digest).name
+            if digest_of(folder, tone.state.origin) != tone.digest:
+                raise ValueError("its state does not match its digest")
+            tone = replace(tone, state=replace(tone.state, folder=str(folder)))
+        return replace(checkpoint, tone=tone)
+
+    def _copy_state(self, source: Path, place: Path) -> None:
+        if place.exists():
+            return
+        draft = place.with_name("draft")
+        shutil.rmtree(draft, ignore_errors=True)
+        copy_durably(source, draft)
+        draft.rename(place)
+        sync(place.parent)
+
+
+def copy_durably(source: Path, destination: Path) -> None:
+    try:
+        shutil.copytree(source, destination)
+        for path in (*destination.rglob("*"), destination):
+            sync(path)
+    except OSError as error:
+        shutil.rmtree(destination, ignore_errors=True)
+        if isinstance(error, shutil.Error):
+            raise OSError(error.args[0][0][2]) from error
+        raise
+
+
+def _file_name(checkpoint: Checkpoint) -> str:
+    return f"checkpoint-{checkpoint.number}.json"
+
+
+class Archive:
+    """The runs on disk of one plugin under one name, and the checkpoints that crashed it."""
+
+    def __init__(self, name: str, plugin_uri: str) -> None:
+        key = f"{places.file_name(name)}.{places.checksum(plugin_uri)}"
+        self.folder = places.state_root() / "checkpoints" / key
+
+    def runs(self) -> list[Store]:
+        """Those that have a checkpoint, newest first."""
+        folders = [run for run in self._numbered("run") if any(run.glob("checkpoint-*.json"))]
+        return [Store(folder) for folder in folders]
+
+    def new_run(self) -> Store:
+        return self._next("run")
+
+    def new_reject(self) -> Store:
+        return self._next("rejected")
+
+    def prune(self) -> None:
+        for old in self._numbered("run")[KEPT_RUNS:] + self._numbered("rejected")[KEPT_REJECTS:]:
+            shutil.rmtree(old, ignore_errors=True)
+
+    def _numbered(self, kind: str) -> list[Path]:
+        # By number and not by date, since a machine with no battery forgets the time.
+        found = [path for path in self.folder.glob(f"{kind}-*") if _number_of(path)]
+        return sorted(found, key=_number_of, reverse=True)
+
+    def _next(self, kind: str) -> Store:
+        number = max(map(_number_of, self._numbered(kind)), default=0) + 1
+        return Store(self.folder / f"{kind}-{number}")
+
+
+def _number_of(path: Path) -> int:
+    digits = path.name.rpartition("-")[2]
+    return int(digits) if digits.isdecimal() else 0

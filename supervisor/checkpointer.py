@@ -1,0 +1,211 @@
+"""Takes checkpoints at the right moments, and keeps the few that recovery may need.
+
+They live in the runtime folder, where the spare and a new supervisor find them, and are mirrored
+to disk for --resume. A full disk therefore costs the mirror, and never a handover.
+"""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ..lv2.errors import LumaError
+from ..lv2.sound import PackedState
+from ..lv2.state import FILES_PREFIX
+from ..shm.urids import Urids
+from .checkpoint_store import Archive, Checkpoint, Store
+from .child import ChildGoneError
+from .dsp import Dsp
+from .keeper import Keeper
+from .shelf import Shelf
+from .tone import Tone
+
+SETTLING_SECONDS = 0.2
+"""After a sign of change, so that one checkpoint covers a burst."""
+SHORTEST_GAP_SECONDS = 0.6
+BACK_OFF_FACTOR = 10
+"""Saving takes at most a tenth of the time."""
+PROOF_SECONDS = 1.0
+KEPT_CHECKPOINTS = 3
+KEPT_STATES = 3
+
+
+class Schedule:
+    """When the next checkpoint is due. Pure, but for the times that it is given."""
+
+    def __init__(self, interval: float) -> None:
+        self._interval = interval or math.inf
+        self._changed_at: float | None = -math.inf
+        self._last = -math.inf
+        self._cost = 0.0
+
+    def note_change(self, now: float) -> None:
+        if self._changed_at is None:
+            self._changed_at = now
+
+    def begin(self, now: float) -> None:
+        self._changed_at, self._last = None, now
+
+    def end(self, cost: float) -> None:
+        self._cost = cost
+
+    def is_due(self, now: float) -> bool:
+        if now - self._last < max(SHORTEST_GAP_SECONDS, self._cost * BACK_OFF_FACTOR):
+            return False
+        has_settled = self._changed_at is not None and now - self._changed_at >= SETTLING_SECONDS
+        return has_settled or now - self._last >= self._interval
+
+
+def worth_keeping(history: list[Checkpoint], proven: Checkpoint | None) -> list[Checkpoint]:
+    """Of checkpoints newest first: the last few, the last of each recent state, and `proven`."""
+    last_of_state = {checkpoint.tone.digest: checkpoint for checkpoint in reversed(history)}
+    by_state = sorted(last_of_state.values(), key=lambda each: -each.number)[:KEPT_STATES]
+    numbers = {each.number for each in (*history[:KEPT_CHECKPOINTS], *by_state, proven) if each}
+    return [checkpoint for checkpoint in history if checkpoint.number in numbers]
+
+
+class Checkpointer:
+    def __init__(
+        self,
+        keeper: Keeper,
+        shelf: Shelf,
+        archive: Archive,
+        urids: Urids,
+        interval: float,
+        describe: Callable[[Tone, int], Checkpoint],
+        warn: Callable[[str], None],
+    ) -> None:
+        self.history: list[Checkpoint] = []
+        """Newest first."""
+        self.run: Store | None = None
+        """This run's folder on disk, once it has one."""
+        self.spares_older_runs = False
+        """Write nothing to disk until something changes, so that --resume finds the last run."""
+        self.schedule = Schedule(interval)
+        self.live = Store(shelf.folder.parent)
+        self._keeper = keeper
+        self._shelf = shelf
+        self._archive = archive
+        self._urids = urids
+        self._saves_state = interval > 0
+        self._describe = describe
+        self._warn = warn
+        self._busy = asyncio.Lock()
+        self._signs = (0, 0)
+        self._proven: Checkpoint | None = None
+        self._on_probation: list[tuple[Checkpoint, int, float]] = []
+        """Checkpoints, with the player that they came from and how long it had played."""
+
+    def is_due(self) -> bool:
+        now = time.monotonic()
+        counters = self._keeper.crew.stage.counters
+        signs = counters.control_changes, counters.state_changes
+        if signs != self._signs:
+            self._signs = signs
+            self.schedule.note_change(now)
+        # While a crash is being blamed on settings, leave the older checkpoints alone.
+        is_calm = not self._busy.locked() and not self._keeper.recovery.strikes
+        return is_calm and self.schedule.is_due(now) and self._source() is not None
+
+    async def take(self) -> None:
+        async with self._busy:
+            if (player := self._source()) is None:
+                return
+            start = time.monotonic()
+            self.schedule.begin(start)
+            try:
+                tone = await self._capture(player)
+            except ChildGoneError:
+                return
+            self.schedule.end(time.monotonic() - start)
+            if tone is None:
+                self.schedule.end(0)
+                self.schedule.note_change(start)
+                return
+            self._keeper.tone = player.tone = tone
+            self._keeper.poke()
+            await self._record(tone, player)
+
+    async def reject(self, tone: Tone) -> Path:
+        """Keep something that crashed the plugin, for its author."""
+        store = self._archive.new_reject()
+        with self._shelf.pinned(tone.state):
+            await asyncio.to_thread(store.write, self._describe(tone, 1), self._urids)
+        await asyncio.to_thread(self._archive.prune)
+        return store.folder
+
+    def _source(self) -> Dsp | None:
+        keeper = self._keeper
+        player = keeper.crew.player
+        if player is None or keeper.is_switching or not keeper.is_current(player):
+            return None
+        return player if player.played and not (player.vitals.faulted or player.is_held) else None
+
+    async def _capture(self, player: Dsp) -> Tone | None:
+        """None if this is no moment for a checkpoint."""
+        before = self._keeper.present()
+        state, parameters = before.state, player.controls.writable_parameter_values()
+        if player.has_state and self._saves_state:
+            try:
+                if not (saved := await self._save(player, before)):
+                    return None
+                if saved.digest not in self._keeper.recovery.bad_states:
+                    state, parameters = saved, {}
+            except ChildGoneError:
+                raise
+            except (LumaError, OSError) as error:
+                self._warn(f"no checkpoint of the plugin's state: {error}.")
+        if self._source() is not player:
+            return None
+        return Tone(player.controls.lasting_values(), state, parameters)
+
+    async def _save(self, player: Dsp, before: Tone) -> PackedState | None:
+        with self._shelf.draft() as folder:
+            saved = await player.save(folder / FILES_PREFIX)
+            if saved and not saved.keys and before.state and before.state.keys:
+                raise LumaError("its save() gave nothing, so the last state stands")
+            return saved and self._shelf.keep(saved)
+
+    async def _record(self, tone: Tone, player: Dsp) -> None:
+        self._prove(player)
+        checkpoint = self._describe(tone, self.history[0].number + 1 if self.history else 1)
+        if self.history and checkpoint.says_the_same(self.history[0]):
+            return
+        is_first = not self.history
+        self.history = worth_keeping([checkpoint, *self.history], self._proven)
+        self._on_probation.append((checkpoint, player.pid, player.played))
+        try:
+            self.live.write(checkpoint, None)
+            self.live.keep_only(self.history)
+            self._shelf.tidy(self._digests_in_use())
+            if not (is_first and self.spares_older_runs):
+                await asyncio.to_thread(self._mirror, self.history)
+        except OSError as error:
+            self._warn(f"cannot write a checkpoint: {error.strerror or error}.")
+
+    def _prove(self, player: Dsp) -> None:
+        """A checkpoint counts as good once its plugin has played on from it."""
+        waiting = [each for each in self._on_probation if each[1] == player.pid]
+        passed = [each for each in waiting if player.played - each[2] >= PROOF_SECONDS]
+        self._proven = passed[-1][0] if passed else self._proven
+        self._on_probation = waiting[len(passed) :]
+
+    def _mirror(self, history: list[Checkpoint]) -> None:
+        self.run = self.run or self._archive.new_run()
+        self.run.write(history[0], self._urids)
+        self.run.keep_only(history)
+        self.run.drop_states_but({each.tone.digest for each in history})
+        self._archive.prune()
+
+    def _digests_in_use(self) -> set[str]:
+        keeper = self._keeper
+        tones = [
+            keeper.tone,
+            *keeper.recovery.tried,
+            *(checkpoint.tone for checkpoint in self.history),
+            *(dsp.attempt for dsp in keeper.crew.members if dsp.is_loading),
+        ]
+        return {tone.digest for tone in tones if tone}

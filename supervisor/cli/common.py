@@ -1,0 +1,39 @@
+"""Output and completion, for all commands."""
+
+import json
+
+import click
+from click.shell_completion import CompletionItem
+
+from ..terminal import printable
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def show(text: str) -> None:
+    if text:
+        click.echo(printable(text))
+
+
+def show_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2))
+
+
+def complete_plugins(_: click.Context, __: click.Parameter | None, start: str) -> list[CompletionItem]:
+    from ...lv2.catalog import Catalog
+
+    if start.startswith((".", "/", "~")):
+        return [CompletionItem(start, type="file")]
+    folded = start.casefold()
+    return [
+        CompletionItem(word, help=entry.name)
+        for entry in Catalog().entries()
+        for word in (entry.uri, entry.name)
+        if word.casefold().startswith(folded) and " " not in word
+    ]
+
+
+def complete_names(_: click.Context, __: click.Parameter, start: str) -> list[str]:
+    from ..client import known_names
+
+    return [name for name in known_names() if name.startswith(start)]

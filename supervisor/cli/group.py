@@ -1,0 +1,73 @@
+"""The top of the command line: a plugin to run, or else one of the other commands."""
+
+import sys
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem, get_completion_class
+
+from ... import __version__
+from ...lv2.errors import LumaError
+from ..terminal import printable
+from . import browse, remote, run
+from .common import complete_plugins
+
+
+class _RunByDefault(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        own = (*self.commands, "--help", "-h", "--version")
+        is_first_word = ctx.resilient_parsing and not args
+        if args and args[0] not in own and not is_first_word:
+            args = ["run", *args]
+        return super().parse_args(ctx, args)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        if incomplete.startswith("-"):
+            return run.run.shell_complete(click.Context(run.run), incomplete)
+        plugins = complete_plugins(ctx, None, incomplete) if incomplete else []
+        return super().shell_complete(ctx, incomplete) + plugins
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = [option.get_help_record(ctx) for option in (*run.run.params, *self.get_params(ctx))]
+        with formatter.section("Options"):
+            formatter.write_dl([row for row in rows if row])
+        self.format_commands(ctx, formatter)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except LumaError as error:
+            message = str(error)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message = f"{error.filename or 'error'}: {error.strerror or error}."
+        click.echo(f"luma-supervise: {printable(message)}", err=True)
+        sys.exit(1)
+
+
+@click.group(
+    cls=_RunByDefault,
+    subcommand_metavar="PLUGIN | COMMAND [ARGS]...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="luma-supervise", message="%(prog)s %(version)s")
+def command_line() -> None:
+    """An LV2 plugin host that a crash cannot silence.
+
+    PLUGIN is a URI, a unique part of a name, a preset's URI, a bundle, a saved state, or a
+    rig's .toml file.
+    """
+
+
+@command_line.command()
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+def completion(shell: str) -> None:
+    """Print the script that completes this command in a shell."""
+    kind = get_completion_class(shell)
+    assert kind
+    click.echo(kind(command_line, {}, "luma-supervise", "_LUMA_SUPERVISE_COMPLETE").source())
+
+
+for _command in (run.run, *browse.COMMANDS, *remote.COMMANDS):
+    command_line.add_command(_command)

@@ -1,0 +1,87 @@
+"""The commands that talk to a running supervisor: status, ctl and stop."""
+
+import contextlib
+import json
+
+import click
+
+from ...lv2.errors import LumaError
+from ...shm.channel import Message
+from ..client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
+from ..status_text import describe_status
+from .common import complete_names, json_option, show, show_json
+
+_STATUS_SECONDS = 5.0
+
+
+def statuses(name: str | None) -> list[Message]:
+    """Of the plugin or rig with this name, or of every plugin."""
+    found: dict[str, Message] = {}
+    for each in known_names() if name is None else [name]:
+        try:
+            with Connection(each) as connection:
+                result = connection.request("status", timeout=_STATUS_SECONDS)["result"]
+        except (NotRunningError, NoAnswerError) as error:
+            if name is not None:
+                raise
+            if isinstance(error, OrphanedError | NoAnswerError):
+                click.echo(str(error), err=True)
+            continue
+        found |= {one["name"]: one for one in (result if isinstance(result, list) else [result])}
+    return list(found.values())
+
+
+@click.command()
+@click.argument("name", required=False, shell_complete=complete_names)
+@json_option
+def status(name: str | None, as_json: bool) -> None:
+    """Show what is running, or the plugin or rig called NAME."""
+    found = statuses(name)
+    if as_json:
+        show_json(found[0] if [each["name"] for each in found] == [name] else found)
+    else:
+        show("\n".join(map(describe_status, found)) or "Nothing is running.")
+
+
+def _complete_words(ctx: click.Context, _: click.Parameter, start: str) -> list[str]:
+    words = ctx.params.get("words") or ()
+    with contextlib.suppress(LumaError), Connection(ctx.params["name"]) as connection:
+        options = connection.request("complete", words, _STATUS_SECONDS)["result"]
+        return [option for option in options if option.startswith(start)]
+    return []
+
+
+@click.command(context_settings={"allow_interspersed_args": False})
+@json_option
+@click.argument("name", shell_complete=complete_names)
+@click.argument("words", nargs=-1, required=True, metavar="COMMAND...", shell_complete=_complete_words)
+def ctl(as_json: bool, name: str, words: tuple[str, ...]) -> None:
+    """Send a command to a running plugin or rig. `ctl NAME help` lists them."""
+    if len(words) > 1 and words[-1] == "--json":
+        as_json, words = True, words[:-1]
+    with Connection(name) as connection:
+        if words == ("events",):
+            connection.request("subscribe")
+            for event in connection.events():
+                click.echo(json.dumps(event))
+            return
+        if len(words) == 1 and " " in words[0]:
+            reply = connection.request_line(words[0])
+        else:
+            reply = connection.request(words[0], words[1:])
+    if as_json:
+        show_json(reply["result"])
+    else:
+        show(reply["text"])
+
+
+@click.command()
+@click.argument("name", shell_complete=complete_names)
+def stop(name: str) -> None:
+    """End the plugin or rig called NAME, and wait until it has gone."""
+    from ..stopping import stop_by_name
+
+    stop_by_name(name)
+
+
+COMMANDS = (status, ctl, stop)

@@ -1,0 +1,57 @@
+"""Running a plugin or a rig, which is what the command line does by default."""
+
+
+from typing import Any
+
+import click
+
+from .common import complete_plugins
+
+
+def _pairs(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[tuple[str, str]]:
+    for text in texts:
+        if not all(text.partition("=")[:2]):
+            raise click.BadParameter(f"'{text}' should be {option.metavar}.")
+    return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]
+
+
+control_option = click.option(
+    "-c", "--control", "controls", multiple=True, metavar="SYMBOL=VALUE", callback=_pairs,
+    help="Set a control or parameter. May be repeated.",
+)  # fmt: skip
+preset_option = click.option(
+    "--preset", metavar="PRESET", help="Start from a preset, by label or URI, or a saved state."
+)
+
+
+@click.command(hidden=True)
+@click.argument("plugin", shell_complete=complete_plugins)
+@click.option("-n", "--name", help="The name in JACK and for other commands [the plugin's].")
+@control_option
+@preset_option
+@click.option("--resume", is_flag=True, help="Continue from the last checkpoint.")
+@click.option(
+    "--connect", multiple=True, metavar="OURS=THEIRS", callback=_pairs,
+    help="Wire a port, by symbol, to a JACK port. May be repeated.",
+)  # fmt: skip
+@click.option("-U", "--ui-uri", metavar="URI", help="Use this one of the plugin's UIs.")
+@click.option("--no-ui", is_flag=True, help="Open no window.")
+@click.option("--no-spare", is_flag=True, help="Save memory, and restart cold after a crash.")
+@click.option("--wait-for-jack", is_flag=True, help="Wait for a server rather than start one.")
+@click.option(
+    "--on-failure", type=click.Choice(["silence", "dry"]),
+    help="What is heard while no plugin plays [silence].",
+)  # fmt: skip
+@click.option(
+    "--hang-timeout", type=click.FloatRange(0, 3_600_000), metavar="MS",
+    help="Replace a plugin whose run() takes this long; 0 for never [250].",
+)  # fmt: skip
+@click.option(
+    "--checkpoint-interval", type=click.FloatRange(0, 86_400), metavar="SECONDS",
+    help="Save the plugin's state at least this often; 0 for never [5].",
+)  # fmt: skip
+def run(plugin: str, **options: Any) -> None:
+    """Run a plugin or a rig."""
+    from ..launch import launch
+
+    launch(plugin, options)

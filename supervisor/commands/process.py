@@ -1,0 +1,96 @@
+"""Commands for a plugin's processes and wires."""
+
+from ...lv2.errors import LumaError
+from ..plan import wire_for
+from ..status import status_of
+from ..status_text import describe_status
+from .registry import COMMANDS, Answer, Call, command
+
+
+@command("help [COMMAND]")
+async def help_(call: Call, name: str = "") -> Answer:
+    """List the commands."""
+    shown = [COMMANDS[name]] if name in COMMANDS else [COMMANDS[key] for key in sorted(COMMANDS)]
+    return Answer(
+        [{"name": each.name, "usage": each.usage, "summary": each.summary} for each in shown],
+        "\n".join(f"{each.usage}\n    {each.summary}" for each in shown),
+    )
+
+
+@command("status")
+async def status(call: Call) -> Answer:
+    """Show what is running."""
+    if call.target:
+        one = status_of(call.target)
+        return Answer(one, describe_status(one))
+    every = [status_of(host) for host in call.rig.hosts.values()]
+    return Answer(every, "\n".join(map(describe_status, every)))
+
+
+@command("ui show|hide|panel")
+async def ui(call: Call, action: str) -> None:
+    """Open or close the plugin's window, or open the generic panel in its place."""
+    window = call.host.window
+    if action == "hide":
+        await window.hide()
+    elif action in ("show", "panel"):
+        await window.show(panel=action == "panel")
+    else:
+        raise LumaError(f"Usage: {COMMANDS['ui'].usage}")
+
+
+@command("restart")
+async def restart(call: Call) -> None:
+    """Hand the sound over to a fresh instance, with the same state."""
+    await call.host.restart()
+
+
+@command("connect OURS THEIRS")
+async def connect(call: Call, ours: str, theirs: str) -> Answer:
+    """Wire one of the plugin's ports, by symbol, to a JACK port, now or when that appears."""
+    wiring = call.rig.services.wiring
+    wire = wire_for(call.host.name, call.host.plugin, ours, theirs)
+    wiring.wish([wire])
+    await wiring.sync()
+    is_made = wiring.patchbay.is_present(wire)
+    return Answer(is_made, "" if is_made else f"{theirs} will be wired when it can be.")
+
+
+@command("disconnect OURS THEIRS")
+async def disconnect(call: Call, ours: str, theirs: str) -> None:
+    """Remove a wire for good."""
+    wiring = call.rig.services.wiring
+    wire = wire_for(call.host.name, call.host.plugin, ours, theirs)
+    if wire not in wiring.patchbay.wishes:
+        raise LumaError(f"There is no wire from {wire[0]} to {wire[1]}; `wires` lists them.")
+    wiring.unwish(wire)
+    await wiring.sync()
+
+
+@command("wires")
+async def wires(call: Call) -> Answer:
+    """List the wires that are kept through restarts."""
+    wiring = call.rig.services.wiring
+    hosts = [call.target] if call.target else call.rig.hosts.values()
+    wishes = sorted({wish for host in hosts for wish in wiring.wishes_of(host.crew.public_name)})
+    rows = [(*wish, wiring.patchbay.is_present(wish)) for wish in wishes]
+    return Answer(
+        [{"from": source, "to": sink, "connected": made} for source, sink, made in rows],
+        "\n".join(f"{source} -> {sink}{'' if made else ' (waiting)'}" for source, sink, made in rows),
+    )
+
+
+@command("stop")
+async def stop(call: Call) -> Answer:
+    """End the plugin that is addressed, or else the whole rig."""
+    if call.target and len(call.rig.hosts) > 1:
+        await call.rig.remove(call.target)
+        return Answer("one")
+    await call.rig.stop()
+    return Answer("all")
+
+
+@command("quit")
+async def quit_(call: Call) -> None:
+    """End everything."""
+    await call.rig.stop()

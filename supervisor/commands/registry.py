@@ -1,0 +1,112 @@
+"""How a command is declared, found and run."""
+
+import inspect
+import re
+import shlex
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...lv2.errors import LumaError, suggestion
+
+if TYPE_CHECKING:
+    from ..host import Host
+    from ..rig import Rig
+
+_ASSIGNMENT = re.compile(r"\s*([^\s=]+)\s*=\s*(.*)", re.DOTALL)
+_ANY_NUMBER = 1 << 30
+
+
+class Answer(NamedTuple):
+    result: object = None
+    """For programs."""
+    text: str = ""
+    """For people."""
+
+
+@dataclass
+class Call:
+    rig: "Rig"
+    target: "Host | None"
+    """The plugin that was addressed, if one was."""
+    folder: Path
+    """Where relative paths start."""
+
+    @property
+    def host(self) -> "Host":
+        hosts = list(self.rig.hosts.values())
+        if self.target is None and len(hosts) != 1:
+            names = ", ".join(host.name for host in hosts)
+            raise LumaError(f"Put a plugin's name before the command: {names}.")
+        return self.target or hosts[0]
+
+
+Handler = Callable[..., Awaitable[Answer | None]]
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    usage: str
+    handler: Handler
+
+    @property
+    def summary(self) -> str:
+        return (self.handler.__doc__ or "").strip()
+
+    def takes(self, count: int) -> bool:
+        """Read off the handler's signature, so that the two cannot disagree."""
+        code = self.handler.__code__
+        most = code.co_argcount - 1
+        least = most - len(self.handler.__defaults__ or ())
+        return least <= count <= (_ANY_NUMBER if code.co_flags & inspect.CO_VARARGS else most)
+
+
+COMMANDS: dict[str, Command] = {}
+
+
+def command(usage: str) -> Callable[[Handler], Handler]:
+    """Declare a command. Its handler takes a Call and words; its docstring is its help."""
+
+    def register(handler: Handler) -> Handler:
+        name = usage.split()[0]
+        COMMANDS[name] = Command(name, usage, handler)
+        return handler
+
+    return register
+
+
+def split_line(line: str) -> list[str]:
+    """Words as a shell would see them, but a lone apostrophe is just a letter."""
+    try:
+        return shlex.split(line)
+    except ValueError:
+        return line.split()
+
+
+async def execute(call: Call, words: Sequence[str]) -> Answer:
+    """Run `COMMAND ARGUMENTS`, or `SYMBOL = VALUE`; either may follow a plugin's name."""
+    if len(words) > 1 and call.target is None and words[0] in call.rig.hosts:
+        is_command = words[0].casefold() in COMMANDS and words[1].casefold() not in COMMANDS
+        if not is_command and not words[1].startswith("="):
+            call, words = Call(call.rig, call.rig.hosts[words[0]], call.folder), words[1:]
+    if not words:
+        raise LumaError("Give a command; `help` lists them.")
+    if assignment := _ASSIGNMENT.fullmatch(" ".join(words)):
+        words = ["set", *assignment.groups()]
+
+    name, *arguments = words
+    found = COMMANDS.get(name.casefold())
+    if found is None:
+        raise LumaError(f"There is no command '{name}'.{suggestion(name, COMMANDS)} `help` lists them.")
+    if not found.takes(len(arguments)):
+        raise LumaError(f"Usage: {found.usage}")
+    if found.name != "status":
+        for host in [call.target] if call.target else call.rig.hosts.values():
+            host.recent_commands.append(shlex.join(words)[:200])
+    try:
+        return await found.handler(call, *arguments) or Answer()
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        raise LumaError(f"{place}{error.strerror or error}.") from error

@@ -1,0 +1,1 @@
+"""Commands for the rig as a whole."""

@@ -1,0 +1,188 @@
+"""A plugin's controls and parameters by name, as people refer to them."""
+
+import asyncio
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..lv2 import atoms
+from ..lv2.atoms import Value
+from ..lv2.errors import LumaError, suggestion
+from ..lv2.model import Parameter, Plugin, Port, Scale
+from ..lv2.units import as_float32, parse_value, shortest
+from ..shm.block import TAG_CONTROL_MIDI, ControlBlock
+from ..shm.urids import Urids
+from .settings import Typed
+
+Control = Port | Parameter
+
+USUAL_SAMPLE_RATE = 48000
+MAX_TEXT_BYTES = 16 << 10
+_ANSWER_SECONDS = 0.3
+
+
+class ControlNames:
+    """Checks names and values against a description. It needs no running plugin."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self.plugin = plugin
+        self.sample_rate: float = USUAL_SAMPLE_RATE
+        self.inputs = plugin.ports_of("control", is_input=True)
+        self.outputs = plugin.ports_of("control", is_input=False)
+        self.host_inputs = plugin.host_controls()
+        every: list[Control] = [*self.inputs, *self.outputs, *plugin.parameters, *self.host_inputs]
+        self._by_symbol = {control.symbol: control for control in every}
+        self._by_symbol.update({parameter.uri: parameter for parameter in plugin.parameters})
+        self._every = every
+
+    def find(self, name: str) -> Control:
+        """By symbol, URI or index; failing that, by symbol or name in any letter case."""
+        if control := self._by_symbol.get(name):
+            return control
+        folded = name.strip().casefold()
+        matches = (
+            [each for each in self._every if each.symbol.casefold() == folded]
+            or [each for each in self._every if each.name.casefold() == folded]
+            or [each for each in (*self.inputs, *self.outputs) if str(each.index) == folded]
+        )
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            symbols = ", ".join(each.symbol for each in matches)
+            raise LumaError(f"'{name}' is ambiguous. Use one of the symbols {symbols}.")
+        hint = suggestion(name, [each.symbol for each in self._every])
+        raise LumaError(
+            f"{self.plugin.name} has no control '{name}'."
+            + (hint or " `luma-supervise info` lists its controls.")
+        )
+
+    def scale(self, control: Control) -> Scale:
+        return control.scale_at(self.sample_rate) if isinstance(control, Port) else control.scale
+
+    def parse(self, name: str, typed: Typed, folder: Path | None = None) -> tuple[Control, Value]:
+        """The control and the value that are meant. A relative path starts at `folder`."""
+        control = self.find(name)
+        if not (control.is_input if isinstance(control, Port) else control.writable):
+            raise LumaError(f"{control.symbol} is an output, which can be read but not set.")
+        if isinstance(control, Port) or control.is_number:
+            number = parse_value(typed, self.scale(control), control.symbol)
+            return control, number if isinstance(control, Port) else _as_typed(control, number)
+
+        text = str(typed)
+        if "\0" in text or len(os.fsencode(text)) > MAX_TEXT_BYTES:
+            raise LumaError(f"{control.symbol} takes text of at most {MAX_TEXT_BYTES} bytes.")
+        if control.type == "path" and text:
+            text = os.path.abspath(Path(folder or "", os.path.expanduser(text)))
+            if not os.path.exists(text):
+                raise LumaError(f"{control.symbol} needs a file, and {text} does not exist.")
+        return control, text
+
+    def defaults(self) -> dict[str, float]:
+        return {port.symbol: as_float32(self.scale(port).default) for port in self.inputs}
+
+
+def _as_typed(parameter: Parameter, number: float) -> Value:
+    if parameter.type == "bool":
+        return number > 0
+    return round(number) if parameter.type in ("int", "long") else number
+
+
+class Controls(ControlNames):
+    """The same names, for a plugin that runs."""
+
+    def __init__(self, plugin: Plugin, block: ControlBlock, urids: Urids) -> None:
+        super().__init__(plugin)
+        self.block = block
+        self.parameter_values: dict[str, Value] = {}
+        """By URI: what the plugin last announced, or else what it was last told."""
+        self.saved_parameter_values: dict[str, Value] = {}
+        """By URI: what it last saved, for those that it never announces."""
+        self._urids = urids
+        self._announced: set[str] = set()
+        self._control_midi: list[bytes] = []
+
+    def values(self) -> dict[str, float]:
+        return {port.symbol: self.block.value(port.index) for port in self.inputs}
+
+    def host_values(self) -> dict[str, float]:
+        return {port.symbol: self.block.value(port.index) for port in self.host_inputs}
+
+    def lasting_values(self) -> dict[str, float]:
+        """All but triggers, whose firing is an event and not a setting."""
+        ports = (*self.inputs, *self.host_inputs)
+        return {port.symbol: self.block.value(port.index) for port in ports if not port.scale.trigger}
+
+    def writable_parameter_values(self) -> dict[str, Value]:
+        writable = {parameter.uri for parameter in self.plugin.parameters if parameter.writable}
+        return {uri: value for uri, value in self.parameter_values.items() if uri in writable}
+
+    def reset(self, values: Mapping[str, float]) -> None:
+        """Replace values while nobody plays."""
+        self.block.reset_values(self._by_index(values))
+
+    def send(self, values: Mapping[str, float]) -> None:
+        self.block.from_supervisor.send(self._by_index(values))
+
+    def set(self, changes: list[tuple[Control, Value]]) -> None:
+        """Values from parse(). All those of ports take effect in one cycle."""
+        for control, value in changes:
+            if isinstance(control, Parameter):
+                self._send_atom(atoms.patch_set(self._urids, control, value))
+                self.parameter_values[control.uri] = value
+        self.send({each.symbol: float(value) for each, value in changes if isinstance(each, Port)})
+
+    def peek(self, control: Control) -> Value | None:
+        """The last known value. A parameter has none until it is set or the plugin tells."""
+        if isinstance(control, Parameter):
+            return (self.saved_parameter_values | self.parameter_values).get(control.uri)
+        read = self.block.value if control.is_input else self.block.meter
+        return shortest(read(control.index))
+
+    async def ask_plugin(self, parameter: Parameter | None = None) -> None:
+        """Have the plugin announce one parameter, or all. Not every plugin answers."""
+        wanted = {each.uri for each in ([parameter] if parameter else self.plugin.parameters)}
+        if not wanted or not self.plugin.patch_port():
+            return
+        self.read_reports()
+        self._announced -= wanted
+        self._send_atom(atoms.patch_get(self._urids))
+        if parameter:
+            self._send_atom(atoms.patch_get(self._urids, parameter))
+        deadline = asyncio.get_running_loop().time() + _ANSWER_SECONDS
+        while not wanted <= self._announced and asyncio.get_running_loop().time() < deadline:
+            await asyncio.sleep(0.01)
+            self.read_reports()
+
+    def read_reports(self) -> None:
+        for tag, body in self.block.dsp_to_supervisor.read():
+            if tag == TAG_CONTROL_MIDI:
+                self._control_midi.append(body)
+                continue
+            for uri, value in atoms.patch_values(self._urids, body).items():
+                if uri in self._by_symbol:
+                    self.parameter_values[uri] = value
+                    self._announced.add(uri)
+
+    def take_control_midi(self) -> list[bytes]:
+        self.read_reports()
+        messages, self._control_midi = self._control_midi, []
+        return messages
+
+    def messages_for(self, values: Mapping[str, Value]) -> tuple[bytes, ...]:
+        """The patch messages that give a new instance these parameter values."""
+        return tuple(
+            atoms.patch_set(self._urids, parameter, values[parameter.uri])
+            for parameter in self.plugin.parameters
+            if parameter.writable and parameter.uri in values
+        )
+
+    def _by_index(self, values: Mapping[str, float]) -> dict[int, float]:
+        ports = (*self.inputs, *self.host_inputs)
+        return {port.index: values[port.symbol] for port in ports if port.symbol in values}
+
+    def _send_atom(self, atom: bytes) -> None:
+        port = self.plugin.patch_port()
+        if port is None:
+            raise LumaError(f"{self.plugin.name} has parameters, but no port to send them to.")
+        if not self.block.supervisor_to_dsp.write(port.index, atom):
+            raise LumaError("The plugin is not keeping up with its messages. Try again.")

@@ -1,0 +1,258 @@
+"""The DSP processes of one plugin, and how each is brought in, wired and sent away.
+
+keeper.py decides when. Nothing here is needed for a handover after a crash, which the processes
+manage among themselves; the supervisor only tidies up after it.
+"""
+
+import asyncio
+import contextlib
+import itertools
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from ..lv2.errors import LumaError
+from ..shm.channel import Message
+from ..shm.stage import Stage
+from ..shm.urids import Urids
+from ..shm.vitals import Vitals
+from . import places, spawn
+from .adoption import Orphan
+from .child import ChildGoneError
+from .controls import Controls
+from .doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
+from .dsp import Dsp
+from .patchbay import Member
+from .plugin_log import PluginLog
+from .services import Services
+from .settings import Settings
+from .tone import Tone
+
+QUIT_SECONDS = 1.2
+_PASS_SECONDS = 1.5
+_NAME_PATIENCE_SECONDS = 0.5
+
+
+class Crew:
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        services: Services,
+        urids: Urids,
+        stage: Stage,
+        log: PluginLog,
+    ) -> None:
+        self.name = name
+        self.public_name = places.jack_name(name)
+        self.stage = stage
+        self.members: list[Dsp] = []
+        self.on_event: Callable[[Dsp, Message], None]
+        self.on_death: Callable[[Dsp, bool], None]
+        """Told also whether the process was the one to play."""
+        self._settings = settings
+        self._services = services
+        self._patchbay = services.wiring.patchbay
+        self._patchbay.public_names.add(self.public_name)
+        self._urids = urids
+        self._log = log
+
+    @property
+    def player(self) -> Dsp | None:
+        pid = self.stage.player
+        return next((dsp for dsp in self.members if dsp.pid == pid), None)
+
+    @property
+    def spare(self) -> Dsp | None:
+        player = self.player
+        waiting = (dsp for dsp in self.members if dsp is not player and not dsp.played)
+        return next((dsp for dsp in waiting if not dsp.is_retired and not dsp.is_successor), None)
+
+    def holds(self, client: str) -> bool:
+        return any(dsp.client == client for dsp in self.members)
+
+    async def hire(self, controls: Controls, *, public: bool, successor: bool = False, on_trial: bool = False) -> Dsp:
+        """Start a process, and have it join JACK with its ports but no plugin."""
+        environment = spawn.dsp_environment(await self._services.server.reach())
+        started = spawn.Spawned(spawn.DSP, environment)
+        dsp = Dsp(started.pid, started.socket, started.output, self._log.add, self.on_event)
+        dsp.is_successor = successor
+        dsp.is_on_trial = on_trial
+        dsp.client = self.public_name if public else self._unused_name()
+        dsp.door = places.runtime_folder(self.name) / f"dsp-{started.pid}.sock"
+        dsp.scratch = places.scratch_root(self.name) / str(started.pid)
+        self._enlist(dsp, controls, Vitals.create())
+
+        segments = {
+            "urids": self._urids.segment,
+            "stage": self.stage.segment,
+            "ports": controls.block.ports_segment,
+            "ui": controls.block.ui_segment,
+            "vitals": dsp.vitals.segment,
+        }
+        try:
+            description = await dsp.child.request(
+                "open",
+                {name: segment.fd for name, segment in segments.items()},
+                role="luma-dsp" if public else "luma-spare",
+                name=self.name,
+                client=dsp.client,
+                patience=_NAME_PATIENCE_SECONDS,
+                door=str(dsp.door),
+                scratch=str(dsp.scratch),
+                plugin=msgspec.to_builtins(controls.plugin),
+                hang_timeout=self._settings.hang_timeout / 1000,
+                dry=self._settings.on_failure == "dry",
+                trace=self._services.options.trace,
+            )
+        except LumaError:
+            await self.retire(dsp)
+            raise
+        dsp.take_description(description)
+        controls.sample_rate = dsp.sample_rate
+        self._join_patchbay(dsp, dsp.client)
+        return dsp
+
+    def adopt(self, orphan: Orphan, controls: Controls, vitals: Vitals, tone: Tone) -> None:
+        """Take on a process whose supervisor died. `tone` is from the last checkpoint."""
+        group = os.getpgid(orphan.description["pid"])
+        dsp = Dsp(group, orphan.socket, orphan.output, self._log.add, self.on_event)
+        dsp.take_description(orphan.description)
+        dsp.door, dsp.scratch = orphan.door, Path(orphan.description["setup"]["scratch"])
+        self._enlist(dsp, controls, vitals)
+        self._join_patchbay(dsp, dsp.client)
+        self.set_audible(dsp, True)
+        if dsp is self.player and orphan.description["loaded"]:
+            # Whatever it holds is what the user hears, and so is right.
+            dsp.tone = tone
+        else:
+            # A spare is cheaper to replace than to catch up with.
+            self._services.in_background(self.retire(dsp))
+
+    def _enlist(self, dsp: Dsp, controls: Controls, vitals: Vitals) -> None:
+        dsp.controls = controls
+        dsp.vitals = vitals
+        self.members.append(dsp)
+        dsp.child.on_end = lambda: self._bury(dsp)
+
+    def _join_patchbay(self, dsp: Dsp, client: str) -> None:
+        def speaks_for_user() -> bool:
+            is_ours = dsp.client == client and dsp is self.player and dsp.is_announced
+            return is_ours and not dsp.is_dying
+
+        self._patchbay.join(client, Member(self.public_name, speaks_for_user))
+        dsp.clients.add(client)
+        self._services.wiring.touch()
+
+    def set_audible(self, dsp: Dsp, audible: bool) -> None:
+        for client in dsp.clients:
+            self._patchbay.members[client].audible = audible
+        self._services.wiring.touch()
+
+    async def start(self, dsp: Dsp, *, own_values: bool = False) -> None:
+        """Wire a loaded process, and let it play whenever the stage names it."""
+        has_wires = await self.wire(dsp)
+        reply = await dsp.child.request("start", own_values=own_values, await_wires=has_wires)
+        dsp.is_started = True
+        if not reply["locked"]:
+            self._services.terminal.warn_once(f"Memory is not locked. {MEMLOCK_ADVICE}")
+
+    async def wire(self, dsp: Dsp) -> bool:
+        """Returns whether there was anything to wire."""
+        self.set_audible(dsp, True)
+        has_wires = bool(self._services.wiring.wishes_of(self.public_name))
+        if has_wires:
+            await self._services.wiring.sync()
+        return has_wires
+
+    async def announce(self, dsp: Dsp) -> None:
+        """Do for the client under the public name what could wait until it played."""
+        dsp.is_announced = True
+        if not (await dsp.child.request("finish"))["priority"]:
+            self._services.terminal.warn_once(f"Audio has no real-time priority. {REALTIME_ADVICE}")
+
+    async def take_public_name(self, dsp: Dsp) -> None:
+        await dsp.child.request("open_public", client=self.public_name)
+        self._join_patchbay(dsp, self.public_name)
+        await self.wire(dsp)
+        old_client, dsp.client = dsp.client, self.public_name
+        dsp.is_announced = False
+        try:
+            await dsp.child.request("move")
+        except LumaError:
+            dsp.client = old_client
+            raise
+        dsp.clients.discard(old_client)
+        self._patchbay.leave(old_client)
+
+    async def hand_over(self, successor: Dsp, tail: float) -> None:
+        """Crossfade to a process that has started, and send all the others away."""
+        while (player := self.player) is not successor:
+            if not successor.child.is_alive:
+                raise ChildGoneError("the process has ended")
+            if player is None:
+                self.take_empty_stage(successor)
+            else:
+                await self._pass(player, successor, tail)
+        for dsp in self.members:
+            if dsp is not successor and not dsp.is_retired:
+                dsp.is_retired = True
+                self._services.in_background(self._retire_when_faded(dsp, tail))
+
+    def take_empty_stage(self, dsp: Dsp) -> None:
+        # The word may still name a process that died just as it was passed the sound.
+        while self.player is None and self.stage.player:
+            self.stage.leave(self.stage.player)
+        self.stage.enter(dsp.pid)
+
+    async def retire(self, dsp: Dsp) -> None:
+        dsp.is_retired = True
+        if dsp is not self.player:
+            self.stage.leave(dsp.pid)
+        # One that is loading would not hear us, and nobody downstream waits for it yet.
+        await dsp.child.end(0 if dsp.is_loading and not dsp.is_started else QUIT_SECONDS)
+
+    async def dismiss(self, *, keep: Dsp | None = None) -> None:
+        leaving = [dsp for dsp in self.members if dsp is not keep]
+        if self.stage.heir:
+            self.stage.leave(self.stage.heir)
+        for dsp in leaving:
+            dsp.is_retired = True
+        await asyncio.gather(*map(self.retire, leaving))
+
+    async def _pass(self, player: Dsp, successor: Dsp, tail: float) -> None:
+        try:
+            async with asyncio.timeout(_PASS_SECONDS):
+                await player.child.request("pass", successor=successor.pid, tail=tail)
+                while self.player is player:
+                    await asyncio.sleep(0.002)
+        except ChildGoneError:
+            pass
+        except TimeoutError:
+            # It is stuck in save(), or JACK is not running it, so it cannot leave politely.
+            self.stage.enter(successor.pid)
+            player.is_retired = True
+            await player.child.end(0)
+
+    async def _retire_when_faded(self, dsp: Dsp, tail: float) -> None:
+        if dsp.played:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(dsp.faded.wait(), tail + _PASS_SECONDS)
+        await self.retire(dsp)
+
+    def _unused_name(self) -> str:
+        suffixes = (f".spare{number if number > 1 else ''}" for number in itertools.count(1))
+        names = (places.jack_name(self.name, suffix) for suffix in suffixes)
+        return next(name for name in names if not self.holds(name))
+
+    def _bury(self, dsp: Dsp) -> None:
+        was_player = dsp is self.player or dsp.played > 0 or dsp.client == self.public_name
+        self.stage.leave(dsp.pid)
+        self.members.remove(dsp)
+        for client in dsp.clients:
+            self._patchbay.leave(client)
+        dsp.clients.clear()
+        self.on_death(dsp, was_player)
+        dsp.clear_away()

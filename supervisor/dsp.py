@@ -1,0 +1,147 @@
+"""One DSP or spare process, as the supervisor sees it. dsp_worker/live.py is the other side."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import signal
+import socket
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import msgspec
+
+from ..lv2.sound import PackedState, Sound
+from ..shm.channel import Message
+from ..shm.vitals import Vitals
+from . import procfs
+from .child import Child
+from .controls import Controls
+from .obituary import how_it_ended
+from .recovery import Death
+from .tone import Tone
+
+_WARM_UP_FRAMES = 2048
+"""Enough silence for a plugin's smoothing to reach its control values."""
+
+
+class Dsp:
+    def __init__(
+        self,
+        pid: int,
+        sock: socket.socket,
+        output: int,
+        on_output: Callable[[list[str]], None],
+        on_event: Callable[["Dsp", Message], None],
+    ) -> None:
+        self.child = Child(pid, sock, output, on_output, lambda event: on_event(self, event))
+        self.pid = pid
+        """Differs from the child's if a tool such as gdb wraps it."""
+        self.client = ""
+        """Its name in JACK."""
+        self.clients: set[str] = set()
+        """The same, but there are two while it moves to the public name."""
+        self.sample_rate = 0
+        self.period = 0
+        self.has_state = False
+        self.tone: Tone | None = None
+        """What it has loaded, or last saved. None until its first load, and in a stand-in."""
+        self.attempt: Tone | None = None
+        """What it was last asked to load."""
+        self.is_loading = False
+        self.is_started = False
+        """It plays as soon as the stage names it."""
+        self.is_stand_in = False
+        """It loads no plugin, and only holds the name and wires of one that has failed."""
+        self.is_outdated = False
+        """It was promised a rate or period that no longer holds."""
+        self.is_retired = False
+        """Its end is our doing."""
+        self.is_successor = False
+        """It is to take over from a player that still lives."""
+        self.is_held = False
+        """A debugger has stopped it."""
+        self.is_on_trial = False
+        """It loads something that the user asked for, so its death is an error and no crash."""
+        self.is_announced = False
+        self.killed_for = ""
+        self.faded = asyncio.Event()
+        self.controls: Controls
+        self.vitals: Vitals
+        self.door: Path | None = None
+        self.scratch: Path | None = None
+
+    @property
+    def played(self) -> float:
+        return self.vitals.played_frames / self.sample_rate if self.sample_rate else 0.0
+
+    @property
+    def is_dying(self) -> bool:
+        return self.is_retired or self.vitals.faulted or procfs.is_exiting(self.pid)
+
+    def take_description(self, description: Message) -> None:
+        self.pid = description["pid"]
+        self.client = description["client"]
+        self.sample_rate = description["sample_rate"]
+        self.period = description["period"]
+        self.has_state = description["has_state"]
+        self.is_started = description["started"]
+
+    async def load(self, tone: Tone, default: PackedState | None, *, warm_up: bool) -> str | None:
+        """Returns the plugin's complaint about the state, if it had one."""
+        held = self.tone
+        states = [] if held else [default]
+        if not held or held.digest != tone.digest:
+            states.append(tone.state)
+        news = {} if held and held.parameters == tone.parameters else tone.parameters
+        sound = Sound(
+            tone.controls,
+            tuple(state for state in states if state and state.keys),
+            self.controls.messages_for(news),
+        )
+        self.is_loading, self.attempt = True, tone
+        try:
+            reply = await self.child.request(
+                "load",
+                sound=msgspec.to_builtins(sound),
+                warm_up_frames=_WARM_UP_FRAMES if warm_up else 1,
+            )
+        finally:
+            self.is_loading = not self.child.is_alive
+        self.tone = tone
+        self.has_state = reply["has_state"]
+        complaint: str | None = reply["complaint"]
+        return complaint
+
+    async def save(self, files: Path, also_copy: Sequence[str] = ()) -> PackedState | None:
+        """Save into the folder above `files`. None while the plugin is busy loading something."""
+        reply = await self.child.request("save", files=str(files), also_copy=list(also_copy))
+        return reply and msgspec.convert(reply["state"], PackedState)
+
+    def can_become(self, tone: Tone) -> bool:
+        """A restore leaves alone what it does not mention, so it must mention all that is held."""
+        held = self.tone.state.keys if self.tone and self.tone.state else ()
+        return set(held) <= set(tone.state.keys if tone.state else ())
+
+    def obituary(self) -> str:
+        return self.killed_for or how_it_ended(self.vitals.fault(), self.child.ended.result())
+
+    def death(self) -> Death:
+        fault = self.vitals.fault()
+        status = self.child.ended.result()
+        sent_from_outside = status is None or -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
+        return Death(
+            played=self.played,
+            loaded=self.tone is not None and not self.is_loading,
+            call=fault.call if fault else "",
+            by_outsider=bool(fault.sender) if fault else sent_from_outside,
+            prompted=self.vitals.prompted,
+        )
+
+    def clear_away(self) -> None:
+        if self.door:
+            self.door.unlink(missing_ok=True)
+        if self.scratch:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                os.rmdir(self.scratch.parent)

@@ -1,0 +1,55 @@
+"""The one JACK server that a supervisor's plugins use, through its deaths and returns."""
+
+import asyncio
+
+from . import jack_probe
+from .terminal import Terminal
+
+_POLL_SECONDS = 0.1
+
+
+class JackServer:
+    def __init__(self, terminal: Terminal, *, wait: bool) -> None:
+        self.kind: str | None = None
+        """Fixed once found, so that a jackd's death does not move a rig onto PipeWire."""
+        self._terminal = terminal
+        self._wait = wait
+        self._is_ours = False
+        self._starting: asyncio.Future[str | None] | None = None
+        self._searching = asyncio.Lock()
+
+    @property
+    def is_running(self) -> bool:
+        self.kind = self.kind or jack_probe.find_server()
+        return self.kind is not None and jack_probe.is_running(self.kind)
+
+    async def reach(self) -> dict[str, str]:
+        """Wait for the server, and return the environment that leads a child to it."""
+        async with self._searching:
+            if not self.is_running:
+                if self._is_ours or not (self.kind or self._wait):
+                    await self._start_our_own()
+                else:
+                    await self._await_server()
+        return jack_probe.settings_for(self.kind or "jackd")
+
+    async def finish_starting(self) -> None:
+        """A jackd that is on its way up must be known before it can be ended."""
+        if self._starting:
+            await asyncio.wait([self._starting])
+
+    async def _await_server(self) -> None:
+        self._terminal.say("Waiting for a JACK server.")
+        while not self.is_running:
+            await asyncio.sleep(_POLL_SECONDS)
+
+    async def _start_our_own(self) -> None:
+        from . import temporary_jackd
+
+        if jack_probe.pipewire_runs() and not jack_probe.has_pipewire_layer():
+            self._terminal.warn("PipeWire runs without its JACK layer. Install pipewire-jack.")
+        self.kind = "jackd"
+        self._is_ours = True
+        self._starting = asyncio.ensure_future(asyncio.to_thread(temporary_jackd.start))
+        if driver := await asyncio.shield(self._starting):
+            self._terminal.say(f"No JACK server was running. Started a temporary jackd on {driver}.")

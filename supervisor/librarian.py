@@ -1,0 +1,134 @@
+"""Loads presets into a running plugin, and saves its state for the user."""
+
+import asyncio
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..lv2.errors import LumaError
+from ..lv2.model import Preset
+from ..lv2.sound import PackedState
+from ..lv2.state import FILES_PREFIX, State
+from ..lv2.state_reader import read_preset
+from ..lv2.units import as_float32, shortest
+from . import presets
+from .dsp import Dsp
+from .tone import Tone
+
+if TYPE_CHECKING:
+    from .host import Host
+
+_LOADING_PATIENCE_SECONDS = 60
+
+
+class Librarian:
+    def __init__(self, host: "Host") -> None:
+        self.label: str | None = None
+        """Of the preset that was loaded last."""
+        self._host = host
+        self._origins: set[str] = set()
+        """Saves of other hosts that were loaded, whose files a new save must not depend on."""
+        self._one_at_a_time = asyncio.Lock()
+
+    def all(self) -> list[Preset]:
+        catalog = self._host.services.catalog
+        catalog.refresh()
+        return catalog.presets(self._host.plugin.uri)
+
+    def find(self, text: str, folder: Path | None) -> Preset:
+        catalog = self._host.services.catalog
+        catalog.refresh()
+        return presets.find_preset(catalog, self._host.plugin, text, folder)
+
+    def read(self, preset: Preset) -> State:
+        """Blocks."""
+        state = read_preset(preset, self._host.plugin, self._host.urids)
+        folder = Path(state.properties.folder)
+        if not Path(self._host.plugin.bundle).is_relative_to(folder) and os.access(folder, os.W_OK):
+            self._origins.add(str(folder))
+        return state
+
+    def tone_of(self, state: State) -> Tone:
+        """What a preset leaves out goes back to its default, so that it always sounds the same."""
+        controls = self._host.controls
+        values = controls.defaults() | {
+            port.symbol: as_float32(max(-1e38, min(1e38, state.controls[port.symbol])))
+            for port in controls.inputs
+            if port.symbol in state.controls and not port.scale.trigger
+        }
+        return Tone(values, self._host.shelf.keep_properties(state.properties))
+
+    async def load(self, preset: Preset) -> None:
+        host = self._host
+        async with self._one_at_a_time:
+            state = await asyncio.to_thread(self.read, preset)
+            tone = self.tone_of(state)
+            with host.shelf.pinned(tone.state):
+                if tone.state is None and await self._is_all_controls():
+                    host.controls.send(tone.controls)
+                else:
+                    await self._switch(tone, preset)
+            self.label = preset.label
+        host.services.emit("preset", host.name, label=preset.label, uri=preset.uri)
+
+    async def save(self, folder: Path, label: str = "") -> None:
+        host = self._host
+        folder = Path(os.path.abspath(folder))
+        async with self._one_at_a_time:
+            await host.applied()
+            await asyncio.to_thread(presets.check_destination, folder, host.plugin)
+            player = await host.playing()
+            with host.shelf.draft() as draft:
+                packed = await self._save_state(player, draft, folder) if player.has_state else None
+                controls = {
+                    port.symbol: shortest(host.controls.block.value(port.index))
+                    for port in host.controls.inputs
+                    if not port.scale.trigger
+                }
+                await asyncio.to_thread(
+                    presets.write_bundle, folder, host.plugin, host.urids, controls, packed, label
+                )
+
+    async def save_preset(self, label: str) -> Path:
+        folder = presets.preset_bundle(self._host.plugin, label)
+        await self.save(folder, label)
+        self.label = label
+        return folder
+
+    async def _is_all_controls(self) -> bool:
+        """If so, a preset needs no fresh instance to be sure of its sound."""
+        host = self._host
+        if host.keeper.failure:
+            return False
+        player = await host.playing()
+        if not player.has_state:
+            return not host.controls.writable_parameter_values()
+        await host.applied()
+        with host.shelf.draft() as draft:
+            try:
+                saved = await player.save(draft / FILES_PREFIX)
+            except LumaError:
+                return False
+        return saved is not None and not saved.keys
+
+    async def _switch(self, tone: Tone, preset: Preset) -> None:
+        host = self._host
+        host.refuse_while_debugging()
+        try:
+            await host.keeper.switch(tone)
+        except LumaError as error:
+            raise LumaError(f"Cannot load '{preset.label}': {error}. The sound is unchanged.") from error
+        host.controls.parameter_values.clear()
+        await host.playing()
+
+    async def _save_state(self, player: Dsp, draft: Path, folder: Path) -> PackedState:
+        files = draft / f"{FILES_PREFIX}-{os.urandom(4).hex()}"
+        origins = sorted(self._origins - {str(folder)})
+        deadline = asyncio.get_running_loop().time() + _LOADING_PATIENCE_SECONDS
+        try:
+            while not (packed := await player.save(files, origins)):
+                if asyncio.get_running_loop().time() > deadline:
+                    raise LumaError("the plugin is still busy loading")
+        except LumaError as error:
+            raise LumaError(f"Nothing was saved: {error}.") from error
+        return packed

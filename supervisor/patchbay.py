@@ -1,0 +1,138 @@
+"""The wish list of wires, and what JACK's notices mean for it. No input or output happens here.
+
+A wish names public ports. While a plugin has several JACK clients (a DSP and a spare, say) one
+wish stands for a wire on each of them.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+Wire = tuple[str, str]
+"""A source port and a destination port."""
+
+VANISHING_SECONDS = 0.25
+"""JACK cuts a port's wires before it says that the port is going."""
+
+
+@dataclass
+class Member:
+    """One of our JACK clients."""
+
+    public_name: str
+    speaks_for_user: Callable[[], bool]
+    """Whether a wire that this client loses just now was cut on purpose."""
+    audible: bool = False
+    """Whether its outputs are wired. Those downstream of a client wait for it in every cycle."""
+
+
+class Patchbay:
+    def __init__(self) -> None:
+        self.wishes: set[Wire] = set()
+        self.members: dict[str, Member] = {}
+        self.public_names: set[str] = set()
+        """Ports of these are ours even while no client has the name."""
+        self._present: set[Wire] = set()
+        self._cut_at: dict[Wire, float] = {}
+
+    def join(self, client: str, member: Member) -> None:
+        self.members[client] = member
+        self.public_names.add(member.public_name)
+        # Somebody may have wired it before we heard of it.
+        self.wishes |= {self._wish(wire) for wire in self._present if self._touches(wire, client)}
+
+    def leave(self, client: str) -> None:
+        self.members.pop(client, None)
+        self._present = {wire for wire in self._present if not self._touches(wire, client)}
+
+    def forget(self, public_name: str) -> None:
+        self.public_names.discard(public_name)
+        self.wishes = {wish for wish in self.wishes if not self._touches(wish, public_name)}
+
+    def start_over(self, present: Iterable[Wire]) -> None:
+        self._present.clear()
+        self._cut_at.clear()
+        for wire in present:
+            self.on_connect(wire)
+
+    def on_connect(self, wire: Wire) -> None:
+        if wire not in self._present:
+            self._present.add(wire)
+            if self._our_ends(wire):
+                self.wishes.add(self._wish(wire))
+
+    def on_disconnect(self, wire: Wire, now: float) -> None:
+        if wire not in self._present:
+            return
+        self._present.remove(wire)
+        wish = self._wish(wire)
+        ends = self._our_ends(wire)
+        if ends and wish in self.wishes and all(member.speaks_for_user() for member in ends):
+            self.wishes.remove(wish)
+            self._cut_at[wish] = now
+
+    def on_port_gone(self, port: str, now: float) -> None:
+        self._present = {wire for wire in self._present if port not in wire}
+        self._cut_at = {
+            wish: time for wish, time in self._cut_at.items() if now - time < VANISHING_SECONDS
+        }
+        if _client_of(port) not in self.public_names:
+            self.wishes |= {wish for wish in self._cut_at if port in wish}
+
+    def rename(self, alias: str, port: str) -> None:
+        self.wishes = {
+            (port if source == alias else source, port if sink == alias else sink)
+            for source, sink in self.wishes
+        }
+
+    def plan(self) -> tuple[list[Wire], list[Wire]]:
+        """The wires to make and to cut. They count as done; report failures to on_failure()."""
+        wanted = {
+            (source, sink)
+            for wish in self.wishes
+            for source in self._ports_for(wish[0], only_audible=True)
+            for sink in self._ports_for(wish[1], only_audible=False)
+        }
+        make = wanted - self._present
+        cut = {wire for wire in self._present - wanted if self._our_ends(wire)}
+        self._present = (self._present | make) - cut
+        return sorted(make), sorted(cut)
+
+    def on_failure(self, wire: Wire) -> None:
+        self._present.discard(wire)
+
+    def is_present(self, wish: Wire) -> bool:
+        return any(self._wish(wire) == wish for wire in self._present)
+
+    def foreign_ports(self) -> set[str]:
+        return {
+            port for wish in self.wishes for port in wish if _client_of(port) not in self.public_names
+        }
+
+    def _ports_for(self, port: str, *, only_audible: bool) -> list[str]:
+        client, _, symbol = port.partition(":")
+        if client not in self.public_names:
+            return [port]
+        return [
+            f"{name}:{symbol}"
+            for name, member in self.members.items()
+            if member.public_name == client and (member.audible or not only_audible)
+        ]
+
+    def _wish(self, wire: Wire) -> Wire:
+        source, sink = (
+            f"{self.members[client].public_name}:{symbol}" if client in self.members else port
+            for port in wire
+            for client, _, symbol in [port.partition(":")]
+        )
+        return source, sink
+
+    def _our_ends(self, wire: Wire) -> list[Member]:
+        return [self.members[client] for client in map(_client_of, wire) if client in self.members]
+
+    @staticmethod
+    def _touches(wire: Wire, client: str) -> bool:
+        return client in map(_client_of, wire)
+
+
+def _client_of(port: str) -> str:
+    return port.partition(":")[0]

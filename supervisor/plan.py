@@ -1,0 +1,81 @@
+"""A plugin's settings, checked against its description before anything is started."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..lv2.catalog import Catalog
+from ..lv2.describe import describe
+from ..lv2.errors import LumaError, suggestion
+from ..lv2.model import Plugin, Port, Preset, Scale
+from ..lv2.support import check_supported
+from ..lv2.units import parse_value
+from . import places
+from .controls import ControlNames
+from .patchbay import Wire
+from .presets import find_preset
+from .settings import Settings, Typed
+from .target import resolve
+
+CONTROL_PORT = "midi-control"
+
+
+@dataclass
+class Plan:
+    name: str
+    settings: Settings
+    plugin: Plugin
+    folder: Path
+    """Where the relative paths in its settings start."""
+    preset: Preset | None = None
+    wires: list[Wire] = field(default_factory=list)
+
+
+def make_plan(catalog: Catalog, name: str | None, settings: Settings, folder: Path) -> Plan:
+    target = resolve(catalog, settings.uri, folder)
+    plugin = describe(catalog, target.uri)
+    check_supported(plugin)
+    name = places.default_name(plugin.name) if name is None else name
+    places.check_name(name)
+    plan = Plan(name, settings, plugin, folder)
+    if (preset := target.preset if settings.preset is None else settings.preset) is not None:
+        plan.preset = find_preset(catalog, plugin, preset, folder)
+    names = ControlNames(plugin)
+    for symbol, typed in settings.controls.items():
+        check_control(names, symbol, typed, folder)
+    return plan
+
+
+def check_control(names: ControlNames, symbol: str, typed: Typed, folder: Path) -> None:
+    control = names.find(symbol)
+    if isinstance(control, Port) and control.per_sample_rate and control.is_input:
+        # Its range is not known until JACK is.
+        scale = control.scale
+        parse_value(typed, Scale(unit=scale.unit, points=scale.points), control.symbol)
+    else:
+        names.parse(symbol, typed, folder)
+
+
+def jack_ports(plugin: Plugin) -> dict[str, bool]:
+    """For each of the client's ports, whether it is an input."""
+    ports = {
+        port.symbol: port.is_input for port in plugin.ports if port.midi or port.kind in ("audio", "cv")
+    }
+    return ports | {CONTROL_PORT: True}
+
+
+def port_is_input(plugin: Plugin, symbol: str) -> bool:
+    ports = jack_ports(plugin)
+    if symbol not in ports:
+        hint = suggestion(symbol, ports) or f" Its ports: {', '.join(ports)}."
+        raise LumaError(f"{plugin.name} has no JACK port '{symbol}'.{hint}")
+    return ports[symbol]
+
+
+def wire_for(name: str, plugin: Plugin, ours: str, theirs: str) -> Wire:
+    """The wire between one of our ports, by symbol, and any JACK port."""
+    public_name = places.jack_name(name)
+    symbol = ours.removeprefix(f"{name}:")
+    if not all(theirs.partition(":")):
+        raise LumaError(f"'{theirs}' is no JACK port name. Write CLIENT:PORT, as jack_lsp does.")
+    port = f"{public_name}:{symbol}"
+    return (theirs, port) if port_is_input(plugin, symbol) else (port, theirs)

@@ -1,0 +1,39 @@
+"""What the kernel says of a process."""
+
+import re
+from pathlib import Path
+
+_EXITING_FLAG = 0x4
+
+
+def _read(pid: int, name: str) -> str:
+    try:
+        return Path(f"/proc/{pid}/{name}").read_text(errors="replace")
+    except OSError:
+        return ""
+
+
+def _stat_fields(pid: int) -> list[str]:
+    """From the state on, since the name before it may hold anything."""
+    return _read(pid, "stat").rpartition(")")[2].split()
+
+
+def tracer(pid: int) -> int:
+    """The pid of the debugger that is attached, or 0."""
+    match = re.search(r"^TracerPid:\s*(\d+)", _read(pid, "status"), re.MULTILINE)
+    return int(match[1]) if match else 0
+
+
+def is_stopped(pid: int) -> bool:
+    return _stat_fields(pid)[:1] in (["T"], ["t"])
+
+
+def is_exiting(pid: int) -> bool:
+    """True from the moment that it begins to die, which is before its sockets close."""
+    fields = _stat_fields(pid)
+    return not fields or fields[0] in "ZX" or bool(int(fields[6]) & _EXITING_FLAG)
+
+
+def identity(pid: int) -> str:
+    """Differs between two processes that had the same pid. Empty if there is none."""
+    return "" if is_exiting(pid) else f"{pid} {''.join(_stat_fields(pid)[19:20])}"

@@ -1,0 +1,151 @@
+"""Tells the terminal and the event stream what happens to one plugin."""
+
+import os
+import time
+from typing import TYPE_CHECKING
+
+from ..lv2.units import shortest
+from ..shm.block import Watch
+from ..shm.channel import Message
+from .controls import Controls
+from .dsp import Dsp
+from .plan import CONTROL_PORT, jack_ports
+from .tone import Tone
+
+if TYPE_CHECKING:
+    from .host import Host
+
+_MOST_PORTS_NAMED = 8
+
+
+class Reporter:
+    def __init__(self, host: "Host") -> None:
+        self.last_recovery: Message | None = None
+        self._host = host
+        self._terminal = host.services.terminal
+        self._has_greeted = False
+        self._crash: Message | None = None
+        """The crash that we have yet to recover from."""
+        self._named_spare = 0
+        self._counts = {"xruns": 0, "bad_blocks": 0, "dropped_events": 0}
+        self._watch: tuple[Controls, Watch] | None = None
+        self._state = ""
+
+    def say(self, text: str) -> None:
+        self._terminal.say(f"{self._host.name}: {text}")
+
+    def warn(self, text: str) -> None:
+        self._terminal.warn(f"{self._host.name}: {text}")
+
+    def warn_once(self, text: str) -> None:
+        self._terminal.warn_once(f"{self._host.name}: {text}")
+
+    def on_playing(self) -> None:
+        host, player = self._host, self._host.crew.player
+        if player is None:
+            return
+        if not self._has_greeted:
+            self._greet(player)
+        elif self._crash:
+            gap = round(1000 * host.stage.counters.gap_frames / player.sample_rate, 1)
+            self.last_recovery = {"time": time.time(), "cause": self._crash["cause"], "gap_ms": gap}
+            self.say(f"playing again in DSP {player.pid}, after a gap of {gap:g} ms.")
+            host.services.emit("recovery", host.name, pid=player.pid, **self.last_recovery)
+        else:
+            self.say(f"now playing in DSP {player.pid}, at {_timing(player)}.")
+        self._has_greeted, self._crash = True, None
+
+    def on_crash(self, dsp: Dsp, role: str) -> None:
+        crash = {"process": role, "pid": dsp.pid, "cause": dsp.obituary()}
+        if role == "dsp":
+            self._crash = self._crash or crash
+        self.warn(f"the {'plugin' if role == 'dsp' else role} {crash['cause']}.")
+        self._host.services.emit("crash", self._host.name, **crash)
+
+    def on_fallback(self, bad: Tone, good: Tone) -> None:
+        history = self._host.checkpointer.history
+        if good.controls == bad.controls:
+            target = "the same controls with an older state"
+        elif found := next((each for each in history if each.tone == good), None):
+            target = f"the checkpoint of {time.strftime('%X', time.localtime(found.time))}"
+        else:
+            target = "its defaults"
+        self._host.services.in_background(self._keep_for_diagnosis(bad, target))
+
+    def on_failure(self, reason: str, pause: float) -> None:
+        self.warn(f"failed: {reason}. Trying again in {pause:g} s.")
+
+    def tick(self) -> None:
+        host = self._host
+        if (heir := host.stage.heir) and not self._named_spare and self._has_greeted:
+            self._named_spare = heir
+            self.say(f"spare {heir} is ready.")
+        self._report_counters()
+        if host.services.listeners:
+            self._report_changes()
+        else:
+            self._watch = None
+
+    def _greet(self, player: Dsp) -> None:
+        host = self._host
+        ports = jack_ports(host.plugin)
+        lines = [
+            f"{host.name}: {host.plugin.name} <{host.plugin.uri}>",
+            f"  JACK     {host.services.server.kind}, {_timing(player)}, as '{player.client}'",
+            f"  inputs   {_some([port for port in ports if ports[port] and port != CONTROL_PORT])}",
+            f"  outputs  {_some([port for port in ports if not ports[port]])}",
+            f"  pids     supervisor {os.getpid()}, DSP {player.pid}",
+        ]
+        self._terminal.say("\n".join(lines))
+        patchbay = host.services.wiring.patchbay
+        for wish in host.services.wiring.wishes_of(host.crew.public_name):
+            is_foreign = not patchbay.foreign_ports().isdisjoint(wish)
+            if wish in host.plan.wires and is_foreign and not patchbay.is_present(wish):
+                self.warn(
+                    f"cannot wire {wish[0]} to {wish[1]} yet: a port is missing, or of another "
+                    "kind. It will be wired when it can be."
+                )
+
+    async def _keep_for_diagnosis(self, bad: Tone, target: str) -> None:
+        try:
+            kept = f"They are kept in {await self._host.checkpointer.reject(bad)}."
+        except OSError as error:
+            kept = f"They could not be kept: {error.strerror or error}."
+        self.warn(f"its settings crash the plugin; falling back to {target}. {kept}")
+        self._host.services.emit("fallback", self._host.name, to=target)
+
+    def _report_counters(self) -> None:
+        host = self._host
+        counts = {key: getattr(host.stage.counters, key) for key in self._counts}
+        if counts["xruns"] != self._counts["xruns"]:
+            host.services.emit("xrun", host.name, xruns=counts["xruns"])
+        if counts["bad_blocks"]:
+            self.warn_once("the plugin put out NaN or infinity, which was silenced.")
+        if counts["dropped_events"]:
+            self.warn_once("an event was too large or malformed, and was dropped.")
+        self._counts = counts
+
+    def _report_changes(self) -> None:
+        host, controls = self._host, self._host.controls
+        ports = {port.index: port for port in (*controls.inputs, *controls.host_inputs)}
+        if self._watch is None or self._watch[0] is not controls:
+            self._watch = controls, Watch(controls.block, list(ports), meters=False)
+            self._watch[1].changes()
+        for index, value in self._watch[1].changes():
+            host.services.emit("value", host.name, symbol=ports[index].symbol, value=shortest(value))
+        if (state := host.state) != self._state:
+            self._state = state
+            host.services.emit("state", host.name, state=state)
+
+    def begin_listening(self) -> None:
+        """Changes count from now, and not from the next tick."""
+        self._report_changes()
+
+
+def _timing(player: Dsp) -> str:
+    return f"{player.sample_rate} Hz, {player.period} frames"
+
+
+def _some(symbols: list[str]) -> str:
+    more = len(symbols) - _MOST_PORTS_NAMED
+    return ", ".join(symbols[:_MOST_PORTS_NAMED]) + (f" and {more} more" if more > 0 else "") or "none"

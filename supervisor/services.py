@@ -1,0 +1,35 @@
+"""What all the plugins of one supervisor share."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from ..lv2.catalog import Catalog
+from ..shm.channel import Message
+from .jack_server import JackServer
+from .settings import RunOptions
+from .terminal import Terminal
+from .wiring import Wiring
+
+
+class Services:
+    def __init__(self, options: RunOptions, catalog: Catalog, terminal: Terminal) -> None:
+        self.options = options
+        self.catalog = catalog
+        self.terminal = terminal
+        self.server = JackServer(terminal, wait=options.wait_for_jack)
+        self.wiring = Wiring(self.server, terminal)
+        self.listeners: set[Callable[[Message], None]] = set()
+        self.on_program: Callable[[str, int], None] = lambda name, number: None
+        self._tasks: set[asyncio.Task[Any]] = set()
+
+    def emit(self, event: str, name: str, /, **details: object) -> None:
+        for listener in list(self.listeners):
+            listener({"event": event, "name": name, **details})
+
+    def in_background(self, job: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        """The event loop holds tasks only weakly."""
+        task = asyncio.create_task(job)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task

@@ -1,0 +1,55 @@
+"""How one plugin is to be run, whether the command line or a rig file says so."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Typed = bool | float | str
+"""A value as the user gave it."""
+
+OnFailure = Literal["silence", "dry"]
+UiChoice = Literal["native", "panel", "in-process"]
+
+DEFAULT_HANG_TIMEOUT_MS = 250
+DEFAULT_CHECKPOINT_SECONDS = 5.0
+MAX_TAIL_SECONDS = 60
+MAX_RECORDER_SECONDS = 600
+
+
+class Mapping(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
+    """Ties one kind of MIDI message to a control. Exactly one of cc, note and bend is set."""
+
+    control: str
+    cc: Annotated[int, Meta(ge=0, le=127)] | None = None
+    note: Annotated[int, Meta(ge=0, le=127)] | None = None
+    bend: bool = False
+    channel: Annotated[int, Meta(ge=1, le=16)] | None = None
+    min: Typed | None = None
+    max: Typed | None = None
+    toggle: bool = False
+    pickup: bool = False
+
+
+class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
+    """These are the keys of a plugin's table in a rig file."""
+
+    uri: str
+    preset: str | None = None
+    controls: dict[str, Typed] = {}
+    midi: tuple[Mapping, ...] = ()
+    programs: tuple[str, ...] = ()
+    tail: Annotated[float, Meta(ge=0, le=MAX_TAIL_SECONDS)] = 0.0
+    ui: bool | UiChoice = True
+    ui_uri: str | None = None
+    spare: bool = True
+    on_failure: OnFailure = "silence"
+    hang_timeout: Annotated[float, Meta(ge=0, le=3_600_000)] = DEFAULT_HANG_TIMEOUT_MS
+    checkpoint_interval: Annotated[float, Meta(ge=0, le=86_400)] = DEFAULT_CHECKPOINT_SECONDS
+
+
+class RunOptions(Struct, frozen=True):
+    """What holds for every plugin of a supervisor."""
+
+    resume: bool = False
+    wait_for_jack: bool = False
+    trace: bool = False

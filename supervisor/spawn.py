@@ -1,0 +1,68 @@
+"""Starts our child programs. It imports little, so that it can run before anything else has."""
+
+import os
+import signal
+import socket
+import sys
+from collections.abc import Mapping, Sequence
+
+DSP = "dsp_worker"
+UI = "ui_proc"
+WIRES = "supervisor.wire_agent"
+
+_CHANNEL_FD = 3
+
+
+class Spawned:
+    """A child in its own process group, with a channel to us and its output on a pipe."""
+
+    def __init__(
+        self,
+        module: str,
+        environment: Mapping[str, str],
+        wrapper: Sequence[str] = (),
+        *,
+        keep_terminal: bool = False,
+    ) -> None:
+        self.socket, theirs = socket.socketpair()
+        self.output, output = output_pipe()
+        command = [*wrapper, sys.executable, "-P", "-m", f"luma_supervise.{module}"]
+        actions: list[tuple[object, ...]] = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), _CHANNEL_FD)]
+        if not keep_terminal:
+            actions[:0] = [
+                (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
+                (os.POSIX_SPAWN_DUP2, output, 1),
+                (os.POSIX_SPAWN_DUP2, output, 2),
+            ]
+        try:
+            self.pid = os.posix_spawnp(
+                command[0],
+                [*command, str(_CHANNEL_FD)],
+                environment,
+                file_actions=actions,
+                setpgroup=0,
+                setsigdef=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
+            )
+        finally:
+            theirs.close()
+            os.close(output)
+
+
+def output_pipe() -> tuple[int, int]:
+    """It never blocks, so a plugin that prints from run() loses lines rather than periods."""
+    return os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+
+
+def dsp_environment(jack_settings: Mapping[str, str]) -> dict[str, str]:
+    """A DSP must not depend on the display, even if its plugin starts a toolkit."""
+    environment = {**os.environ, **jack_settings, "QT_QPA_PLATFORM": "offscreen"}
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORMTHEME", "SESSION_MANAGER"):
+        environment.pop(name, None)
+    return environment
+
+
+def fill_standard_descriptors() -> None:
+    """If one is closed, the next file that we open would take its place and get our output."""
+    while (fd := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(fd, True)
+    os.close(fd)

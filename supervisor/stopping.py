@@ -1,0 +1,48 @@
+"""Ends a plugin or rig from outside, whether or not its supervisor still lives."""
+
+import contextlib
+import os
+import select
+import shutil
+
+from . import places, temporary_jackd
+from .adoption import end_orphans
+from .claim import Claim, NameTakenError
+from .client import Connection, NotRunningError
+
+_STOP_SECONDS = 5.0
+MEMBERS_FILE = "members"
+"""In a rig's runtime folder: its plugins' names, one on each line."""
+
+
+def stop_by_name(name: str) -> None:
+    try:
+        connection = Connection(name)
+    except NotRunningError:
+        if not _stop_orphans(name):
+            raise
+        temporary_jackd.stop_if_unused()
+        return
+
+    pidfd = os.pidfd_open(connection.pid)
+    with connection, contextlib.suppress(NotRunningError):
+        if connection.request("stop", timeout=_STOP_SECONDS)["result"] == "all":
+            select.select([pidfd], [], [], _STOP_SECONDS)
+    os.close(pidfd)
+
+
+def _stop_orphans(name: str) -> bool:
+    folder = places.runtime_folder(name)
+    if not folder.exists():
+        return False
+    try:
+        claim = Claim(name)
+    except NameTakenError:
+        return False
+    members = folder / MEMBERS_FILE
+    names = members.read_text().splitlines() if members.exists() else []
+    ended = [*map(_stop_orphans, names), end_orphans(folder)]
+    claim.empty()
+    claim.release()
+    shutil.rmtree(places.scratch_root(name), ignore_errors=True)
+    return any(ended)

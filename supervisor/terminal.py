@@ -1,0 +1,75 @@
+"""Writing to a terminal that may be slow, gone, or read by nobody."""
+
+import contextlib
+import os
+import queue
+import re
+import threading
+from collections.abc import Callable
+
+_MAX_WAITING_LINES = 2000
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Text from a plugin or a file stays text: it cannot move the cursor or retitle the window."""
+    text = text.encode(errors="replace").decode()
+    return _CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+class Terminal:
+    """Lines go out from a thread, so that a full pipe holds up nothing. Past a limit they drop."""
+
+    def __init__(self) -> None:
+        self.divert: Callable[[str], None] | None = None
+        """Set by the console, which must draw its prompt again after each line."""
+        self._streams = {fd: _Stream(fd) for fd in (1, 2)}
+        self._warned: set[str] = set()
+
+    def say(self, text: str) -> None:
+        self._put(1, text)
+
+    def warn(self, text: str) -> None:
+        self._put(2, text)
+
+    def warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.warn(text)
+
+    def close(self, patience: float = 0.2) -> None:
+        for stream in self._streams.values():
+            stream.close(patience)
+
+    def _put(self, fd: int, text: str) -> None:
+        if self.divert:
+            self.divert(printable(text))
+        else:
+            self._streams[fd].put(printable(text).encode() + b"\n")
+
+
+class _Stream:
+    def __init__(self, fd: int) -> None:
+        self._fd = fd
+        self._lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+
+    def put(self, line: bytes) -> None:
+        if self._lines.qsize() < _MAX_WAITING_LINES:
+            self._lines.put(line)
+
+    def close(self, patience: float) -> None:
+        self._lines.put(b"")
+        self._thread.join(patience)
+
+    def _write_all(self) -> None:
+        while line := self._lines.get():
+            with contextlib.suppress(OSError):
+                while line:
+                    line = line[os.write(self._fd, line) :]
+
+
+def table(rows: list[list[str]], indent: str = "") -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,113 @@
+"""Keeps JACK's graph in line with the patchbay's wishes, through the wire agent."""
+
+import asyncio
+import contextlib
+import os
+import time
+
+from ..lv2.errors import LumaError
+from ..shm.channel import Message
+from . import spawn
+from .child import Child
+from .jack_server import JackServer
+from .patchbay import Patchbay, Wire
+from .terminal import Terminal
+
+_SYNC_PATIENCE_SECONDS = 3.0
+_RESTART_PAUSE_SECONDS = 0.2
+
+
+class Wiring:
+    def __init__(self, server: JackServer, terminal: Terminal) -> None:
+        self.patchbay = Patchbay()
+        self._server = server
+        self._terminal = terminal
+        self._agent: Child | None = None
+        self._changed = asyncio.Event()
+        self._waiters: list[asyncio.Future[None]] = []
+        self._unconfirmed: set[Wire] = set()
+
+    def wish(self, wires: list[Wire], *, only_if_absent: bool = False) -> None:
+        """With `only_if_absent`, a wire whose ports both exist is left as it is found."""
+        if only_if_absent:
+            self._unconfirmed.update(wires)
+        else:
+            self.patchbay.wishes.update(wires)
+        self.touch()
+
+    def unwish(self, wire: Wire) -> None:
+        self.patchbay.wishes.discard(wire)
+        self.touch()
+
+    def touch(self) -> None:
+        self._changed.set()
+
+    def wishes_of(self, public_name: str) -> list[Wire]:
+        prefix = f"{public_name}:"
+        wishes = self.patchbay.wishes | self._unconfirmed
+        return sorted(wish for wish in wishes if any(port.startswith(prefix) for port in wish))
+
+    async def sync(self) -> None:
+        """Wait until every wire that can be made has been, or JACK has taken too long."""
+        done = asyncio.get_running_loop().create_future()
+        self._waiters.append(done)
+        self.touch()
+        await asyncio.wait([done], timeout=_SYNC_PATIENCE_SECONDS)
+
+    async def run(self) -> None:
+        while True:
+            settings = await self._server.reach()
+            started = spawn.Spawned(spawn.WIRES, {**os.environ, **settings})
+            self._agent = agent = Child(
+                started.pid, started.socket, started.output, self._on_output, self._on_event
+            )
+            agent.ended.add_done_callback(lambda _: self.touch())
+            with contextlib.suppress(LumaError):
+                self.patchbay.start_over(tuple(wire) for wire in await agent.request("open"))
+                while True:
+                    await self._reconcile(agent)
+                    await self._changed.wait()
+            agent.kill()
+            await asyncio.sleep(_RESTART_PAUSE_SECONDS)
+
+    def on_server_gone(self) -> None:
+        # Some versions of PipeWire never tell the agent.
+        if self._agent and not self._server.is_running:
+            self._agent.kill()
+
+    async def close(self) -> None:
+        if self._agent:
+            await self._agent.end(0.5)
+
+    async def _reconcile(self, agent: Child) -> None:
+        self._changed.clear()
+        waiters, self._waiters = self._waiters, []
+        unconfirmed = set(self._unconfirmed)
+        asked = self.patchbay.foreign_ports().union(*unconfirmed)
+        names = (await agent.request("rewire", make=[], cut=[], resolve=sorted(asked)))["names"]
+        for alias, name in names.items():
+            if name and name != alias:
+                self.patchbay.rename(alias, name)
+        self.patchbay.wishes |= {wish for wish in unconfirmed if not all(map(names.get, wish))}
+        self._unconfirmed -= unconfirmed
+
+        make, cut = self.patchbay.plan()
+        if make or cut:
+            for wire in (await agent.request("rewire", make=make, cut=cut, resolve=[]))["failed"]:
+                self.patchbay.on_failure(tuple(wire))
+        for waiter in waiters:
+            waiter.set_result(None)
+
+    def _on_event(self, event: Message) -> None:
+        if event["event"] == "port":
+            if not event["on"]:
+                self.patchbay.on_port_gone(event["name"], time.monotonic())
+        elif event["on"]:
+            self.patchbay.on_connect(tuple(event["ends"]))
+        else:
+            self.patchbay.on_disconnect(tuple(event["ends"]), time.monotonic())
+        self.touch()
+
+    def _on_output(self, lines: list[str]) -> None:
+        for line in lines:
+            self._terminal.warn_once(f"[wires] {line}")
