@@ -1,8 +1,19 @@
+import runpy
+
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-PACKAGES = ["shm", "lv2", "dsp_worker", "ui_proc", "supervisor", "supervisor.cli", "supervisor.commands"]
-EXTENSIONS = ["shm", "lilv", "core"]
+PACKAGES = [
+    "shm",
+    "lv2",
+    "dsp_worker",
+    "ui_proc",
+    "ui_proc.panel",
+    "supervisor",
+    "supervisor.cli",
+    "supervisor.commands",
+]
+EXTENSIONS = runpy.run_path("tools/extensions.py")["NAMES"]
 
 
 class BuildPackages(build_py):

@@ -1,6 +1,7 @@
 """A plugin on JACK: what each of the supervisor's requests does. See supervisor/dsp.py."""
 
 import os
+import socket
 from pathlib import Path
 
 import msgspec
@@ -9,7 +10,7 @@ from ..lv2.errors import LumaError
 from ..lv2.model import Plugin
 from ..lv2.sound import Sound
 from ..shm.block import PROTOCOL_VERSION
-from ..shm.channel import Message
+from ..shm.channel import Channel, Message
 from ..shm.child import show_as
 from ..shm.segment import Segment
 from ..shm.urids import Urids
@@ -31,6 +32,7 @@ class LiveDsp:
         self._own_values = False
         self._started = False
         self._server_gone = False
+        self._has_guest = False
         show_as(setup["role"], setup["name"])
 
         config = ffi.new("EngineConfig*")
@@ -125,6 +127,24 @@ class LiveDsp:
     def do_pass(self, request: Message) -> None:
         lib.engine_pass(self._engine, request["successor"], request["tail"])
 
+    def do_guest(self, request: Message) -> None:
+        """Give a thread, and the instance itself, to a module that the supervisor names.
+
+        This is for a UI that needs instance-access, and only when the user asks for it.
+        """
+        import importlib
+        import threading
+
+        if self._instance is None:
+            raise LumaError("the plugin is not running")
+        os.environ.update(request["environment"])
+        runner = self._instance.runner
+        channel = Channel(socket.socket(fileno=request["fds"]["channel"]))
+        arguments = channel, runner.instance, ffi.cast("void*", runner.descriptor.extension_data)
+        visit = importlib.import_module(request["module"]).visit
+        threading.Thread(target=visit, args=arguments, daemon=True).start()
+        self._has_guest = True
+
     def take_events(self) -> list[Message]:
         """Act on what the C side has noticed, and return what the supervisor should know."""
         notices = lib.engine_take_notices(self._engine)
@@ -152,7 +172,7 @@ class LiveDsp:
         # With no server, closing a client can hang, and there is nobody to disturb.
         if not self._server_gone:
             self._jack.close()
-        if self._instance and not lib.fault_occurred():
+        if self._instance and not (lib.fault_occurred() or self._has_guest):
             lib.engine_pause(self._engine)
             lib.runner_cleanup(self._instance.runner)
 

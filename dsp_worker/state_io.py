@@ -109,7 +109,11 @@ class StateIo:
 
     def retrieve(self, key: int, size: Any, type_urid: Any, flags: Any) -> Any:
         item, value = self._offered.get(key, (Property(0, 0, b"", 0), ffi.NULL))
-        for pointer, number in ((size, len(item.body)), (type_urid, item.type), (flags, item.flags)):
+        for pointer, number in (
+            (size, len(item.body)),
+            (type_urid, item.type),
+            (flags, item.flags),
+        ):
             if pointer:
                 pointer[0] = number
         return value

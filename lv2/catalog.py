@@ -44,7 +44,10 @@ def search_path() -> list[Path]:
         folders = [os.path.expandvars(folder) for folder in setting.split(":") if folder]
     else:
         libs = (f"lib/{sysconfig.get_config_var('MULTIARCH') or ''}", "lib", "lib64")
-        folders = ["~/.lv2", *(f"{top}/{lib}/lv2" for top in ("/usr/local", "/usr") for lib in libs)]
+        folders = [
+            "~/.lv2",
+            *(f"{top}/{lib}/lv2" for top in ("/usr/local", "/usr") for lib in libs),
+        ]
     paths = [Path(os.path.abspath(os.path.expanduser(folder))) for folder in folders]
     return list(dict.fromkeys([*paths, user_folder(), BUNDLED_PLUGINS]))
 
@@ -131,7 +134,9 @@ class Catalog:
         return [
             entry
             for entry in self.entries()
-            if all(word in f"{entry.name} {entry.uri} {entry.category}".casefold() for word in folded)
+            if all(
+                word in f"{entry.name} {entry.uri} {entry.category}".casefold() for word in folded
+            )
         ]
 
     def find_plugin(self, text: str) -> str:

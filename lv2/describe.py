@@ -127,7 +127,7 @@ def _ports(world: World, plugin: Any, count: int) -> Iterator[Port]:
         symbol = world.text(node, LV2 + "symbol")
         classes = world.texts(node, RDF + "type")
         properties = world.texts(node, LV2 + "portProperty")
-        kind = next((_KINDS[each] for each in classes if each in _KINDS), "unknown")
+        kind: PortKind = next((_KINDS[each] for each in classes if each in _KINDS), "unknown")
         is_input = LV2 + "InputPort" in classes
         if not is_input and LV2 + "OutputPort" not in classes:
             kind = "unknown"
@@ -152,7 +152,9 @@ def _ports(world: World, plugin: Any, count: int) -> Iterator[Port]:
             midi=MIDI + "MidiEvent" in supports,
             position=TIME + "Position" in supports,
             patch=PATCH + "Message" in supports,
-            minimum_size=int(kind == "atom" and world.number(node, RESIZE_PORT + "minimumSize") or 0),
+            minimum_size=int(
+                (kind == "atom" and world.number(node, RESIZE_PORT + "minimumSize")) or 0
+            ),
             classes=tuple(classes) if kind == "unknown" else (),
         )
 

@@ -90,7 +90,9 @@ class Graph:
         subject, predicate, value = map(self._node, pattern)
         # No index starts with the predicate, so filter by hand when it alone is given.
         scan = not subject and not value
-        found = lib.sord_search(self._model, subject, ffi.NULL if scan else predicate, value, ffi.NULL)
+        found = lib.sord_search(
+            self._model, subject, ffi.NULL if scan else predicate, value, ffi.NULL
+        )
         try:
             while not lib.sord_iter_end(found):
                 if not predicate or lib.sord_iter_get_node(found, lib.SORD_PREDICATE) == predicate:

@@ -21,7 +21,13 @@ from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE, XSD
 
 _PREFIXES = "".join(
     f"@prefix {prefix}: <{uri}> .\n"
-    for prefix, uri in {"lv2": LV2, "pset": PRESETS, "rdfs": RDFS, "state": STATE, "xsd": XSD}.items()
+    for prefix, uri in {
+        "lv2": LV2,
+        "pset": PRESETS,
+        "rdfs": RDFS,
+        "state": STATE,
+        "xsd": XSD,
+    }.items()
 )
 _XSD_TYPES = {"float": "float", "double": "double", "int": "int", "long": "long"}
 

@@ -57,7 +57,8 @@ def shortest(value: float) -> float:
     exact = as_float32(value)
     briefs = (float(f"{exact:.{digits}g}") for digits in range(6, 10))
     return next(
-        (each for each in briefs if abs(each) <= _LARGEST_FLOAT and as_float32(each) == exact), exact
+        (each for each in briefs if abs(each) <= _LARGEST_FLOAT and as_float32(each) == exact),
+        exact,
     )
 
 
@@ -109,7 +110,9 @@ def _read(typed: str, scale: Scale, name: str) -> float:
         return _SWITCH_WORDS[text]
     if not match:
         choices = [point.label for point in scale.points]
-        hint = suggestion(typed, choices) or (f" Its choices: {', '.join(choices)}." * bool(choices))
+        hint = suggestion(typed, choices) or (
+            f" Its choices: {', '.join(choices)}." * bool(choices)
+        )
         raise LumaError(f"'{typed}' is not a number, which {name} needs.{hint}")
 
     number = float(match[1].replace(",", "."))

@@ -197,9 +197,9 @@ typedef struct {
 
   alignas(CACHE_LINE) _Atomic uint32_t last_cycle; ///< The last that any player finished
   _Atomic uint64_t cycles;
-  _Atomic uint32_t gap_frames;      ///< Frames that nobody rendered before the last takeover
-  _Atomic uint32_t load_permille;   ///< The plugin's share of the period, smoothed
-  _Atomic uint32_t latency;         ///< In frames
+  _Atomic uint32_t gap_frames;    ///< Frames that nobody rendered before the last takeover
+  _Atomic uint32_t load_permille; ///< The plugin's share of the period, smoothed
+  _Atomic uint32_t latency;       ///< In frames
   _Atomic uint32_t xruns;
   _Atomic uint32_t bad_blocks;      ///< Output blocks silenced for holding NaN or infinity
   _Atomic uint32_t dropped_events;  ///< Too large or malformed
@@ -232,8 +232,8 @@ typedef enum { FAULT_NONE, FAULT_SIGNAL, FAULT_EXIT, FAULT_HANG, FAULT_NAN } Fau
 #define MAX_BACKTRACE 64
 
 typedef struct {
-  _Atomic uint32_t pulse;         ///< Moves for as long as the process is scheduled
-  _Atomic uint32_t prompted;      ///< Set once a control, MIDI or a message reached the plugin
+  _Atomic uint32_t pulse;    ///< Moves for as long as the process is scheduled
+  _Atomic uint32_t prompted; ///< Set once a control, MIDI or a message reached the plugin
   _Atomic uint64_t played_frames;
 
   _Atomic uint32_t cause; ///< FaultCause of the first fault

@@ -48,7 +48,8 @@ void vitals_record_maps(Vitals* vitals)
     return;
   }
   size_t used = 0;
-  for (ssize_t got = 0; (got = read(fd, vitals->maps + used, sizeof(vitals->maps) - 1 - used)) > 0;) {
+  for (ssize_t got = 0;
+       (got = read(fd, vitals->maps + used, sizeof(vitals->maps) - 1 - used)) > 0;) {
     used += (size_t)got;
   }
   close(fd);

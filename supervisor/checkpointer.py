@@ -10,8 +10,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from ..lv2.errors import LumaError
 from ..lv2.sound import PackedState
 from ..lv2.state import FILES_PREFIX

@@ -75,8 +75,10 @@ class Child:
         number = next(self._ids)
         self._replies[number] = answer = self._loop.create_future()
         try:
-            await asyncio.shield(self._send(encode({"id": number, "op": op, **arguments}, fds), fds))
-            reply = await answer
+            await asyncio.shield(
+                self._send(encode({"id": number, "op": op, **arguments}, fds), fds)
+            )
+            reply: Message = await answer
         finally:
             del self._replies[number]
             if answer.done() and not answer.cancelled():
@@ -119,11 +121,11 @@ class Child:
             return False
         for message in messages:
             number = message.get("id")
+            answer = self._replies.get(number) if isinstance(number, int) else None
             if "event" in message:
                 self._on_event(message)
-            elif isinstance(number, int) and (answer := self._replies.get(number)):
-                if not answer.done():
-                    answer.set_result(message)
+            elif answer and not answer.done():
+                answer.set_result(message)
         return bool(messages)
 
     def _read_output(self) -> None:

@@ -94,7 +94,9 @@ class Connection:
             try:
                 data = self._socket.recv(1 << 16)
             except TimeoutError:
-                raise NoAnswerError(f"'{self.name}' (process {self.pid}) does not answer.") from None
+                raise NoAnswerError(
+                    f"'{self.name}' (process {self.pid}) does not answer."
+                ) from None
             except OSError:
                 return None
             if not data:

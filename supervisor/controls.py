@@ -110,7 +110,9 @@ class Controls(ControlNames):
     def lasting_values(self) -> dict[str, float]:
         """All but triggers, whose firing is an event and not a setting."""
         ports = (*self.inputs, *self.host_inputs)
-        return {port.symbol: self.block.value(port.index) for port in ports if not port.scale.trigger}
+        return {
+            port.symbol: self.block.value(port.index) for port in ports if not port.scale.trigger
+        }
 
     def writable_parameter_values(self) -> dict[str, Value]:
         writable = {parameter.uri for parameter in self.plugin.parameters if parameter.writable}

@@ -73,10 +73,12 @@ class Crew:
     def holds(self, client: str) -> bool:
         return any(dsp.client == client for dsp in self.members)
 
-    async def hire(self, controls: Controls, *, public: bool, successor: bool = False, on_trial: bool = False) -> Dsp:
+    async def hire(
+        self, controls: Controls, *, public: bool, successor: bool = False, on_trial: bool = False
+    ) -> Dsp:
         """Start a process, and have it join JACK with its ports but no plugin."""
         environment = spawn.dsp_environment(await self._services.server.reach())
-        started = spawn.Spawned(spawn.DSP, environment)
+        started = self._services.spawn(spawn.DSP, environment)
         dsp = Dsp(started.pid, started.socket, started.output, self._log.add, self.on_event)
         dsp.is_successor = successor
         dsp.is_on_trial = on_trial

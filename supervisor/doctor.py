@@ -73,14 +73,18 @@ def _memlock() -> Finding:
 def _display() -> Finding:
     name = os.environ.get("DISPLAY")
     if not name:
-        return Finding("display", "there is none, so plugins play headless", "For windows, set DISPLAY.")
+        return Finding(
+            "display", "there is none, so plugins play headless", "For windows, set DISPLAY."
+        )
     from Xlib.display import Display
     from Xlib.error import DisplayError, XError
 
     try:
         Display(name).close()
     except (DisplayError, XError, OSError, OverflowError):
-        return Finding("display", f"{name} does not answer", "Start an X server, or correct DISPLAY.")
+        return Finding(
+            "display", f"{name} does not answer", "Start an X server, or correct DISPLAY."
+        )
     return Finding("display", f"{name} answers")
 
 

@@ -129,7 +129,11 @@ class Dsp:
     def death(self) -> Death:
         fault = self.vitals.fault()
         status = self.child.ended.result()
-        sent_from_outside = status is None or -status in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
+        sent_from_outside = status is None or -status in (
+            signal.SIGKILL,
+            signal.SIGTERM,
+            signal.SIGINT,
+        )
         return Death(
             played=self.played,
             loaded=self.tone is not None and not self.is_loading,

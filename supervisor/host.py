@@ -51,7 +51,9 @@ class Host:
         self.settings = plan.settings
         self.services = services
         self.claim = claim
-        self.log = PluginLog(plan.name, services.terminal.warn, unlimited=services.options.trace)
+        self.log = PluginLog(
+            plan.name, services.terminal.warn, unlimited=services.options.is_verbose
+        )
         self.has_values = asyncio.Event()
         """Set once the controls have their first values, so that a command may change them."""
         self.recent_commands: deque[str] = deque(maxlen=20)
@@ -100,7 +102,9 @@ class Host:
             return "failed"
         if not keeper.has_played:
             return "starting"
-        crashing = any(dsp.played and dsp.is_dying and not dsp.is_retired for dsp in self.crew.members)
+        crashing = any(
+            dsp.played and dsp.is_dying and not dsp.is_retired for dsp in self.crew.members
+        )
         return "recovering" if keeper.is_recovering or crashing or player is None else "playing"
 
     @property
@@ -146,7 +150,12 @@ class Host:
         deadline = time.monotonic() + _COMMAND_PATIENCE_SECONDS
         while True:
             state, player = self.state, self.crew.player
-            if player and player.played and not player.is_held and state in ("playing", "debugging"):
+            if (
+                player
+                and player.played
+                and not player.is_held
+                and state in ("playing", "debugging")
+            ):
                 has_name = player.client == self.crew.public_name and player.is_announced
                 if has_name or self.settings.tail or self.keeper.has_given_up_name:
                     return player
@@ -172,7 +181,10 @@ class Host:
         unknown = {each.uri for each in self.plugin.parameters} - controls.parameter_values.keys()
         if unknown and (state := self.keeper.present().state):
             for item in unpack(state):
-                uri, value = self.urids.unmap(item.key), decode_value(self.urids, item.type, item.body)
+                uri, value = (
+                    self.urids.unmap(item.key),
+                    decode_value(self.urids, item.type, item.body),
+                )
                 if uri in unknown and uri is not None and value is not None:
                     controls.saved_parameter_values[uri] = value
 
@@ -279,7 +291,9 @@ class Host:
         self._continue_from(history, only_absent_wires=True)
         self.keeper.tone = history[0].tone if history else Tone({})
         for orphan in self._orphans:
-            self.crew.adopt(orphan, self.controls, Vitals(orphan.segments["vitals"]), self.keeper.tone)
+            self.crew.adopt(
+                orphan, self.controls, Vitals(orphan.segments["vitals"]), self.keeper.tone
+            )
         self._orphans.clear()
         self.midi.publish()
         self.has_values.set()

@@ -30,12 +30,14 @@ def is_running(kind: str) -> bool:
 def jackd_runs() -> bool:
     name, uid = server_name().replace("/", "_"), os.getuid()
     jack2 = f"jack_{name}_0" if "JACK_PROMISCUOUS_SERVER" in os.environ else f"jack_{name}_{uid}_0"
-    return any(_is_bound(f"/dev/shm/{path}") for path in (jack2, f"jack-{uid}/{name}/jack_0"))
+    return any(is_bound(f"/dev/shm/{path}") for path in (jack2, f"jack-{uid}/{name}/jack_0"))
 
 
 def pipewire_runs() -> bool:
-    folder = os.environ.get("PIPEWIRE_RUNTIME_DIR") or os.environ.get("XDG_RUNTIME_DIR", "/run/pipewire")
-    return _is_bound(os.path.join(folder, os.environ.get("PIPEWIRE_REMOTE") or "pipewire-0"))
+    folder = os.environ.get("PIPEWIRE_RUNTIME_DIR") or os.environ.get(
+        "XDG_RUNTIME_DIR", "/run/pipewire"
+    )
+    return is_bound(os.path.join(folder, os.environ.get("PIPEWIRE_REMOTE") or "pipewire-0"))
 
 
 def has_pipewire_layer() -> bool:
@@ -57,7 +59,7 @@ def _pipewire_layer() -> str | None:
     return ":".join(map(os.path.dirname, sorted(found))) or None
 
 
-def _is_bound(path: str) -> bool:
+def is_bound(path: str) -> bool:
     """A datagram socket cannot connect to a server, so it learns of one without troubling it."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
         try:

@@ -52,4 +52,6 @@ class JackServer:
         self._is_ours = True
         self._starting = asyncio.ensure_future(asyncio.to_thread(temporary_jackd.start))
         if driver := await asyncio.shield(self._starting):
-            self._terminal.say(f"No JACK server was running. Started a temporary jackd on {driver}.")
+            self._terminal.say(
+                f"No JACK server was running. Started a temporary jackd on {driver}."
+            )

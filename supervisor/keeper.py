@@ -14,7 +14,14 @@ from .child import ChildGoneError, RefusedError
 from .controls import Controls
 from .crew import Crew
 from .dsp import Dsp
-from .recovery import INSTANT_SECONDS, PROBATION_SECONDS, Death, Recovery, Verdict, pause_before_retry
+from .recovery import (
+    INSTANT_SECONDS,
+    PROBATION_SECONDS,
+    Death,
+    Recovery,
+    Verdict,
+    pause_before_retry,
+)
 from .services import Services
 from .tone import Tone
 
@@ -181,7 +188,9 @@ class Keeper:
                 self.tone = tone
 
         try:
-            complaint = await dsp.load(tone or self.present(), self._host.default_state, warm_up=not is_first)
+            complaint = await dsp.load(
+                tone or self.present(), self._host.default_state, warm_up=not is_first
+            )
             if complaint and (on_trial or (is_first and not self._services.options.resume)):
                 raise RefusedError({"error": complaint, "no_server": False})
             await crew.start(dsp, own_values=tone is not None and (on_trial or not is_cold))
@@ -213,7 +222,9 @@ class Keeper:
         try:
             await self.crew.take_public_name(player)
         except RefusedError as error:
-            self._services.terminal.warn_once(f"{self.crew.name} plays as '{player.client}': {error}.")
+            self._services.terminal.warn_once(
+                f"{self.crew.name} plays as '{player.client}': {error}."
+            )
             self._due["name"] = time.monotonic() + _RETRY_SECONDS[0]
 
     async def _tend_spare(self, now: float) -> bool:
@@ -274,7 +285,9 @@ class Keeper:
             return
 
         is_spare = not was_player and not dsp.is_successor
-        self._host.reporter.on_crash(dsp, "spare" if is_spare else "dsp")
+        self._host.reporter.on_crash(
+            "spare" if is_spare else "dsp", dsp.pid, dsp.obituary(), dsp.vitals
+        )
         if is_spare:
             self._on_spare_death(death)
         elif not dsp.is_stand_in:

@@ -117,7 +117,9 @@ class Librarian:
         try:
             await host.keeper.switch(tone)
         except LumaError as error:
-            raise LumaError(f"Cannot load '{preset.label}': {error}. The sound is unchanged.") from error
+            raise LumaError(
+                f"Cannot load '{preset.label}': {error}. The sound is unchanged."
+            ) from error
         host.controls.parameter_values.clear()
         await host.playing()
 

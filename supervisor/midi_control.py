@@ -24,7 +24,11 @@ def bind(names: ControlNames, mapping: Mapping) -> block.RawBinding:
     port = names.find(mapping.control)
     if not isinstance(port, Port) or not port.is_input:
         raise LumaError(f"{port.symbol} is not a control input, so MIDI cannot be mapped to it.")
-    sources = {CONTROL_CHANGE: mapping.cc, NOTE_ON: mapping.note, PITCH_BEND: 0 if mapping.bend else None}
+    sources = {
+        CONTROL_CHANGE: mapping.cc,
+        NOTE_ON: mapping.note,
+        PITCH_BEND: 0 if mapping.bend else None,
+    }
     chosen = [(status, number) for status, number in sources.items() if number is not None]
     if len(chosen) != 1:
         raise LumaError(f"The mapping of {port.symbol} needs exactly one of cc, note and bend.")
@@ -77,7 +81,9 @@ class MidiControl:
         """Take back what was learned and removed live, and keep edits to the rig file since."""
         added = [each for each in self.mappings if each not in checkpoint.given_midi]
         dropped = [each for each in checkpoint.given_midi if each not in self.mappings]
-        self.mappings = [each for each in dict.fromkeys([*checkpoint.midi, *added]) if each not in dropped]
+        self.mappings = [
+            each for each in dict.fromkeys([*checkpoint.midi, *added]) if each not in dropped
+        ]
         if tuple(self.programs) == checkpoint.given_programs:
             self.programs = list(checkpoint.programs)
 

@@ -27,4 +27,6 @@ def how_it_ended(fault: Fault | None, status: int | None) -> str:
         "hang": "hung",
         "nan": "was stuck on NaN",
     }[fault.cause]
-    return f"{what} in {fault.call}()" if fault.call else f"{what} on its thread {fault.thread_name}"
+    return (
+        f"{what} in {fault.call}()" if fault.call else f"{what} on its thread {fault.thread_name}"
+    )

@@ -105,7 +105,10 @@ class Patchbay:
 
     def foreign_ports(self) -> set[str]:
         return {
-            port for wish in self.wishes for port in wish if _client_of(port) not in self.public_names
+            port
+            for wish in self.wishes
+            for port in wish
+            if _client_of(port) not in self.public_names
         }
 
     def _ports_for(self, port: str, *, only_audible: bool) -> list[str]:

@@ -58,7 +58,9 @@ def check_control(names: ControlNames, symbol: str, typed: Typed, folder: Path) 
 def jack_ports(plugin: Plugin) -> dict[str, bool]:
     """For each of the client's ports, whether it is an input."""
     ports = {
-        port.symbol: port.is_input for port in plugin.ports if port.midi or port.kind in ("audio", "cv")
+        port.symbol: port.is_input
+        for port in plugin.ports
+        if port.midi or port.kind in ("audio", "cv")
     }
     return ports | {CONTROL_PORT: True}
 

@@ -22,7 +22,9 @@ class PluginLog:
     def add(self, lines: list[str]) -> None:
         self.recent.extend(lines)
         now = time.monotonic()
-        self._allowance = min(BURST_LINES, self._allowance + (now - self._last_time) * LINES_PER_SECOND)
+        self._allowance = min(
+            BURST_LINES, self._allowance + (now - self._last_time) * LINES_PER_SECOND
+        )
         self._last_time = now
 
         shown = lines if self._unlimited else lines[: int(self._allowance)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from ..lv2.units import shortest
 from ..shm.block import Watch
 from ..shm.channel import Message
+from ..shm.vitals import Vitals
 from .controls import Controls
 from .dsp import Dsp
 from .plan import CONTROL_PORT, jack_ports
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from .host import Host
 
 _MOST_PORTS_NAMED = 8
+_ROLE_WORDS = {"dsp": "plugin", "spare": "spare", "ui": "UI"}
 
 
 class Reporter:
@@ -55,11 +57,12 @@ class Reporter:
             self.say(f"now playing in DSP {player.pid}, at {_timing(player)}.")
         self._has_greeted, self._crash = True, None
 
-    def on_crash(self, dsp: Dsp, role: str) -> None:
-        crash = {"process": role, "pid": dsp.pid, "cause": dsp.obituary()}
+    def on_crash(self, role: str, pid: int, cause: str, vitals: Vitals) -> None:
+        """`role` is "dsp", "spare" or "ui"; `cause` is a phrase as from how_it_ended()."""
+        crash = {"process": role, "pid": pid, "cause": cause}
         if role == "dsp":
             self._crash = self._crash or crash
-        self.warn(f"the {'plugin' if role == 'dsp' else role} {crash['cause']}.")
+        self.warn(f"the {_ROLE_WORDS[role]} {cause}.")
         self._host.services.emit("crash", self._host.name, **crash)
 
     def on_fallback(self, bad: Tone, good: Tone) -> None:
@@ -132,7 +135,9 @@ class Reporter:
             self._watch = controls, Watch(controls.block, list(ports), meters=False)
             self._watch[1].changes()
         for index, value in self._watch[1].changes():
-            host.services.emit("value", host.name, symbol=ports[index].symbol, value=shortest(value))
+            host.services.emit(
+                "value", host.name, symbol=ports[index].symbol, value=shortest(value)
+            )
         if (state := host.state) != self._state:
             self._state = state
             host.services.emit("state", host.name, state=state)
@@ -148,4 +153,6 @@ def _timing(player: Dsp) -> str:
 
 def _some(symbols: list[str]) -> str:
     more = len(symbols) - _MOST_PORTS_NAMED
-    return ", ".join(symbols[:_MOST_PORTS_NAMED]) + (f" and {more} more" if more > 0 else "") or "none"
+    return (
+        ", ".join(symbols[:_MOST_PORTS_NAMED]) + (f" and {more} more" if more > 0 else "") or "none"
+    )

@@ -1,13 +1,14 @@
 """What all the plugins of one supervisor share."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from typing import Any
 
 from ..lv2.catalog import Catalog
 from ..shm.channel import Message
 from .jack_server import JackServer
 from .settings import RunOptions
+from .spawn import Spawned
 from .terminal import Terminal
 from .wiring import Wiring
 
@@ -22,6 +23,10 @@ class Services:
         self.listeners: set[Callable[[Message], None]] = set()
         self.on_program: Callable[[str, int], None] = lambda name, number: None
         self._tasks: set[asyncio.Task[Any]] = set()
+
+    def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:
+        """Start a DSP or a UI, under whatever tool the user has asked for."""
+        return Spawned(module, environment)
 
     def emit(self, event: str, name: str, /, **details: object) -> None:
         for listener in list(self.listeners):

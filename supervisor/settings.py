@@ -53,3 +53,11 @@ class RunOptions(Struct, frozen=True):
     resume: bool = False
     wait_for_jack: bool = False
     trace: bool = False
+    dump: bool = False
+    gdb: Literal["dsp", "ui"] | None = None
+    wrap: str | None = None
+
+    @property
+    def is_verbose(self) -> bool:
+        """Nothing that the children print may be dropped."""
+        return self.trace or self.dump or bool(self.wrap)

@@ -58,6 +58,8 @@ def status_of(host: "Host") -> Message:
         "dsp": {"pid": player.pid if player else None, "restarts": host.keeper.restarts},
         "spare": spare and {"pid": spare.pid, "ready": host.keeper.is_ready(spare)},
         "ui": host.window.status(),
-        "checkpoint": {"time": history[0].time, "folder": run and str(run.folder)} if history else None,
+        "checkpoint": {"time": history[0].time, "folder": run and str(run.folder)}
+        if history
+        else None,
         "last_recovery": host.reporter.last_recovery,
     }

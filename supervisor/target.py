@@ -41,7 +41,9 @@ def _from_path(catalog: Catalog, path: Path) -> Target:
     if plugins := catalog.add_bundle(path):
         if len(plugins) > 1:
             listing = "\n".join(f"  {uri}" for uri in plugins)
-            raise LumaError(f"{path} holds several plugins. Put its folder on LV2_PATH, and give one of:\n{listing}")
+            raise LumaError(
+                f"{path} holds several plugins. With its folder on LV2_PATH, give one:\n{listing}"
+            )
         return Target(plugins[0])
     _, owners = find_saved_state(path)
     if not owners:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cffi import FFI
 
+NAMES = ["shm", "lilv", "core"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
 if os.environ.get("CI"):
     FLAGS.append("-Werror")

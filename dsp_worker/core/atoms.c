@@ -87,7 +87,8 @@ const LV2_Atom_Event* sequence_next(const Sequence* sequence, const Vocabulary* 
     return NULL;
   }
   event = (const LV2_Atom_Event*)(body + offset);
-  return event->body.type && offset + sizeof(*event) + event->body.size <= header.size ? event : NULL;
+  return event->body.type && offset + sizeof(*event) + event->body.size <= header.size ? event
+                                                                                       : NULL;
 }
 
 static bool is_object(const LV2_Atom* atom, const LV2_Atom_Forge* types)

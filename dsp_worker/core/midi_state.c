@@ -48,7 +48,8 @@ static void follow_controller(MidiChannelState* channel, uint8_t number, uint8_t
     memset(channel->sustained, 0, sizeof(channel->sustained));
   } else if (number >= LV2_MIDI_CTL_NRPN_LSB && number <= LV2_MIDI_CTL_RPN_MSB) {
     // Data that was meant for the last parameter must not be replayed to this one.
-    const uint8_t other = number < LV2_MIDI_CTL_RPN_LSB ? LV2_MIDI_CTL_RPN_LSB : LV2_MIDI_CTL_NRPN_LSB;
+    const uint8_t other =
+      number < LV2_MIDI_CTL_RPN_LSB ? LV2_MIDI_CTL_RPN_LSB : LV2_MIDI_CTL_NRPN_LSB;
     controller[other] = controller[other + 1] = 0;
     controller[LV2_MIDI_CTL_MSB_DATA_ENTRY] = controller[LV2_MIDI_CTL_LSB_DATA_ENTRY] = 0;
     controller[number] = value + 1;

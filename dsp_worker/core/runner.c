@@ -92,8 +92,8 @@ bool runner_instantiate(Runner* runner)
 
   PLUGIN_CALL("lv2_descriptor", runner->descriptor = find_descriptor(runner, library));
   if (!runner->descriptor) {
-    snprintf(runner->error, sizeof(runner->error), "its library, %s, holds no plugin with the URI %s",
-             config->binary, config->uri);
+    snprintf(runner->error, sizeof(runner->error),
+             "its library, %s, holds no plugin with the URI %s", config->binary, config->uri);
     return false;
   }
 
@@ -157,7 +157,8 @@ void runner_settle(Runner* runner, uint32_t min_frames)
 void runner_set_period(Runner* runner, uint32_t frames)
 {
   Features* features = &runner->features;
-  const int32_t nominal = frames < runner->config.block_length ? (int32_t)frames : features->max_block;
+  const int32_t nominal =
+    frames < runner->config.block_length ? (int32_t)frames : features->max_block;
   if (runner->config.fixed_block || nominal == features->nominal_block) {
     return;
   }
@@ -185,13 +186,14 @@ LV2_State_Status runner_save(Runner* runner, LV2_State_Store_Function store, con
 {
   Paths paths;
   paths_init(&paths, folder, files, on_path);
-  const LV2_Feature* features[] = {&paths.features[0], &paths.features[1], &paths.features[2], NULL};
+  const LV2_Feature* features[] = {&paths.features[0], &paths.features[1], &paths.features[2],
+                                   NULL};
 
   LV2_State_Status status = LV2_STATE_SUCCESS;
   if (runner->state && runner->state->save) {
-    PLUGIN_CALL("save", status = runner->state->save(runner->instance, store, runner,
-                                                     LV2_STATE_IS_POD | LV2_STATE_IS_PORTABLE,
-                                                     features));
+    PLUGIN_CALL("save",
+                status = runner->state->save(runner->instance, store, runner,
+                                             LV2_STATE_IS_POD | LV2_STATE_IS_PORTABLE, features));
   }
   return status;
 }

@@ -59,10 +59,10 @@ typedef struct {
   bool active;
   bool in_step; ///< Wait for the worker in each run, so that results repeat
 
-  float* controls;     ///< By port index, as are the next two
+  float* controls; ///< By port index, as are the next two
   float** signals;
   Sequence* sequences;
-  PortList fired;      ///< Triggers to reset after the next run
+  PortList fired; ///< Triggers to reset after the next run
   char error[1024];
 } Runner;
 

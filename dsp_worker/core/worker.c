@@ -49,7 +49,8 @@ struct Worker {
 
 static void queue_init(Queue* queue)
 {
-  queue->ring = (Ring){&queue->producer, &queue->consumer, memory_reserve(QUEUE_BYTES), QUEUE_BYTES};
+  queue->ring =
+    (Ring){&queue->producer, &queue->consumer, memory_reserve(QUEUE_BYTES), QUEUE_BYTES};
   queue->message = calloc(1, QUEUE_BYTES);
 }
 

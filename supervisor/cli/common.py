@@ -19,7 +19,9 @@ def show_json(value: object) -> None:
     click.echo(json.dumps(value, indent=2))
 
 
-def complete_plugins(_: click.Context, __: click.Parameter | None, start: str) -> list[CompletionItem]:
+def complete_plugins(
+    _: click.Context, __: click.Parameter | None, start: str
+) -> list[CompletionItem]:
     from ...lv2.catalog import Catalog
 
     if start.startswith((".", "/", "~")):

@@ -54,7 +54,9 @@ def _complete_words(ctx: click.Context, _: click.Parameter, start: str) -> list[
 @click.command(context_settings={"allow_interspersed_args": False})
 @json_option
 @click.argument("name", shell_complete=complete_names)
-@click.argument("words", nargs=-1, required=True, metavar="COMMAND...", shell_complete=_complete_words)
+@click.argument(
+    "words", nargs=-1, required=True, metavar="COMMAND...", shell_complete=_complete_words
+)
 def ctl(as_json: bool, name: str, words: tuple[str, ...]) -> None:
     """Send a command to a running plugin or rig. `ctl NAME help` lists them."""
     if len(words) > 1 and words[-1] == "--json":

@@ -1,6 +1,5 @@
 """Running a plugin or a rig, which is what the command line does by default."""
 
-
 from typing import Any
 
 import click
@@ -8,7 +7,9 @@ import click
 from .common import complete_plugins
 
 
-def _pairs(_: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[tuple[str, str]]:
+def _pairs(
+    _: click.Context, option: click.Parameter, texts: tuple[str, ...]
+) -> list[tuple[str, str]]:
     for text in texts:
         if not all(text.partition("=")[:2]):
             raise click.BadParameter(f"'{text}' should be {option.metavar}.")
@@ -36,6 +37,11 @@ preset_option = click.option(
 )  # fmt: skip
 @click.option("-U", "--ui-uri", metavar="URI", help="Use this one of the plugin's UIs.")
 @click.option("--no-ui", is_flag=True, help="Open no window.")
+@click.option("--panel", is_flag=True, help="Open the generic panel, not the plugin's own UI.")
+@click.option(
+    "--ui-in-process", is_flag=True,
+    help="Run a UI that needs instance-access inside the DSP, where its crash costs a handover.",
+)  # fmt: skip
 @click.option("--no-spare", is_flag=True, help="Save memory, and restart cold after a crash.")
 @click.option("--wait-for-jack", is_flag=True, help="Wait for a server rather than start one.")
 @click.option(
@@ -50,6 +56,8 @@ preset_option = click.option(
     "--checkpoint-interval", type=click.FloatRange(0, 86_400), metavar="SECONDS",
     help="Save the plugin's state at least this often; 0 for never [5].",
 )  # fmt: skip
+@click.option("--trace", is_flag=True, help="Show the plugin's trace log, and all that it prints.")
+@click.option("--dump", is_flag=True, help="Print the traffic between the UI and the DSP.")
 def run(plugin: str, **options: Any) -> None:
     """Run a plugin or a rig."""
     from ..launch import launch

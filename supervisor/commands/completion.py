@@ -27,8 +27,10 @@ def completions(call: Call, words: Sequence[str]) -> list[str]:
         case ["set" | "get" | "map" | "learn" | "unmap" as word] if host:
             controls = host.controls
             readable = controls.outputs if word == "get" else []
-            every = (*controls.inputs, *host.plugin.parameters, *readable, *controls.host_inputs)
-            return [control.symbol for control in every]
+            ports = (*controls.inputs, *readable, *controls.host_inputs)
+            return [port.symbol for port in ports] + [
+                each.symbol for each in host.plugin.parameters
+            ]
         case ["set", symbol] if host:
             ports = [port for port in host.controls.inputs if port.symbol == symbol]
             return [point.label for port in ports for point in port.scale.points]

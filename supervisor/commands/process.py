@@ -76,7 +76,9 @@ async def wires(call: Call) -> Answer:
     rows = [(*wish, wiring.patchbay.is_present(wish)) for wish in wishes]
     return Answer(
         [{"from": source, "to": sink, "connected": made} for source, sink, made in rows],
-        "\n".join(f"{source} -> {sink}{'' if made else ' (waiting)'}" for source, sink, made in rows),
+        "\n".join(
+            f"{source} -> {sink}{'' if made else ' (waiting)'}" for source, sink, made in rows
+        ),
     )
 
 

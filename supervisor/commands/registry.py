@@ -99,7 +99,9 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
     name, *arguments = words
     found = COMMANDS.get(name.casefold())
     if found is None:
-        raise LumaError(f"There is no command '{name}'.{suggestion(name, COMMANDS)} `help` lists them.")
+        raise LumaError(
+            f"There is no command '{name}'.{suggestion(name, COMMANDS)} `help` lists them."
+        )
     if not found.takes(len(arguments)):
         raise LumaError(f"Usage: {found.usage}")
     if found.name != "status":

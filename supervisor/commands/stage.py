@@ -69,7 +69,9 @@ def _read_mapping(control: str, words: Sequence[str]) -> Mapping:
             raise LumaError(f"'{key}' needs a value.")
         else:
             value = waiting.pop(0)
-            fields[key] = int(value) if key in _NUMBERS and value.isdecimal() and len(value) < 9 else value
+            fields[key] = (
+                int(value) if key in _NUMBERS and value.isdecimal() and len(value) < 9 else value
+            )
     try:
         return msgspec.convert(fields, Mapping)
     except msgspec.ValidationError:

@@ -98,9 +98,9 @@ typedef struct {
 typedef struct {
   Gain wet;
   Gain dry;
-  Gain input;  ///< Closes while the plugin rings out
-  Gain output; ///< The crossfade of a handover
-  float step;  ///< Per frame
+  Gain input;        ///< Closes while the plugin rings out
+  Gain output;       ///< The crossfade of a handover
+  float step;        ///< Per frame
   float** dry_input; ///< By main input: this block of the dry signal
   float** delays;    ///< By main input, for plugins that have latency
   uint32_t delay_position;
@@ -126,7 +126,7 @@ struct Engine {
   _Atomic(Client*) active;
   _Atomic(Client*) next;  ///< Where the sound moves at the end of a cycle
   _Atomic(Client*) other; ///< The second client, while there are two
-  _Atomic bool busy; ///< Held by whichever thread is the audio context
+  _Atomic bool busy;      ///< Held by whichever thread is the audio context
   _Atomic Role role;
   _Atomic uint32_t notices;
   _Atomic uint32_t period_frames;

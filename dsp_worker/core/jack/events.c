@@ -86,7 +86,8 @@ static void notice_state_change(Engine* engine, uint32_t port, const LV2_Atom* a
 void events_drain(Engine* engine, const Block* block)
 {
   const Runner* runner = engine->runner;
-  const bool ui_listens = atomic_load_explicit(&engine->block.header->ui_listening, memory_order_relaxed);
+  const bool ui_listens =
+    atomic_load_explicit(&engine->block.header->ui_listening, memory_order_relaxed);
   uint32_t midi_output = 0;
   FOR_EACH_PORT (port, engine->ports->atom_out) {
     const bool has_jack_port = engine->ports->specs[port].flags & PORT_MIDI;

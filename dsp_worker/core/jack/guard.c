@@ -108,7 +108,8 @@ static _Noreturn void leave_graph_and_die(Engine* engine)
   }
   // It passes the sound on in its next cycle, unless JACK has stalled.
   const double patience_ms = 2 * period_ms(engine);
-  for (int waited = 0; (engine->role != ROLE_DONE || engine->busy) && waited < patience_ms; ++waited) {
+  for (int waited = 0; (engine->role != ROLE_DONE || engine->busy) && waited < patience_ms;
+       ++waited) {
     usleep(1000);
   }
   stage_leave(engine->stage, engine->pid);
@@ -181,6 +182,7 @@ void guard_follow_priority(Engine* engine, int audio_priority)
   // The guard must outrank a run() that spins on the only core. Where we may not, we do without.
   if (audio_priority > 0) {
     pthread_setschedparam(engine->rescue_thread, SCHED_FIFO, &(struct sched_param){audio_priority});
-    pthread_setschedparam(engine->guard_thread, SCHED_FIFO, &(struct sched_param){audio_priority + 1});
+    pthread_setschedparam(engine->guard_thread, SCHED_FIFO,
+                          &(struct sched_param){audio_priority + 1});
   }
 }

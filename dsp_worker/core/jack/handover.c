@@ -83,7 +83,8 @@ static void pass_on(Engine* engine, const Period* period, int32_t successor)
 
 static void ring_out(Engine* engine, const Period* period)
 {
-  engine->tail_frames -= engine->tail_frames < period->frames ? engine->tail_frames : period->frames;
+  engine->tail_frames -=
+    engine->tail_frames < period->frames ? engine->tail_frames : period->frames;
   if (!engine->tail_frames) {
     engine->mixer.output.target = 0;
   }

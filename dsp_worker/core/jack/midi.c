@@ -91,7 +91,8 @@ static void append(Engine* engine, uint32_t port, uint32_t frame, const uint8_t*
   }
 
   const Runner* runner = engine->runner;
-  if (!sequence_append(&runner->sequences[port], frame, runner->vocabulary.midi_event, message, size)) {
+  if (!sequence_append(&runner->sequences[port], frame, runner->vocabulary.midi_event, message,
+                       size)) {
     count_up(&engine->stage->dropped_events);
   }
 }
@@ -131,7 +132,8 @@ void midi_feed(Engine* engine, const Block* block)
     const uint32_t count = jack_midi_get_event_count(buffer);
     uint32_t* next = &engine->midi.next_event[port];
     jack_midi_event_t event;
-    for (; *next < count && !jack_midi_event_get(&event, buffer, *next) && event.time < end; ++*next) {
+    for (; *next < count && !jack_midi_event_get(&event, buffer, *next) && event.time < end;
+         ++*next) {
       if (event.size) {
         const uint32_t frame = event.time > block->offset ? event.time - block->offset : 0;
         append(engine, port, frame, event.buffer, (uint32_t)event.size);

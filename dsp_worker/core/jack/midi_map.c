@@ -73,7 +73,8 @@ static void apply_binding(Engine* engine, uint32_t index, float position)
   const float value = atomic_load(&engine->block.values[control]);
   if (binding->flags & BIND_TOGGLE) {
     if (position > 0.5F) {
-      controls_set(engine, control, position_of(binding, value) < 0.5F ? binding->high : binding->low);
+      controls_set(engine, control,
+                   position_of(binding, value) < 0.5F ? binding->high : binding->low);
     }
   } else if (!(binding->flags & BIND_PICKUP) || value == controls->last_value[index] ||
              picks_up(binding, value, before, position)) {

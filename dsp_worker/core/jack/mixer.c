@@ -92,7 +92,8 @@ void mixer_feed(Engine* engine, const Block* block)
   FOR_EACH_PORT (port, engine->ports->signal_in) {
     const PortSpec* spec = &engine->ports->specs[port];
     float* samples = engine->runner->signals[port];
-    if (spec->kind == PORT_CV && !atomic_load_explicit(&client->wired[port], memory_order_relaxed)) {
+    if (spec->kind == PORT_CV &&
+        !atomic_load_explicit(&client->wired[port], memory_order_relaxed)) {
       for (uint32_t i = 0; i < block->frames; ++i) {
         samples[i] = spec->default_value;
       }
@@ -155,7 +156,8 @@ void mixer_drain(Engine* engine, const Block* block)
   uint32_t audio_output = 0;
   FOR_EACH_PORT (port, engine->ports->signal_out) {
     float* samples = (float*)block->period->client->buffers[port] + block->offset;
-    finite &= signal_copy(samples, engine->runner->signals[port], block->frames, &mixer->peaks[port]);
+    finite &=
+      signal_copy(samples, engine->runner->signals[port], block->frames, &mixer->peaks[port]);
     if (engine->ports->specs[port].kind == PORT_AUDIO) {
       scale(samples, block->frames, mixer->wet, mixer->step);
       add_dry(engine, samples, block->frames, audio_output++);

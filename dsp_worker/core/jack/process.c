@@ -38,14 +38,16 @@ static void fetch_buffers(const Ports* ports, const Period* period)
   fetch_list(period, ports->signal_out);
   fetch_list(period, ports->midi_in);
   fetch_list(period, ports->midi_out);
-  period->client->control_buffer = jack_port_get_buffer(period->client->control_port, period->frames);
+  period->client->control_buffer =
+    jack_port_get_buffer(period->client->control_port, period->frames);
 }
 
 static void publish_period(Engine* engine, const Period* period, uint64_t elapsed_ns)
 {
   Stage* stage = engine->stage;
   const uint64_t load = elapsed_ns * engine->sample_rate / period->frames / 1000;
-  engine->load = (uint32_t)((((uint64_t)engine->load * (LOAD_SMOOTHING - 1)) + load) / LOAD_SMOOTHING);
+  engine->load =
+    (uint32_t)((((uint64_t)engine->load * (LOAD_SMOOTHING - 1)) + load) / LOAD_SMOOTHING);
   atomic_store_explicit(&stage->load_permille, engine->load / 1000, memory_order_relaxed);
   atomic_store_explicit(&stage->last_cycle, period->cycle, memory_order_release);
   atomic_fetch_add_explicit(&stage->cycles, 1, memory_order_release);
@@ -150,8 +152,8 @@ static void serve(Engine* engine, Period* period)
     return;
   }
 
-  const bool wanted = engine->role == ROLE_FADING ||
-                      (engine->role != ROLE_DONE && is_player && !is_exit_cycle(engine, period->cycle));
+  const bool wanted = engine->role == ROLE_FADING || (engine->role != ROLE_DONE && is_player &&
+                                                      !is_exit_cycle(engine, period->cycle));
   if (wanted && can_run(engine, period)) {
     render_or_abandon(engine, period);
   } else {

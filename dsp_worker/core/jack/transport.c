@@ -33,7 +33,8 @@ void transport_follow(Engine* engine, const Period* period)
 
   Transport* transport = &engine->transport;
   jack_position_t position;
-  const bool rolling = jack_transport_query(period->client->jack, &position) == JackTransportRolling;
+  const bool rolling =
+    jack_transport_query(period->client->jack, &position) == JackTransportRolling;
   const bool new_meter = !same_meter(&position, &transport->position);
   if (new_meter && has_meter(&position) && position.beats_per_minute > 0 && tempo_port != NO_PORT) {
     controls_set(engine, tempo_port, (float)position.beats_per_minute);

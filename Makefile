@@ -1,0 +1,41 @@
+# `make run` and `make test` need nothing done beforehand.
+PYTHON ?= python3
+PLUGIN ?=
+ARGS ?=
+BIN := .venv/bin
+
+NATIVE := $(shell find shm lv2 dsp_worker ui_proc examples -name '*.[ch]' -o -name '*.cdef')
+RECIPE := pyproject.toml setup.py tools/extensions.py
+
+.PHONY: run test lint bench-packages clean
+
+run: .venv/built
+	@tools/install-packages run
+	$(BIN)/luma-supervise "$(or $(PLUGIN),urn:zamaudio:ZamComp)" $(ARGS)
+
+test: lint
+	@tools/install-packages run test
+	$(BIN)/pytest -n 3 $(ARGS)
+
+lint: .venv/built .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/mypy && ln -sfn ../.. build/mypy/luma_supervise
+	$(BIN)/mypy
+
+bench-packages: .venv/built .venv/tools
+	@tools/install-packages run test bench
+
+.venv/built: $(RECIPE) $(NATIVE)
+	@tools/install-packages build
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[panel]'
+	@touch $@
+
+.venv/tools: pyproject.toml | .venv/built
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	@touch $@
+
+clean:
+	rm -rf .venv build dist *.egg-info
+	find . -name '*.so' -delete

@@ -1,0 +1,36 @@
+import pytest
+from hypothesis import settings
+
+from harness import Sandbox
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def sandbox():
+    """A private home and runtime folder, with no server running."""
+    with Sandbox() as sandbox:
+        yield sandbox
+
+
+@pytest.fixture
+def luma(sandbox):
+    """The same, with jackd running."""
+    sandbox.jackd.start()
+    return sandbox
+
+
+@pytest.fixture
+def probe(luma):
+    return luma.probe()
+
+
+@pytest.fixture
+def amp(luma, probe):
+    """The fixture amplifier between the probe's source and sink, at a gain of 0.5."""
+    running = luma.start(
+        "urn:luma-test:amp", "-c", "gain=0.5", name="amp", wires=["in=source:out", "out=sink:in"]
+    )
+    running.await_spare()
+    return running
