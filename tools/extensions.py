@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cffi import FFI
 
-NAMES = ["shm", "lilv", "core"]
+NAMES = ["shm", "lilv", "core", "ui"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
 if os.environ.get("CI"):
     FLAGS.append("-Werror")
@@ -61,4 +61,14 @@ def core():
         ["dsp_worker/core/jack/engine.h", "dsp_worker/core/fault.h", "dsp_worker/core/log.h"],
         ["dsp_worker/core/*.c", "dsp_worker/core/jack/*.c", "shm/*.c"],
         ["jack"],
+    )
+
+
+def ui():
+    return extension(
+        "ui_proc._ui",
+        "ui_proc/core/core.cdef",
+        ["dlfcn.h", "ui_proc/core/core.h"],
+        ["ui_proc/core/*.c", "shm/vitals.c"],
+        ["x11"],
     )
