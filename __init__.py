@@ -1,3 +1,21 @@
-"""An LV2 plugin host for Linux that a crash cannot silence."""
+"""An LV2 plugin host for Linux that a crash cannot silence.
+
+The names in __all__ are the public API. Everything in the subpackages is internal.
+"""
 
 __version__ = "0.1.0"
+__all__ = ["LumaError", "Preset", "Session", "attach", "start"]
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .lv2.errors import LumaError
+    from .supervisor.api import Preset, Session, attach, start
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on demand, since every one of our processes imports this package.
+    if name not in __all__:
+        raise AttributeError(name)
+    from .supervisor import api
+
+    return getattr(api, name)

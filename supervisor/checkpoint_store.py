@@ -5,6 +5,7 @@ import math
 import shutil
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 from msgspec.structs import replace
@@ -21,6 +22,7 @@ from .tone import Tone
 FORMAT_VERSION = 1
 KEPT_RUNS = 3
 KEPT_REJECTS = 5
+_Item = TypeVar("_Item")
 
 
 class Checkpoint(msgspec.Struct, frozen=True):
@@ -33,9 +35,10 @@ class Checkpoint(msgspec.Struct, frozen=True):
     programs: tuple[str, ...] = ()
     wires: tuple[Wire, ...] = ()
     given: dict[str, Typed] = {}
-    """The controls, mappings and programs that the run was started with."""
+    """The controls, mappings, programs and wires that the run was started with."""
     given_midi: tuple[Mapping, ...] = ()
     given_programs: tuple[str, ...] = ()
+    given_wires: tuple[Wire, ...] = ()
 
     def says_the_same(self, other: "Checkpoint") -> bool:
         return replace(other, number=self.number, time=self.time) == self
@@ -170,3 +173,12 @@ class Archive:
 def _number_of(path: Path) -> int:
     digits = path.name.rpartition("-")[2]
     return int(digits) if digits.isdecimal() else 0
+
+
+def carry_over(
+    saved: Sequence[_Item], given_then: Sequence[_Item], given_now: Sequence[_Item]
+) -> list[_Item]:
+    """What was added and removed live, together with the edits made to the rig file since."""
+    added = [item for item in given_now if item not in given_then]
+    dropped = [item for item in given_then if item not in given_now]
+    return [item for item in dict.fromkeys([*saved, *added]) if item not in dropped]

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..lv2 import atoms
@@ -125,7 +125,7 @@ class Controls(ControlNames):
     def send(self, values: Mapping[str, float]) -> None:
         self.block.from_supervisor.send(self._by_index(values))
 
-    def set(self, changes: list[tuple[Control, Value]]) -> None:
+    def set(self, changes: Sequence[tuple[Control, Value]]) -> None:
         """Values from parse(). All those of ports take effect in one cycle."""
         for control, value in changes:
             if isinstance(control, Parameter):

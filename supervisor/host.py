@@ -20,7 +20,7 @@ from ..shm.urids import Urids
 from ..shm.vitals import Vitals
 from . import places, procfs
 from .adoption import Orphan, find_orphans
-from .checkpoint_store import FORMAT_VERSION, Archive, Checkpoint, Store
+from .checkpoint_store import FORMAT_VERSION, Archive, Checkpoint, Store, carry_over
 from .checkpointer import Checkpointer
 from .claim import Claim
 from .controls import Controls
@@ -118,7 +118,6 @@ class Host:
             self._adopt()
         else:
             self._resume()
-            self.services.wiring.wish(self.plan.wires)
         await self.keeper.run()
 
     async def stop(self) -> None:
@@ -288,7 +287,7 @@ class Host:
 
     def _adopt(self) -> None:
         history, _ = self.checkpointer.live.read()
-        self._continue_from(history, only_absent_wires=True)
+        self._continue_from(history)
         self.keeper.tone = history[0].tone if history else Tone({})
         for orphan in self._orphans:
             self.crew.adopt(
@@ -308,19 +307,22 @@ class Host:
             checkpointer.run = self._resumed
             for checkpoint in history:
                 checkpointer.live.write(checkpoint, None)
-            self._continue_from(checkpointer.live.read()[0], only_absent_wires=False)
+            history = checkpointer.live.read()[0]
             self.reporter.say(f"resuming from the checkpoint of {time.ctime(history[0].time)}.")
         elif self.services.options.resume:
             self.reporter.say("there is no checkpoint to resume from.")
+        self._continue_from(history)
         is_blank = not (history or self.settings.controls or self.plan.preset)
         checkpointer.spares_older_runs = is_blank and bool(self._archive.runs())
 
-    def _continue_from(self, history: list[Checkpoint], *, only_absent_wires: bool) -> None:
+    def _continue_from(self, history: list[Checkpoint]) -> None:
         self.checkpointer.history = history
-        wires = list(history[0].wires) if history else self.plan.wires
-        self.services.wiring.wish(wires, only_if_absent=only_absent_wires)
+        wires = self.plan.wires
         if history:
+            wires = carry_over(history[0].wires, history[0].given_wires, wires)
             self.midi.resume(history[0])
+        # With no supervisor to notice, the user may have cut a wire that we still wish for.
+        self.services.wiring.wish(wires, only_if_absent=bool(self._orphans))
 
     def _describe(self, tone: Tone, number: int) -> Checkpoint:
         return Checkpoint(
@@ -335,4 +337,5 @@ class Host:
             given=self.settings.controls,
             given_midi=self.settings.midi,
             given_programs=self.settings.programs,
+            given_wires=tuple(self.plan.wires),
         )

@@ -2,9 +2,11 @@
 
 import asyncio
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..lv2.atoms import Value
 from ..lv2.errors import LumaError
 from ..lv2.model import Preset
 from ..lv2.sound import PackedState
@@ -12,6 +14,7 @@ from ..lv2.state import FILES_PREFIX, State
 from ..lv2.state_reader import read_preset
 from ..lv2.units import as_float32, shortest
 from . import presets
+from .controls import Control
 from .dsp import Dsp
 from .tone import Tone
 
@@ -58,16 +61,20 @@ class Librarian:
         }
         return Tone(values, self._host.shelf.keep_properties(state.properties))
 
-    async def load(self, preset: Preset) -> None:
+    async def load(self, preset: Preset, changes: Sequence[tuple[Control, Value]] = ()) -> None:
+        """`changes` go on top, and those of the plugin's ports are heard together with it."""
         host = self._host
         async with self._one_at_a_time:
-            state = await asyncio.to_thread(self.read, preset)
-            tone = self.tone_of(state)
+            tone = self.tone_of(await asyncio.to_thread(self.read, preset))
+            for control, value in changes:
+                if control.symbol in tone.controls and not control.scale.trigger:
+                    tone.controls[control.symbol] = as_float32(float(value))
             with host.shelf.pinned(tone.state):
                 if tone.state is None and await self._is_all_controls():
                     host.controls.send(tone.controls)
                 else:
                     await self._switch(tone, preset)
+            host.controls.set(changes)
             self.label = preset.label
         host.services.emit("preset", host.name, label=preset.label, uri=preset.uri)
 

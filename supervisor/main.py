@@ -7,4 +7,4 @@ def main() -> None:
     spawn.fill_standard_descriptors()
     from .cli import command_line
 
-    command_line()
+    command_line(prog_name="luma-supervise")

@@ -9,7 +9,7 @@ from ..lv2.errors import LumaError
 from ..lv2.model import Port
 from ..lv2.units import parse_value
 from ..shm import block
-from .checkpoint_store import Checkpoint
+from .checkpoint_store import Checkpoint, carry_over
 from .controls import ControlNames
 from .settings import Mapping
 
@@ -78,12 +78,7 @@ class MidiControl:
         self._changing: asyncio.Task[None] | None = None
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        """Take back what was learned and removed live, and keep edits to the rig file since."""
-        added = [each for each in self.mappings if each not in checkpoint.given_midi]
-        dropped = [each for each in checkpoint.given_midi if each not in self.mappings]
-        self.mappings = [
-            each for each in dict.fromkeys([*checkpoint.midi, *added]) if each not in dropped
-        ]
+        self.mappings = carry_over(checkpoint.midi, checkpoint.given_midi, self.mappings)
         if tuple(self.programs) == checkpoint.given_programs:
             self.programs = list(checkpoint.programs)
 
@@ -129,7 +124,7 @@ class MidiControl:
             kind, channel = message[0] & 0xF0, (message[0] & 0x0F) + 1
             if kind == PROGRAM_CHANGE:
                 self._host.services.emit("program", self._host.name, number=message[1])
-                self._host.services.on_program(self._host.name, message[1])
+                self._host.services.on_program(message[1])
                 self.select_program(message[1])
             elif self._learning and kind != NOTE_OFF and (kind != NOTE_ON or message[2]):
                 self._finish_learning(self._learning, kind, channel, message[1])

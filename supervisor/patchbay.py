@@ -66,7 +66,7 @@ class Patchbay:
         self._present.remove(wire)
         wish = self._wish(wire)
         ends = self._our_ends(wire)
-        if ends and wish in self.wishes and all(member.speaks_for_user() for member in ends):
+        if wish in self.wishes and all(member.speaks_for_user() for member in ends):
             self.wishes.remove(wish)
             self._cut_at[wish] = now
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from ..lv2.errors import LumaError
 
 SOCKET_NAME = "control.sock"
+MEMBERS_FILE = "members"
+"""In a rig's runtime folder: its plugins' names, one on each line."""
 MAX_NAME_CHARACTERS = 1000
 _MAX_JACK_NAME_BYTES = 63
 

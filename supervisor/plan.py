@@ -1,5 +1,7 @@
 """A plugin's settings, checked against its description before anything is started."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from ..lv2.support import check_supported
 from ..lv2.units import parse_value
 from . import places
 from .controls import ControlNames
+from .midi_control import bind
 from .patchbay import Wire
 from .presets import find_preset
 from .settings import Settings, Typed
@@ -30,29 +33,53 @@ class Plan:
     wires: list[Wire] = field(default_factory=list)
 
 
+class SettingError(LumaError):
+    def __init__(self, key: str, text: str) -> None:
+        super().__init__(text)
+        self.key = key
+
+
+@contextlib.contextmanager
+def _about(key: str) -> Iterator[None]:
+    try:
+        yield
+    except LumaError as error:
+        raise SettingError(key, str(error)) from error
+
+
 def make_plan(catalog: Catalog, name: str | None, settings: Settings, folder: Path) -> Plan:
-    target = resolve(catalog, settings.uri, folder)
-    plugin = describe(catalog, target.uri)
-    check_supported(plugin)
+    with _about("uri"):
+        target = resolve(catalog, settings.uri, folder)
+        plugin = describe(catalog, target.uri)
+        check_supported(plugin)
     name = places.default_name(plugin.name) if name is None else name
     places.check_name(name)
     plan = Plan(name, settings, plugin, folder)
     if (preset := target.preset if settings.preset is None else settings.preset) is not None:
-        plan.preset = find_preset(catalog, plugin, preset, folder)
+        with _about("preset"):
+            plan.preset = find_preset(catalog, plugin, preset, folder)
+    for number, program in enumerate(settings.programs):
+        with _about(f"programs[{number}]"):
+            find_preset(catalog, plugin, program, folder)
+
     names = ControlNames(plugin)
     for symbol, typed in settings.controls.items():
         check_control(names, symbol, typed, folder)
+    for number, mapping in enumerate(settings.midi):
+        with _about(f"midi[{number}]"):
+            bind(names, mapping)
     return plan
 
 
 def check_control(names: ControlNames, symbol: str, typed: Typed, folder: Path) -> None:
-    control = names.find(symbol)
-    if isinstance(control, Port) and control.per_sample_rate and control.is_input:
-        # Its range is not known until JACK is.
-        scale = control.scale
-        parse_value(typed, Scale(unit=scale.unit, points=scale.points), control.symbol)
-    else:
-        names.parse(symbol, typed, folder)
+    with _about(f"controls.{symbol}"):
+        control = names.find(symbol)
+        if isinstance(control, Port) and control.per_sample_rate and control.is_input:
+            # Its range is not known until JACK is.
+            scale = control.scale
+            parse_value(typed, Scale(unit=scale.unit, points=scale.points), control.symbol)
+        else:
+            names.parse(symbol, typed, folder)
 
 
 def jack_ports(plugin: Plugin) -> dict[str, bool]:

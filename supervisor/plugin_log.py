@@ -34,6 +34,6 @@ class PluginLog:
         if len(shown) < len(lines) and not self._warned:
             self._warned = True
             self._show(
-                f"{self._name}: the plugin prints more than {LINES_PER_SECOND} lines a second; "
+                f"{self._name}: more than {LINES_PER_SECOND} lines a second are printed; "
                 "the rest are not shown."
             )

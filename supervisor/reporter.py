@@ -100,14 +100,6 @@ class Reporter:
             f"  pids     supervisor {os.getpid()}, DSP {player.pid}",
         ]
         self._terminal.say("\n".join(lines))
-        patchbay = host.services.wiring.patchbay
-        for wish in host.services.wiring.wishes_of(host.crew.public_name):
-            is_foreign = not patchbay.foreign_ports().isdisjoint(wish)
-            if wish in host.plan.wires and is_foreign and not patchbay.is_present(wish):
-                self.warn(
-                    f"cannot wire {wish[0]} to {wish[1]} yet: a port is missing, or of another "
-                    "kind. It will be wired when it can be."
-                )
 
     async def _keep_for_diagnosis(self, bad: Tone, target: str) -> None:
         try:

@@ -2,17 +2,22 @@
 
 import asyncio
 import signal
+from collections.abc import Coroutine, Iterable
 
-from ..lv2.errors import LumaError
+from ..lv2.errors import LumaError, suggestion
 from . import places
 from .claim import Claim
+from .doors import Door
+from .doors.socket_server import SocketServer
+from .hints import hints
 from .host import Host
 from .plan import Plan
+from .plugin_log import PluginLog
+from .rigs.model import MAX_PLUGINS, RigPlan
+from .rigs.scenes import Scenes
 from .services import Services
-from .socket_server import SocketServer
+from .systemd import Notifier
 from .watchdog import TICK_SECONDS
-
-MAX_PLUGINS = 64
 
 
 class _Running:
@@ -53,16 +58,27 @@ class _Running:
 
 
 class Rig:
-    def __init__(self, name: str, services: Services) -> None:
-        self.name = name
+    def __init__(self, plan: RigPlan, services: Services) -> None:
+        self.name = plan.name
+        self.folder = plan.folder
         self.services = services
         self.hosts: dict[str, Host] = {}
+        self.scenes = Scenes(self, plan.scenes)
+        self.is_ready = False
+        self.door_log = PluginLog(plan.name, services.terminal.warn)
+        """For what is said to a FIFO or by OSC, which may flood us with mistakes."""
+        self._plan = plan
         self._running: dict[str, _Running] = {}
+        self._doors: list[Door] = []
+        self._own: tuple[Claim, SocketServer] | None = None
+        self._chores: list[asyncio.Task[None]] = []
+        self._systemd = Notifier()
         self._stop_requested = asyncio.Event()
         self._stopped = asyncio.Event()
         self._error: BaseException | None = None
+        services.on_program = self.scenes.on_program
 
-    async def run(self, plans: list[Plan]) -> None:
+    async def run(self, doors: Iterable[Door]) -> None:
         """Play until told to stop. Raises LumaError if a plugin cannot be started."""
         loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -70,18 +86,19 @@ class Rig:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 loop.add_signal_handler(number, self._stop_requested.set)
 
-        chores: list[asyncio.Task[None]] = []
         try:
-            for plan in plans:
+            if self.name not in (plan.name for plan in self._plan.plans):
+                claim = Claim(self.name)
+                self._own = claim, SocketServer(self, None, claim.folder / places.SOCKET_NAME)
+            for plan in self._plan.plans:
                 self._enrol(plan)
-            jobs = (self._start_all(), self.services.wiring.run(), self._tick())
-            chores = [asyncio.create_task(job) for job in jobs]
-            for chore in chores:
-                chore.add_done_callback(self._on_chore_done)
+            for door in doors:
+                self._doors.append(door)
+            self.services.wiring.wish(self._plan.other_wires)
+            for job in (self._start_all(), self.services.wiring.run(), self._tick()):
+                self._add_chore(job)
             await self._stop_requested.wait()
         finally:
-            for chore in chores:
-                chore.cancel()
             await self._shut_down()
         if self._error:
             raise self._error
@@ -93,12 +110,14 @@ class Rig:
         except LumaError:
             await self.remove(running.host)
             raise
+        self.services.emit("added", plan.name)
 
     async def remove(self, host: Host) -> None:
         if running := self._running.get(host.name):
             await running.stop()
             self._running.pop(host.name, None)
             self.hosts.pop(host.name, None)
+            self._list_members()
             self.services.emit("removed", host.name)
             asyncio.get_running_loop().call_later(TICK_SECONDS, running.socket.close)
 
@@ -115,7 +134,17 @@ class Rig:
             raise LumaError(f"A rig can have at most {MAX_PLUGINS} plugins.")
         self._running[plan.name] = running = _Running(self, plan)
         self.hosts[plan.name] = running.host
+        self._list_members()
         return running
+
+    def _list_members(self) -> None:
+        """So that `stop` finds them if we are killed."""
+        if self._own:
+            (self._own[0].folder / places.MEMBERS_FILE).write_text("\n".join(self.hosts))
+
+    def _add_chore(self, job: Coroutine[None, None, None]) -> None:
+        self._chores.append(asyncio.create_task(job))
+        self._chores[-1].add_done_callback(self._on_chore_done)
 
     async def _start(self, running: _Running) -> None:
         await running.start()
@@ -123,11 +152,33 @@ class Rig:
             running.task.add_done_callback(self._on_chore_done)
 
     async def _start_all(self) -> None:
+        if self._own:
+            await self._own[1].open()
         await asyncio.gather(*map(self._start, self._running.values()))
+        self.is_ready = True
+        self._systemd.send("READY=1")
+        self._warn_of_missing_ports()
+        for door in self._doors:
+            self._add_chore(door.serve())
+        if self.services.options.hints:
+            self.services.terminal.say(await hints(self))
+
+    def _warn_of_missing_ports(self) -> None:
+        patchbay = self.services.wiring.patchbay
+        foreign = patchbay.foreign_ports()
+        asked = {wire for plan in self._plan.plans for wire in plan.wires}
+        for wire in sorted(asked & patchbay.wishes):
+            if (ports := foreign.intersection(wire)) and not patchbay.is_present(wire):
+                hint = suggestion(ports.pop().partition(":")[0], self.hosts) if self._own else ""
+                self.services.terminal.warn(
+                    f"Cannot wire {wire[0]} to {wire[1]}: a port is missing or of another kind. "
+                    f"It will be wired when it can be.{hint}"
+                )
 
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(TICK_SECONDS)
+            self._systemd.tick()
             for host in self.hosts.values():
                 host.tick()
 
@@ -139,12 +190,24 @@ class Rig:
     async def _shut_down(self) -> None:
         from . import temporary_jackd
 
+        self._systemd.send("STOPPING=1")
+        for chore in self._chores:
+            chore.cancel()
         members = list(self._running.values())
         await asyncio.gather(*(each.stop() for each in members), self.services.wiring.close())
+        for door in self._doors:
+            door.close()
+        sockets = [each.socket for each in members]
+        if self._own:
+            claim, own_socket = self._own
+            own_socket.stop_listening()
+            claim.release()
+            sockets.append(own_socket)
         await self.services.server.finish_starting()
         temporary_jackd.stop_if_unused()
+
         # Those who asked for the stop get their answer before the sockets close.
         self._stopped.set()
         await asyncio.sleep(0.005)
-        for each in members:
-            each.socket.close()
+        for each in sockets:
+            each.close()

@@ -21,7 +21,7 @@ class Services:
         self.server = JackServer(terminal, wait=options.wait_for_jack)
         self.wiring = Wiring(self.server, terminal)
         self.listeners: set[Callable[[Message], None]] = set()
-        self.on_program: Callable[[str, int], None] = lambda name, number: None
+        self.on_program: Callable[[int], None] = lambda number: None
         self._tasks: set[asyncio.Task[Any]] = set()
 
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:

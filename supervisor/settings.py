@@ -1,8 +1,10 @@
 """How one plugin is to be run, whether the command line or a rig file says so."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
+
+from ..shm.block import MAX_BINDINGS
 
 Typed = bool | float | str
 """A value as the user gave it."""
@@ -12,6 +14,7 @@ UiChoice = Literal["native", "panel", "in-process"]
 
 DEFAULT_HANG_TIMEOUT_MS = 250
 DEFAULT_CHECKPOINT_SECONDS = 5.0
+MAX_PROGRAMS = 128
 MAX_TAIL_SECONDS = 60
 MAX_RECORDER_SECONDS = 600
 
@@ -36,8 +39,8 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tr
     uri: str
     preset: str | None = None
     controls: dict[str, Typed] = {}
-    midi: tuple[Mapping, ...] = ()
-    programs: tuple[str, ...] = ()
+    midi: Annotated[tuple[Mapping, ...], Meta(max_length=MAX_BINDINGS)] = ()
+    programs: Annotated[tuple[str, ...], Meta(max_length=MAX_PROGRAMS)] = ()
     tail: Annotated[float, Meta(ge=0, le=MAX_TAIL_SECONDS)] = 0.0
     ui: bool | UiChoice = True
     ui_uri: str | None = None
@@ -50,7 +53,10 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tr
 class RunOptions(Struct, frozen=True):
     """What holds for every plugin of a supervisor."""
 
+    overrides: dict[str, Any] = {}
+    """Settings from the command line."""
     resume: bool = False
+    hints: bool = False
     wait_for_jack: bool = False
     trace: bool = False
     dump: bool = False

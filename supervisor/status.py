@@ -41,9 +41,11 @@ def status_of(host: "Host") -> Message:
         "load": counters.load_permille / 1000,
         "latency": counters.latency,
         "peaks": {
-            port.symbol: json_safe(shortest(controls.block.meter(port.index)))
-            for port in host.plugin.ports
-            if port.kind == "audio"
+            side: {
+                port.symbol: json_safe(shortest(controls.block.meter(port.index)))
+                for port in host.plugin.ports_of("audio", is_input=side == "in")
+            }
+            for side in ("in", "out")
         },
         "silenced_blocks": counters.bad_blocks,
         "dropped_events": counters.dropped_events + controls.block.ui_to_dsp.dropped,

@@ -11,8 +11,6 @@ from .claim import Claim, NameTakenError
 from .client import Connection, NotRunningError
 
 _STOP_SECONDS = 5.0
-MEMBERS_FILE = "members"
-"""In a rig's runtime folder: its plugins' names, one on each line."""
 
 
 def stop_by_name(name: str) -> None:
@@ -39,7 +37,7 @@ def _stop_orphans(name: str) -> bool:
         claim = Claim(name)
     except NameTakenError:
         return False
-    members = folder / MEMBERS_FILE
+    members = folder / places.MEMBERS_FILE
     names = members.read_text().splitlines() if members.exists() else []
     ended = [*map(_stop_orphans, names), end_orphans(folder)]
     claim.empty()

@@ -34,8 +34,14 @@ def statuses(name: str | None) -> list[Message]:
 @click.command()
 @click.argument("name", required=False, shell_complete=complete_names)
 @json_option
-def status(name: str | None, as_json: bool) -> None:
+@click.option("--watch", is_flag=True, help="Keep a live table on the screen.")
+def status(name: str | None, as_json: bool, watch: bool) -> None:
     """Show what is running, or the plugin or rig called NAME."""
+    if watch:
+        from . import watch as live
+
+        live.watch(lambda: statuses(name))
+        return
     found = statuses(name)
     if as_json:
         show_json(found[0] if [each["name"] for each in found] == [name] else found)

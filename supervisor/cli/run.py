@@ -56,6 +56,14 @@ preset_option = click.option(
     "--checkpoint-interval", type=click.FloatRange(0, 86_400), metavar="SECONDS",
     help="Save the plugin's state at least this often; 0 for never [5].",
 )  # fmt: skip
+@click.option(
+    "--tail", type=click.FloatRange(0, 60), metavar="SECONDS",
+    help="Let the old sound ring out for this long when a preset replaces it [0].",
+)  # fmt: skip
+@click.option("--fifo", metavar="PATH", help="Take commands from this named pipe.")
+@click.option("--osc", metavar="[ADDRESS:]PORT", help="Take commands by OSC [on 127.0.0.1].")
+@click.option("--check", is_flag=True, help="Check a rig file, and start nothing.")
+@click.option("--hints", is_flag=True, help="Print some kill commands to try.")
 @click.option("--trace", is_flag=True, help="Show the plugin's trace log, and all that it prints.")
 @click.option("--dump", is_flag=True, help="Print the traffic between the UI and the DSP.")
 def run(plugin: str, **options: Any) -> None:

@@ -18,6 +18,8 @@ def completions(call: Call, words: Sequence[str]) -> list[str]:
             return sorted(COMMANDS) + ([] if host else list(hosts))
         case ["help"]:
             return sorted(COMMANDS)
+        case ["scene"]:
+            return list(call.rig.scenes.by_name)
         case ["remove"]:
             return list(hosts)
         case [word] if word in _FIXED:
@@ -32,6 +34,6 @@ def completions(call: Call, words: Sequence[str]) -> list[str]:
                 each.symbol for each in host.plugin.parameters
             ]
         case ["set", symbol] if host:
-            ports = [port for port in host.controls.inputs if port.symbol == symbol]
-            return [point.label for port in ports for point in port.scale.points]
+            named = [port for port in host.controls.inputs if port.symbol == symbol]
+            return [point.label for port in named for point in port.scale.points]
     return []

@@ -1,1 +1,70 @@
 """Commands for the rig as a whole."""
+
+import os
+from pathlib import Path
+
+from ...lv2.errors import LumaError, suggestion
+from ..plan import make_plan
+from ..settings import Settings, Typed
+from .registry import Answer, Call, command
+
+
+@command("plugins")
+async def plugins(call: Call) -> Answer:
+    """List the rig's plugins."""
+    uris = {name: host.plugin.uri for name, host in call.rig.hosts.items()}
+    return Answer(uris, "\n".join(f"{name}\t{uri}" for name, uri in uris.items()))
+
+
+@command("add NAME PLUGIN [SYMBOL=VALUE...]")
+async def add(call: Call, name: str, plugin: str, *pairs: str) -> None:
+    """Start another plugin while the rest play."""
+    if bad := [pair for pair in pairs if "=" not in pair]:
+        raise LumaError(f"'{bad[0]}' should be SYMBOL=VALUE. Quote a plugin name that has spaces.")
+    controls: dict[str, Typed] = {pair.partition("=")[0]: pair.partition("=")[2] for pair in pairs}
+    services = call.rig.services
+    services.catalog.refresh()
+    settings = Settings(plugin, controls=controls, **services.options.overrides)
+    await call.rig.add(make_plan(services.catalog, name, settings, call.folder))
+
+
+@command("remove NAME")
+async def remove(call: Call, name: str) -> None:
+    """End one plugin, and forget its wires."""
+    hosts = call.rig.hosts
+    if name not in hosts:
+        raise LumaError(f"The rig has no plugin '{name}'.{suggestion(name, hosts)}")
+    if len(hosts) == 1:
+        raise LumaError(f"'{name}' is the last plugin. Use `stop`.")
+    await call.rig.remove(hosts[name])
+
+
+@command("scene NAME")
+async def scene(call: Call, first: str, *rest: str) -> None:
+    """Switch to a scene."""
+    scenes = call.rig.scenes
+    await scenes.switch(scenes.find(" ".join([first, *rest])))
+
+
+@command("scenes")
+async def scenes(call: Call) -> Answer:
+    """List the scenes, with their program numbers. A star marks the last one chosen."""
+    every, current = call.rig.scenes.by_name.values(), call.rig.scenes.current
+    rows = [{"name": s.name, "program": s.program, "current": s.name == current} for s in every]
+    lines = [
+        f"{'*' if s.name == current else ' '} {'' if s.program is None else s.program:>3} {s.name}"
+        for s in every
+    ]
+    return Answer(rows, "\n".join(lines))
+
+
+@command("rig save FILE")
+async def rig(call: Call, action: str, first: str, *rest: str) -> Answer:
+    """Write what is running as a rig file, with the plugins' states beside it."""
+    from ..rigs.writer import save_rig
+
+    if action != "save":
+        raise LumaError("Usage: rig save FILE")
+    path = Path(os.path.abspath(call.folder / os.path.expanduser(" ".join([first, *rest]))))
+    await save_rig(call.rig, path)
+    return Answer(str(path), f"Saved in {path}")

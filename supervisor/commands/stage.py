@@ -7,10 +7,9 @@ import msgspec
 from ...lv2.errors import LumaError, suggestion
 from ..host import Host
 from ..midi_control import in_words
-from ..settings import Mapping
+from ..settings import MAX_PROGRAMS, Mapping
 from .registry import Answer, Call, command
 
-MAX_PROGRAMS = 128
 _SWITCHES = ("bend", "toggle", "pickup")
 _NUMBERS = ("cc", "note", "channel")
 _VALUES = ("min", "max")

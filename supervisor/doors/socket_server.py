@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from .. import __version__
-from ..lv2.errors import LumaError
-from ..shm.channel import Message, listen
-from .client import PROTOCOL_VERSION
-from .commands import Answer, Call, completions, execute, split_line
+from ... import __version__
+from ...lv2.errors import LumaError
+from ...shm.channel import Message, listen
+from ..client import PROTOCOL_VERSION
+from ..commands import Answer, Call, completions, execute, split_line
 
 if TYPE_CHECKING:
-    from .host import Host
-    from .rig import Rig
+    from ..host import Host
+    from ..rig import Rig
 
 MAX_LINE_BYTES = 64 << 10
 MAX_CLIENTS = 128
@@ -97,7 +97,10 @@ class SocketServer:
 
     async def _perform(self, request: _Request, forward: Callable[[Message], None]) -> Answer:
         if request.command == "hello":
-            return Answer({"version": PROTOCOL_VERSION, "release": __version__})
+            return Answer(
+                {"version": PROTOCOL_VERSION, "release": __version__}
+                | {"rig": self._rig.name, "ready": self._rig.is_ready}
+            )
         if request.command == "subscribe":
             self._rig.begin_listening()
             self._rig.services.listeners.add(forward)

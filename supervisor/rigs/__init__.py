@@ -1,0 +1,1 @@
+"""Rig files: reading, checking and writing them, and the scenes that they define."""
