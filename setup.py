@@ -14,6 +14,7 @@ PACKAGES = [
     "supervisor.commands",
 ]
 EXTENSIONS = runpy.run_path("tools/extensions.py")["NAMES"]
+BuildWithBundles = runpy.run_path("tools/bundles.py")["BuildWithBundles"]
 
 
 class BuildPackages(build_py):
@@ -29,5 +30,5 @@ setup(
     package_data={"luma_supervise": ["py.typed"]},
     include_package_data=False,
     cffi_modules=[f"tools/extensions.py:{name}" for name in EXTENSIONS],
-    cmdclass={"build_py": BuildPackages},
+    cmdclass={"build_py": BuildPackages, "build_ext": BuildWithBundles},
 )
