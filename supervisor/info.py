@@ -1,5 +1,6 @@
 """What `info` says of a plugin, as JSON and as text."""
 
+from ..lv2 import ui_choice
 from ..lv2.model import Parameter, Plugin, Port, Preset, Scale
 from ..lv2.support import refusal
 from ..lv2.units import format_range, format_value
@@ -24,7 +25,7 @@ def info_of(plugin: Plugin, presets: list[Preset]) -> Message:
         "ports": list(map(_port, plugin.ports)),
         "parameters": list(map(_parameter, plugin.parameters)),
         "presets": [{"label": preset.label, "uri": preset.uri} for preset in presets],
-        "uis": [{"uri": ui.uri} for ui in plugin.uis],
+        "uis": _uis(plugin),
     }
 
 
@@ -49,7 +50,7 @@ def info_text(plugin: Plugin, presets: list[Preset]) -> str:
         "Monitors": [_control_row(port)[:3] for port in controls if not port.is_input],
         "Parameters": [_parameter_row(parameter) for parameter in plugin.parameters],
         "Presets": [[preset.label] for preset in presets],
-        "UIs": [[ui.uri] for ui in plugin.uis],
+        "UIs": _ui_rows(plugin),
     }
     return "\n\n".join(f"{title}\n{table(rows, '  ')}" for title, rows in sections.items() if rows)
 
@@ -112,3 +113,29 @@ def _control_row(port: Port) -> list[str]:
 def _parameter_row(parameter: Parameter) -> list[str]:
     kind = parameter.type + ("" if parameter.writable else ", read-only")
     return [parameter.symbol, parameter.name, kind, format_range(parameter.scale), parameter.uri]
+
+
+def _uis(plugin: Plugin) -> list[Message]:
+    best = next(iter(ui_choice.choices(plugin)), ui_choice.PANEL)
+    return [
+        {
+            "uri": ui.uri,
+            "kind": ui_choice.kind_of(ui),
+            "binary": ui.binary,
+            "chosen": ui is best.ui,
+            "reason": None
+            if ui is best.ui
+            else ui_choice.objection(ui) or f"the {best.kind} UI comes first; -U picks this one",
+        }
+        for ui in plugin.uis
+    ]
+
+
+def _ui_rows(plugin: Plugin) -> list[list[str]]:
+    uis = _uis(plugin)
+    rows = [
+        [ui["kind"] or "-", ui["uri"], "chosen" if ui["chosen"] else f"not chosen: {ui['reason']}"]
+        for ui in uis
+    ]
+    has_own = any(ui["chosen"] for ui in uis)
+    return [*rows, ["panel", "the generic panel", "with --panel" if has_own else "chosen"]]

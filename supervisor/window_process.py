@@ -1,0 +1,233 @@
+"""One UI process, as the supervisor sees it. ui_proc/session.py is the other side.
+
+The process runs a plugin's code and may be corrupt, so nothing that it says is taken on trust.
+"""
+
+import asyncio
+import contextlib
+import os
+import signal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from ..lv2.atoms import Value
+from ..lv2.errors import LumaError
+from ..lv2.ui_choice import Choice
+from ..shm.channel import Message
+from ..shm.vitals import Vitals
+from . import procfs, spawn
+from .child import Child, ChildGoneError, RefusedError
+from .obituary import how_it_ended
+from .watchdog import TICK_SECONDS
+from .window_guest import Guest
+from .window_policy import Ending, Outcome
+from .window_questions import answer
+
+if TYPE_CHECKING:
+    from .host import Host
+
+FROZEN_SECONDS = 8.0
+OPENING_SECONDS = 60.0
+QUIT_SECONDS = 0.9
+
+_LAST_WORDS_SECONDS = 0.3
+_HANG_SIGNAL = signal.SIGRTMAX - 2
+_EXIT_DISPLAY_LOST = 75
+_MOST_UNANSWERED = 16
+
+_Coordinate = Annotated[int, Meta(ge=-32768, le=32767)]
+_Length = Annotated[int, Meta(ge=1, le=32767)]
+Place = tuple[_Coordinate, _Coordinate, _Length, _Length]
+
+
+class _Event(Struct):
+    event: str
+    place: Place | None = None
+    control: Annotated[int, Meta(ge=0)] = 0
+    grabbed: bool = False
+    number: int = 0
+    words: Annotated[list[str], Meta(max_length=3)] = []
+
+
+class UiProcess:
+    def __init__(self, host: "Host", choice: Choice, place: Place | None) -> None:
+        self.choice = choice
+        self.place = place
+        self.controls = host.controls
+        self.vitals = Vitals.create()
+        self.is_shown = False
+        self.on_shown: Callable[[], None] = lambda: None
+        self._host = host
+        self._sample_rate = host.controls.sample_rate
+        self._outcome: Outcome | None = None
+        self._killed_for = ""
+        self._pulse = 0
+        self._still_ticks = 0
+        self._shown_ticks = 0
+        self._unanswered = 0
+        self._grabs: set[int] = set()
+        self._told: dict[str, Value] = {}
+        options = host.services.options
+        self._is_wrapped = options.gdb == "ui" or bool(options.wrap)
+        self._child: Child | Guest
+        if choice.in_process:
+            assert host.crew.player
+            self._child = Guest(host.crew.player, self._on_event)
+        else:
+            started = host.services.spawn(spawn.UI, os.environ)
+            self._child = Child(
+                started.pid, started.socket, started.output, host.log.add, self._on_event
+            )
+        self._child.on_end = self._let_go
+        self.pid = self._child.pid
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.is_alive
+
+    @property
+    def is_outdated(self) -> bool:
+        """It is tied to a control block, a sample rate or an instance that has been replaced."""
+        host, child = self._host, self._child
+        if isinstance(child, Guest) and child.dsp is not host.crew.player:
+            return True
+        return self.controls is not host.controls or self._sample_rate != host.controls.sample_rate
+
+    async def run(self, *, may_take_focus: bool) -> Ending:
+        """Open the window, and return when the process has ended."""
+        try:
+            await self._open(may_take_focus)
+        except RefusedError as refusal:
+            await self.end()
+            return Ending(Outcome.REFUSED, str(refusal)[:500])
+        except ChildGoneError:
+            pass
+        return self._ending(await asyncio.shield(self._child.ended))
+
+    async def end(self) -> None:
+        # One that is still opening would not hear us.
+        await self._child.end(QUIT_SECONDS if self._pulse or self.vitals.pulse else 0)
+
+    def tell(self, op: str, **arguments: object) -> None:
+        """Send a request whose reply does not matter."""
+
+        async def send() -> None:
+            with contextlib.suppress(LumaError):
+                await self._child.exchange(op, **arguments)
+            self._unanswered -= 1
+
+        if self.is_alive:
+            self._unanswered += 1
+            self._host.services.in_background(send())
+
+    def tick(self) -> None:
+        self._shown_ticks += self.is_shown
+        self._watch_pulse()
+        if self._pulse and self._unanswered < _MOST_UNANSWERED:
+            known = self.controls.saved_parameter_values | self.controls.parameter_values
+            if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
+                self._told |= news
+                self.tell("parameters", values=news)
+
+    async def _open(self, may_take_focus: bool) -> None:
+        host, block = self._host, self.controls.block
+        pid = (await self._child.exchange("hello")).get("result")
+        if self._is_wrapped and type(pid) is int:
+            self.pid = pid
+        block.set_ui_listening(self.choice.ui is not None)
+        read_only = {
+            "ports": block.ports_segment.reopen_read_only(),
+            "stage": host.stage.segment.reopen_read_only(),
+        }
+        writable = {"ui": block.ui_segment, "urids": host.urids.segment}
+        writable["vitals"] = self.vitals.segment
+        try:
+            await self._child.exchange(
+                "open",
+                read_only | {name: segment.fd for name, segment in writable.items()},
+                name=host.name,
+                plugin=msgspec.to_builtins(self.controls.plugin),
+                kind=self.choice.kind,
+                ui=msgspec.to_builtins(self.choice.ui),
+                sample_rate=self._sample_rate,
+                place=self.place,
+                may_take_focus=may_take_focus,
+                dump=host.services.options.dump,
+            )
+        finally:
+            for fd in read_only.values():
+                os.close(fd)
+
+    def _watch_pulse(self) -> None:
+        """Counts ticks and not time, since we may have been stopped along with it."""
+        pulse, before = self.vitals.pulse, self._pulse
+        self._pulse = pulse
+        is_excused = pulse != before or self._is_wrapped or procfs.tracer(self.pid)
+        self._still_ticks = 0 if is_excused else self._still_ticks + 1
+        limit = FROZEN_SECONDS if self.is_shown else OPENING_SECONDS
+        overdue = self._still_ticks * TICK_SECONDS - limit
+        if overdue < 0 or not self.is_alive:
+            return
+        if isinstance(self._child, Guest):
+            self._host.reporter.warn_once("the UI inside the DSP hangs; `restart` replaces both.")
+        elif overdue >= _LAST_WORDS_SECONDS:
+            self._child.kill()
+        elif not self._killed_for:
+            how = "was stopped" if procfs.is_stopped(self.pid) else "did not respond"
+            self._killed_for = f"{how} for {limit:g} s"
+            os.kill(self.pid, _HANG_SIGNAL)
+
+    def _on_event(self, message: Message) -> None:
+        for fd in message["fds"].values():
+            os.close(fd)
+        try:
+            event = msgspec.convert(message, _Event)
+        except msgspec.ValidationError:
+            return
+        match event.event:
+            case "shown" if not self.is_shown:
+                self.is_shown = True
+                self.on_shown()
+            case "moved":
+                self.place = event.place
+            case "touch" if event.control < self.controls.block.control_count:
+                self.controls.block.grab(event.control, event.grabbed)
+                self._grabs.add(event.control)
+            case "ask" if self._unanswered < _MOST_UNANSWERED:
+                self._unanswered += 1
+                self._host.services.in_background(self._answer(event))
+            case "closed" | "no-display" if not self._outcome:
+                self._outcome = Outcome.CLOSED if event.event == "closed" else Outcome.NO_DISPLAY
+                # Its window is gone, so a hang in its cleanup would go unseen.
+                asyncio.get_running_loop().call_later(QUIT_SECONDS, self._child.kill)
+
+    async def _answer(self, event: _Event) -> None:
+        try:
+            self.tell("answer", number=event.number, answer=await answer(self._host, event.words))
+        finally:
+            self._unanswered -= 1
+
+    def _let_go(self) -> None:
+        self.controls.block.set_ui_listening(False)
+        for control in self._grabs:
+            self.controls.block.grab(control, False)
+
+    def _ending(self, status: int | None) -> Ending:
+        if self._outcome is Outcome.CLOSED and not self.is_shown:
+            return Ending(Outcome.REFUSED, "it closed itself as it opened")
+        if self._outcome or status == _EXIT_DISPLAY_LOST:
+            return Ending(self._outcome or Outcome.NO_DISPLAY)
+        if isinstance(self._child, Guest):
+            cause, by_outsider = "ended with the DSP that it ran in", self._child.is_blameless
+        else:
+            fault = self.vitals.fault()
+            cause = how_it_ended(fault, status)
+            if self._killed_for and not fault:
+                cause = self._killed_for
+            is_sent = -(status or 0) in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
+            by_outsider = bool(fault.sender) if fault else is_sent and not self._killed_for
+        shown = self._shown_ticks * TICK_SECONDS if self.is_shown else None
+        return Ending(Outcome.KILLED if by_outsider else Outcome.CRASHED, cause, shown)

@@ -1,0 +1,62 @@
+"""Where a value lies along a knob's travel, and how it is shown."""
+
+import math
+
+from ...lv2.model import Scale
+from ...lv2.units import format_value
+
+_LARGEST_PLAIN_NUMBER = 1e7
+
+
+class Taper:
+    def __init__(self, scale: Scale) -> None:
+        self._scale = scale
+        # A knob needs two ends, though a port need not name them. Typing reaches the rest.
+        reach = max(1.0, 2 * abs(scale.default), 100.0 if scale.integer else 0.0)
+        low, high = scale.minimum, scale.maximum
+        if low is None:
+            low = min(0.0, 2 * scale.default, 0.0 if high is None or high > 0 else high - reach)
+        self._low, self._high = low, max(low, 0.0) + reach if high is None else high
+
+    @property
+    def origin(self) -> float:
+        """Where the lit part of the travel starts: at zero, if that lies within it."""
+        return self.position(0) if self._low < 0 < self._high else 0.0
+
+    def position(self, value: float) -> float:
+        """From 0 to 1."""
+        low, high = self._low, self._high
+        value = low if math.isnan(value) else min(max(value, low), high)
+        if self._scale.logarithmic:
+            return math.log(value / low) / math.log(high / low)
+        return (value - low) / (high - low)
+
+    def value(self, position: float) -> float:
+        low, high = self._low, self._high
+        if not 0 < position < 1:
+            return low if position <= 0 else high
+        if self._scale.logarithmic:
+            value = float(f"{low * (high / low) ** position:.4g}")
+        else:
+            # Finer than any hand, yet a number that can be read and typed again.
+            value = round(low + (high - low) * position, 3 - math.floor(math.log10(high - low)))
+        return min(max(round(value) if self._scale.integer else value, low), high)
+
+    def nudged(self, value: float, distance: float) -> float:
+        """The value some way further along; at least one step away, if there is room."""
+        moved = self.value(self.position(value) + distance)
+        if self._scale.integer and moved == value:
+            return min(max(value + math.copysign(1, distance), self._low), self._high)
+        return moved
+
+
+def readout(value: float, scale: Scale) -> str:
+    """Short enough to fit under a knob."""
+    is_labelled = any(math.isclose(point.value, value, rel_tol=1e-6) for point in scale.points)
+    if is_labelled or scale.toggled or not abs(value) < _LARGEST_PLAIN_NUMBER:
+        return format_value(value, scale)
+    number, unit = value, scale.unit
+    if abs(value) >= 1000 and unit in ("Hz", "ms"):
+        number, unit = value / 1000, "kHz" if unit == "Hz" else "s"
+    digits = f"{number:.0f}" if abs(number) >= 1000 else f"{round(number, 4) + 0:.4g}"
+    return f"{digits} {unit}".rstrip()

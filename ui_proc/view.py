@@ -1,0 +1,89 @@
+"""What every kind of window is given, and what it must do."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+from ..lv2.atoms import Value
+from ..lv2.model import Plugin, Ui
+from ..lv2.ui_choice import Kind
+from .desktop import Desktop
+from .link import Link
+from .toplevel import Place, Toplevel
+from .uplink import Uplink
+
+UPDATE_RATE = 60
+
+
+class Setup(Struct, frozen=True):
+    """The arguments of the request "open"."""
+
+    name: str
+    plugin: Plugin
+    kind: Kind
+    ui: Ui | None
+    sample_rate: float
+    place: Place | None
+    """Where this UI was when it was last open."""
+    may_take_focus: bool
+    dump: bool
+
+    @property
+    def title(self) -> str:
+        is_plain = self.name.casefold() == self.plugin.name.casefold()
+        return self.name if is_plain else f"{self.name} \N{EN DASH} {self.plugin.name}"
+
+
+class Access(NamedTuple):
+    """The plugin itself, for a UI inside the DSP process."""
+
+    instance: Any
+    extension_data: Any
+
+
+@dataclass(frozen=True)
+class Context:
+    setup: Setup
+    link: Link
+    uplink: Uplink
+    desktop: Desktop
+    access: Access | None
+
+
+class View(ABC):
+    """Its constructor opens the window, or raises LumaError with the reason why it cannot."""
+
+    toplevel: Toplevel | None = None
+
+    @property
+    def is_shown(self) -> bool:
+        return self.toplevel is not None and self.toplevel.is_mapped
+
+    def run(self, step: Callable[[], bool]) -> None:
+        """Call `step` at the update rate until it returns False. A toolkit brings its own loop."""
+        due = time.monotonic()
+        while step():
+            now = time.monotonic()
+            due = max(due + 1 / UPDATE_RATE, now)
+            time.sleep(due - now)
+
+    @abstractmethod
+    def update(self) -> bool:
+        """Show what has changed. Returns False once the user has closed the window."""
+
+    def on_settled(self) -> None:  # noqa: B027
+        """The window has been drawn, so what it does from now on is the user's doing."""
+
+    def on_new_instance(self) -> None:  # noqa: B027
+        """Another instance of the plugin plays now."""
+
+    @abstractmethod
+    def on_parameters(self, values: dict[str, Value]) -> None:
+        """The supervisor has learnt these values, by URI."""
+
+    @abstractmethod
+    def close(self) -> None: ...
