@@ -6,7 +6,8 @@
 /// Every correction changes the saved state, so let the sound card drift this far first.
 #define TOLERANCE_SECONDS 0.01
 #define SURVEY_SECONDS 0.25
-#define LONGEST_REHEARSAL_SECONDS 0.5
+#define STEADY_SECONDS 2
+#define STEADY_JITTER_SECONDS 0.1
 
 /// Linux answers this without a system call.
 static double system_time(void)
@@ -33,24 +34,34 @@ static void follow_drift(Timeline* timeline, double lateness)
   }
 }
 
-/// A host may warm an instance up on silence, and then keep it waiting. It states the transport's
-/// position when it starts to play it.
-static Cue next_cue(Timeline* timeline, bool has_position)
+/// Rehearsals come in bursts, however many there are.
+static bool keeps_pace(Timeline* timeline, double lateness)
 {
-  if (!timeline->is_joining) {
-    return CUE_NONE;
+  const double origin = timeline->origin + lateness;
+  if (fabs(origin - timeline->steady_origin) > STEADY_JITTER_SECONDS) {
+    timeline->steady_origin = origin;
+    timeline->steady_since = timeline->now;
+  }
+  return (double)(timeline->now - timeline->steady_since) > STEADY_SECONDS * timeline->rate;
+}
+
+/// A host may rehearse an instance on silence, and then keep it waiting. It states the transport's
+/// position when it starts to play it. Other hosts state it whenever they like, which is no cue.
+static Cue next_cue(Timeline* timeline, bool has_position, bool is_steady)
+{
+  Cue cue = CUE_NONE;
+  if (timeline->owes_start) {
+    cue = CUE_START;
+  } else if (timeline->owes_takeover && has_position && !is_steady) {
+    cue = CUE_TAKEOVER;
   }
 
-  const double rehearsed = (double)(timeline->now - timeline->joined_at) / timeline->rate;
-  const bool was_live = rehearsed > LONGEST_REHEARSAL_SECONDS;
-  if (has_position || was_live) {
-    timeline->is_joining = false;
+  timeline->owes_start = false;
+  if (has_position || is_steady) {
+    timeline->owes_takeover = false;
     timeline->is_live = true;
   }
-  if (timeline->now == timeline->joined_at) {
-    return CUE_START;
-  }
-  return has_position && !was_live ? CUE_TAKEOVER : CUE_NONE;
+  return cue;
 }
 
 void timeline_activate(Timeline* timeline)
@@ -61,14 +72,13 @@ void timeline_activate(Timeline* timeline)
 
 void timeline_rejoin(Timeline* timeline)
 {
-  timeline->joined_at = timeline->now;
-  timeline->is_joining = true;
+  timeline->owes_start = timeline->owes_takeover = true;
 }
 
 Cue timeline_begin_run(Timeline* timeline, bool has_position)
 {
   const double lateness = system_time() - timeline_time_of(timeline, (double)timeline->now);
-  const Cue cue = next_cue(timeline, has_position);
+  const Cue cue = next_cue(timeline, has_position, keeps_pace(timeline, lateness));
   if (cue) {
     timeline->origin += lateness;
     begin_survey(timeline);

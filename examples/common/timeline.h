@@ -16,8 +16,10 @@ typedef struct {
   int64_t survey_end;
   double least_lateness; ///< Of the runs in this survey; the rest is scheduling jitter
 
-  int64_t joined_at; ///< The frame of the last restore or activation
-  bool is_joining;
+  int64_t steady_since; ///< The frame from which runs have kept pace with the clock
+  double steady_origin;
+  bool owes_start;
+  bool owes_takeover;
   bool is_live; ///< It has been played in earnest since activation
 } Timeline;
 

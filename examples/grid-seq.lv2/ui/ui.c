@@ -28,7 +28,7 @@ typedef struct {
 
   Display* display;
   Window window; ///< None once the host has destroyed it along with its parent
-  cairo_surface_t* surface;
+  Visual* visual;
   Size size;
 
   Model model;
@@ -135,7 +135,6 @@ static void handle_event(Ui* ui, const XEvent* event)
     break;
   case ConfigureNotify:
     ui->size = (Size){event->xconfigure.width, event->xconfigure.height};
-    cairo_xlib_surface_set_size(ui->surface, ui->size.width, ui->size.height);
     ui->is_stale = true;
     break;
   case Expose:
@@ -171,19 +170,21 @@ static void open_window(Ui* ui, Window parent)
   // which has a connection of its own, hears of it.
   XWindowAttributes attributes;
   XGetWindowAttributes(display, ui->window, &attributes);
-  ui->surface = cairo_xlib_surface_create(display, ui->window, attributes.visual, ui->size.width,
-                                          ui->size.height);
+  ui->visual = attributes.visual;
 }
 
+/// The surface is not kept: freeing one after the host has destroyed its window is an X error.
 static void redraw(Ui* ui)
 {
-  cairo_t* cairo = cairo_create(ui->surface);
+  cairo_surface_t* surface =
+    cairo_xlib_surface_create(ui->display, ui->window, ui->visual, ui->size.width, ui->size.height);
+  cairo_t* cairo = cairo_create(surface);
   cairo_push_group(cairo); // Off screen first, so that nothing flickers.
   view_draw(cairo, ui->size, &ui->model, ui->hovered);
   cairo_pop_group_to_source(cairo);
   cairo_paint(cairo);
   cairo_destroy(cairo);
-  cairo_surface_flush(ui->surface);
+  cairo_surface_destroy(surface);
   XFlush(ui->display);
   ui->is_stale = false;
 }
@@ -233,7 +234,6 @@ static LV2UI_Handle instantiate(const LV2UI_Descriptor* descriptor, const char* 
 static void cleanup(LV2UI_Handle handle)
 {
   Ui* ui = handle;
-  cairo_surface_destroy(ui->surface);
   XCloseDisplay(ui->display); // This destroys the window, unless the host already has.
   free(ui);
 }
