@@ -11,7 +11,7 @@ RECIPE := pyproject.toml setup.py tools/extensions.py
 
 run: .venv/built
 	@tools/install-packages run
-	$(BIN)/luma-supervise "$(or $(PLUGIN),urn:zamaudio:ZamComp)" $(ARGS)
+	$(BIN)/luma-supervise $(if $(PLUGIN),"$(PLUGIN)",examples/first-run.toml --hints) $(ARGS)
 
 test: lint
 	@tools/install-packages run test
