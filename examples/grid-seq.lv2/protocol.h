@@ -1,10 +1,9 @@
 /* All that the plugin and its UI know of each other.
 
-   To the plugin:    patch:Get           asks for the pattern
-                     patch:Set #pattern  replaces it
-                     #SetCell            sets one cell, so it cannot undo a pad press that it
-   crosses From the plugin:  patch:Set #pattern  when asked, on any change, and from each new
-   instance */
+   The plugin takes patch:Get, a patch:Set of #pattern, and #SetCell. That sets one cell, and so
+   cannot undo a pad press that it crosses on the way.
+
+   It sends a patch:Set of #pattern when asked, on any change, and as a new instance. */
 #pragma once
 
 #include "../common/atoms.h"

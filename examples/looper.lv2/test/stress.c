@@ -1,4 +1,4 @@
-/* A bare host that measures what cannot be heard. tests/test_looper.py judges its figures.
+/* A bare host that measures what cannot be heard. See tests/test_looper_stress.py.
 
    It takes the place of the C library's allocator, to count the plugin's calls. */
 #include "../looper.h"
