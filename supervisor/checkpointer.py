@@ -82,6 +82,8 @@ class Checkpointer:
         """This run's folder on disk, once it has one."""
         self.spares_older_runs = False
         """Write nothing to disk until something changes, so that --resume finds the last run."""
+        self.mirrored: Checkpoint | None = None
+        """The newest that is whole on disk."""
         self.schedule = Schedule(interval)
         self.live = Store(shelf.folder.parent)
         self._keeper = keeper
@@ -197,6 +199,7 @@ class Checkpointer:
         self.run.keep_only(history)
         self.run.drop_states_but({each.tone.digest for each in history})
         self._archive.prune()
+        self.mirrored = history[0]
 
     def _digests_in_use(self) -> set[str]:
         keeper = self._keeper

@@ -78,7 +78,8 @@ class ControlNames:
         return control, text
 
     def defaults(self) -> dict[str, float]:
-        return {port.symbol: as_float32(self.scale(port).default) for port in self.inputs}
+        lasting = (port for port in self.inputs if not port.scale.trigger)
+        return {port.symbol: as_float32(self.scale(port).default) for port in lasting}
 
 
 def _as_typed(parameter: Parameter, number: float) -> Value:

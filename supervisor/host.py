@@ -268,7 +268,7 @@ class Host:
     def make_controls(self, plugin: Plugin) -> Controls:
         block = ControlBlock.create(len(plugin.ports), atom_buffer_size(plugin))
         controls = Controls(plugin, block, self.urids)
-        controls.reset(controls.defaults())
+        controls.reset({port.symbol: controls.scale(port).default for port in controls.inputs})
         return controls
 
     def _attach_memory(self, orphans: list[Orphan]) -> None:
@@ -319,7 +319,9 @@ class Host:
         self.checkpointer.history = history
         wires = self.plan.wires
         if history:
-            wires = carry_over(history[0].wires, history[0].given_wires, wires)
+            # To leave --connect off a command line is not to ask for a wire's removal.
+            given = history[0].given_wires if wires or self.plan.is_from_file else ()
+            wires = carry_over(history[0].wires, given, wires)
             self.midi.resume(history[0])
         # With no supervisor to notice, the user may have cut a wire that we still wish for.
         self.services.wiring.wish(wires, only_if_absent=bool(self._orphans))

@@ -158,7 +158,9 @@ class Keeper:
             await self._bring_in(fallback, self._host.controls, on_trial=False)
         elif player.client != crew.public_name and now >= self._due["name"]:
             if crew.holds(crew.public_name):
-                return await self._tend_spare(now)
+                # The last player still has it. Only a long tail is worth loading a spare during.
+                is_ringing = self._host.settings.tail > 0 and not self.is_recovering
+                return is_ringing and await self._tend_spare(now)
             await self._take_public_name(player)
         elif not player.is_announced:
             await crew.announce(player)
@@ -305,16 +307,17 @@ class Keeper:
             self.tone = next(usable, Tone({}))
             if player := self.crew.player:
                 player.tone = self.tone
-            self._host.reporter.on_fallback(present, self.tone)
+            self._host.reporter.on_fallback(present, self.tone, keep=True)
 
     def _judge(self, dsp: Dsp, death: Death) -> None:
         verdict = self.recovery.judge(death)
         if verdict is Verdict.FALL_BACK:
             bad = dsp.attempt if dsp.is_successor and dsp.attempt else self.present()
             defaults = Tone(bad.controls | self._host.controls.defaults())
+            is_first = not self.recovery.tried
             self._fallback = self.recovery.fall_back(death, bad, self._host.history(), defaults)
             if self._fallback:
-                self._host.reporter.on_fallback(bad, self._fallback)
+                self._host.reporter.on_fallback(bad, self._fallback, keep=is_first)
                 self._abandon_loading_spare()
                 return
         if verdict is not Verdict.CARRY_ON:

@@ -67,7 +67,7 @@ class Librarian:
         async with self._one_at_a_time:
             tone = self.tone_of(await asyncio.to_thread(self.read, preset))
             for control, value in changes:
-                if control.symbol in tone.controls and not control.scale.trigger:
+                if control.symbol in tone.controls:
                     tone.controls[control.symbol] = as_float32(float(value))
             with host.shelf.pinned(tone.state):
                 if tone.state is None and await self._is_all_controls():

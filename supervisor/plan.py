@@ -10,6 +10,7 @@ from ..lv2.describe import describe
 from ..lv2.errors import LumaError, suggestion
 from ..lv2.model import Plugin, Port, Preset, Scale
 from ..lv2.support import check_supported
+from ..lv2.ui_choice import check_ui_uri
 from ..lv2.units import parse_value
 from . import places
 from .controls import ControlNames
@@ -29,6 +30,7 @@ class Plan:
     plugin: Plugin
     folder: Path
     """Where the relative paths in its settings start."""
+    is_from_file: bool = False
     preset: Preset | None = None
     wires: list[Wire] = field(default_factory=list)
 
@@ -61,6 +63,10 @@ def make_plan(catalog: Catalog, name: str | None, settings: Settings, folder: Pa
     for number, program in enumerate(settings.programs):
         with _about(f"programs[{number}]"):
             find_preset(catalog, plugin, program, folder)
+
+    if settings.ui_uri is not None:
+        with _about("ui_uri"):
+            check_ui_uri(plugin, settings.ui_uri)
 
     names = ControlNames(plugin)
     for symbol, typed in settings.controls.items():

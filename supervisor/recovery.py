@@ -78,7 +78,10 @@ class Recovery:
         if death.in_state:
             # The controls are not suspect, so keep them if we can.
             options.insert(0, replace(options[0], controls=present.controls))
-        return next((tone for tone in options if tone not in self.tried), None)
+        choice = next((tone for tone in options if tone not in self.tried), None)
+        # Noted now, since what is read back after its crash may differ, and the ladder must end.
+        self.tried += [choice] if choice else []
+        return choice
 
     def forgive(self) -> None:
         self.strikes = 0

@@ -65,7 +65,7 @@ class Reporter:
         self.warn(f"the {_ROLE_WORDS[role]} {cause}.")
         self._host.services.emit("crash", self._host.name, **crash)
 
-    def on_fallback(self, bad: Tone, good: Tone) -> None:
+    def on_fallback(self, bad: Tone, good: Tone, *, keep: bool) -> None:
         history = self._host.checkpointer.history
         if good.controls == bad.controls:
             target = "the same controls with an older state"
@@ -73,7 +73,10 @@ class Reporter:
             target = f"the checkpoint of {time.strftime('%X', time.localtime(found.time))}"
         else:
             target = "its defaults"
-        self._host.services.in_background(self._keep_for_diagnosis(bad, target))
+        self.warn(f"its settings may be what crashes it; falling back to {target}.")
+        self._host.services.emit("fallback", self._host.name, to=target)
+        if keep:
+            self._host.services.in_background(self._keep_for_diagnosis(bad))
 
     def on_failure(self, reason: str, pause: float) -> None:
         self.warn(f"failed: {reason}. Trying again in {pause:g} s.")
@@ -101,13 +104,11 @@ class Reporter:
         ]
         self._terminal.say("\n".join(lines))
 
-    async def _keep_for_diagnosis(self, bad: Tone, target: str) -> None:
+    async def _keep_for_diagnosis(self, bad: Tone) -> None:
         try:
-            kept = f"They are kept in {await self._host.checkpointer.reject(bad)}."
+            self.warn(f"the suspect settings are in {await self._host.checkpointer.reject(bad)}")
         except OSError as error:
-            kept = f"They could not be kept: {error.strerror or error}."
-        self.warn(f"its settings crash the plugin; falling back to {target}. {kept}")
-        self._host.services.emit("fallback", self._host.name, to=target)
+            self.warn(f"the suspect settings could not be kept: {error.strerror or error}.")
 
     def _report_counters(self) -> None:
         host = self._host

@@ -22,8 +22,7 @@ def status_of(host: "Host") -> Message:
     crew, controls, counters = host.crew, host.controls, host.stage.counters
     player, spare = crew.player, crew.spare
     host_values = controls.host_values()
-    history = host.checkpointer.history
-    run = host.checkpointer.run
+    newest = next(iter(host.checkpointer.history), None)
     return {
         "name": host.name,
         "plugin": host.plugin.uri,
@@ -60,8 +59,7 @@ def status_of(host: "Host") -> Message:
         "dsp": {"pid": player.pid if player else None, "restarts": host.keeper.restarts},
         "spare": spare and {"pid": spare.pid, "ready": host.keeper.is_ready(spare)},
         "ui": host.window.status(),
-        "checkpoint": {"time": history[0].time, "folder": run and str(run.folder)}
-        if history
-        else None,
+        "checkpoint": newest
+        and {"time": newest.time, "on_disk": newest is host.checkpointer.mirrored},
         "last_recovery": host.reporter.last_recovery,
     }

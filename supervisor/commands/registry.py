@@ -93,6 +93,8 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
             call, words = Call(call.rig, call.rig.hosts[words[0]], call.folder), words[1:]
     if not words:
         raise LumaError("Give a command; `help` lists them.")
+    if any("\0" in word for word in words):
+        raise LumaError("A command cannot hold a NUL character.")
     if assignment := _ASSIGNMENT.fullmatch(" ".join(words)):
         words = ["set", *assignment.groups()]
 

@@ -42,6 +42,7 @@ class Console:
         self._loop = asyncio.get_running_loop()
         self._modes = termios.tcgetattr(0)
         self._prompt: Any = None
+        self._is_open = True
         self._thread = threading.Thread(target=self._converse, daemon=True)
         # If we are sent to the background, lose the console rather than be stopped.
         for number in (signal.SIGTTIN, signal.SIGTTOU):
@@ -51,6 +52,7 @@ class Console:
         self._thread.start()
 
     def close(self) -> None:
+        self._is_open = False
         self._rig.services.terminal.divert = None
         if self._prompt and self._prompt.app.is_running:
             app = self._prompt.app
@@ -67,7 +69,7 @@ class Console:
         with contextlib.suppress(EOFError, OSError, CancelledError, RuntimeError), patch_stdout():
             terminal.divert = print if sys.__stdout__ and sys.__stdout__.isatty() else None
             try:
-                while True:
+                while self._is_open:
                     self._obey(self._prompt.prompt(handle_sigint=False))
             finally:
                 terminal.divert = None

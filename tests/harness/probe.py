@@ -48,7 +48,8 @@ class Probe:
         self.period = int(self._ask("period"))
 
     def close(self):
-        self.process.communicate(timeout=10)
+        if self.process.returncode is None:
+            self.process.communicate(timeout=10)
 
     @property
     def position(self):

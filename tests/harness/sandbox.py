@@ -47,7 +47,7 @@ class Running:
         return self._log.read_text(errors="replace")
 
     def await_output(self, text):
-        wait_for(lambda: text in self.output, lambda: f"'{text}' in:\n{self.output}")
+        wait_for(lambda: text in self.output, lambda: f"'{text}' in:\n{self.output[-1500:]}")
 
     def open_socket(self):
         sock = socket.socket(socket.AF_UNIX)
@@ -72,15 +72,15 @@ class Running:
     def status(self):
         return self.ctl("status")
 
-    def await_status(self, condition, timeout=60):
+    def await_status(self, condition, timeout=40):
         def check():
-            assert self.process.poll() is None, f"the supervisor has ended:\n{self.output}"
+            assert self.process.poll() is None, f"the supervisor has ended:\n{self.output[-1500:]}"
             with contextlib.suppress(ConnectionError, FileNotFoundError):
                 status = self.status()
                 return status if condition(status) else None
 
         return wait_for(
-            check, lambda: f"a status other than {self.status()}\n{self.output}", timeout
+            check, lambda: f"a status other than {self.status()}\n{self.output[-1500:]}", timeout
         )
 
     def await_state(self, state):

@@ -1,0 +1,249 @@
+"""Parameters, presets and saved states, and the files that they name."""
+
+import os
+import resource
+import shutil
+import subprocess
+
+import pytest
+
+from harness import wait_for
+from harness.building import ROOT, built
+from harness.sandbox import CommandError
+
+KEEPER = "urn:luma-test:keeper"
+WIRES = ["out=sink:in", "out2=sink:in2"]
+
+
+@pytest.fixture
+def keeper(luma, probe):
+    return luma.start(KEEPER, "--no-spare", wires=WIRES)
+
+
+def sample(folder, number, name="né #1 100%.txt", sibling=None):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_text(str(number))
+    if sibling:
+        (folder / "sibling").write_text(str(sibling))
+    return folder / name
+
+
+def test_the_default_state_is_loaded_through_the_worker(keeper, probe):
+    assert probe.hears_level(0.125)
+
+
+def test_parameters_by_short_name_and_uri_with_no_ui(luma, probe):
+    path = sample(luma.home, 5)
+    keeper = luma.start(
+        KEEPER, "-c", f"sample={path.name}", "-c", f"{KEEPER}#level=0,5", wires=WIRES
+    )
+    assert probe.hears_level(0.5) and probe.hears_level(5, channel=1)
+    keeper.ctl("set", "title", 'a "quoted" \\ title')
+    keeper.await_value(f"{KEEPER}#title", 'a "quoted" \\ title')
+    assert {"sample": str(path), "level": 0.5, "gain": 1}.items() <= keeper.ctl("controls").items()
+    with pytest.raises(CommandError, match=r"gone\.wav does not exist"):
+        keeper.ctl("set", "sample", "gone.wav")
+
+
+def test_a_real_sampler_takes_a_file(luma, probe):
+    wave = shutil.copy("/usr/lib/lv2/eg-sampler.lv2/click.wav", luma.home / "my click.wav")
+    sampler = luma.start(
+        "http://lv2plug.in/plugins/eg-sampler", wires=["control=source:midi", "out=sink:in"]
+    )
+    sampler.ctl("set", "sample", wave)
+    sampler.await_value("sample", str(wave))
+    start = probe.send_midi([0x90, 60, 100])
+    assert probe.audio(start, probe.advance(4)).any()
+
+
+def test_a_preset_of_controls_resets_the_rest_and_keeps_the_process(amp, probe):
+    assert [each["label"] for each in amp.ctl("presets")] == ["Quiet", "Très Loud"]
+    pid = amp.pid("dsp")
+    amp.ctl("preset", "très", "loud")
+    probe.await_gain(2)
+    amp.ctl("preset", "urn:luma-test:amp#quiet")
+    probe.await_gain(0.25)
+    assert (amp.ctl("get", "where"), amp.pid("dsp"), amp.status()["preset"]) == (0, pid, "Quiet")
+
+
+def test_a_preset_sounds_the_same_whatever_came_before(luma, keeper, probe):
+    keeper.ctl("set", "sample", sample(luma.home, 5))
+    keeper.ctl("set", "gain", 3)
+    probe.await_level(5, channel=1)
+    keeper.ctl("preset", "Half")
+    assert probe.hears_level(0.5) and probe.hears_level(0, channel=1)
+    keeper.ctl("preset", "Bare")
+    assert probe.hears_level(0.25)
+    assert keeper.status()["dsp"]["restarts"] == 0
+
+
+@pytest.mark.parametrize("args", [[KEEPER, "--preset", "half"], [f"{KEEPER}#half"]])
+def test_starting_from_a_preset(luma, probe, args):
+    luma.start(*args, "-c", "gain=2", wires=WIRES)
+    assert probe.hears_level(1)
+
+
+def test_a_preset_as_the_very_first_command(luma, probe):
+    keeper = luma.launch(KEEPER, "-n", "k", "--connect", "out=sink:in", name="k")
+    wait_for(keeper.socket_path.exists, pause=0.001)
+    keeper.ctl("preset", "Half")
+    assert probe.hears_level(0.5)
+
+
+def test_a_saved_preset_is_listed_and_exact(luma, keeper):
+    label = 'My "best" <one> \\ é/..'
+    keeper.ctl("set", "gain", 1.2345678e-9)
+    keeper.ctl("set", "level", 3.3333333e-12)
+    keeper.ctl("set", "title", 'two\nlines """ > .')
+    keeper.ctl("set", "bulk", 1000)
+    keeper.await_value("bulk", 1000)
+    before = keeper.ctl("controls")
+    assert keeper.ctl("preset", "save", label).startswith(f"{luma.home}/.lv2/")
+    assert luma.start(KEEPER, "--preset", label, name="other").ctl("controls") == before
+
+
+def test_the_users_files_survive_and_are_never_touched(luma, keeper, probe):
+    files = [sample(luma.home / "a b", 1, sibling=20), sample(luma.home / "other", 300)]
+    before = [(os.lstat(file), file.read_text()) for file in files]
+    keeper.ctl("set", "sample", files[0])
+    keeper.ctl("set", "sample2", files[1])
+    probe.await_level(321, channel=1)
+    for generation in range(3):
+        keeper.ctl("save", luma.home / f"save {generation} #é")
+        shutil.rmtree(luma.home / f"save {generation - 1} #é", ignore_errors=True)
+        keeper.ctl("preset", luma.home / f"save {generation} #é")
+        assert probe.hears_level(321, channel=1)
+    for file, (status, text) in zip(files, before, strict=True):
+        assert (os.lstat(file).st_ctime_ns, file.read_text()) == (status.st_ctime_ns, text)
+
+
+def test_files_that_the_plugin_made_travel_with_the_state(luma, keeper, probe):
+    keeper.ctl("set", "take", 1)
+    probe.await_level(777, channel=1)
+    first, second = luma.home / "first", luma.home / "second"
+    keeper.ctl("save", first)
+    keeper.stop()
+
+    keeper = luma.start(first.rename(luma.home / "moved"), wires=WIRES)
+    shutil.rmtree(luma.home / "moved")
+    for _ in range(2):
+        keeper.ctl("save", second)
+    assert len(list(second.rglob("take one.txt"))) == 1
+    keeper.ctl("preset", second)
+    shutil.rmtree(second)
+    keeper.ctl("restart")
+    assert probe.hears_level(777, channel=1)
+
+
+def test_jalv_loads_our_state(luma, keeper, probe):
+    keeper.ctl("set", "sample", sample(luma.home, 5, sibling=10))
+    keeper.ctl("set", "level", 0.25)
+    keeper.ctl("set", "gain", 3)
+    probe.await_level(0.75)
+    keeper.ctl("save", luma.home / "ours")
+    keeper.stop()
+    luma.spawn(["jalv", "-i", "-n", "jalv", "-l", luma.home / "ours"], stdin=subprocess.PIPE)
+    wait_for(lambda: probe.try_connect("jalv:out", "sink:in"))
+    probe.connect("jalv:out2", "sink:in2")
+    probe.await_level(0.75)
+    probe.await_level(15, channel=1)
+
+
+def test_we_load_a_state_as_jalv_saves_it(luma, probe):
+    """lilv, which writes jalv's saves, names a link to the file and not the file."""
+    saver = built([ROOT / "tests/native/lilv_save.c"], "lilv_save")
+    path = sample(luma.home / "kit", 5, name="né 1.txt", sibling=10)
+    theirs = luma.home / "theirs"
+    subprocess.run(
+        [saver, KEEPER, f"{KEEPER}#sample", path, theirs], env=luma.environment, check=True
+    )
+    assert any(file.is_symlink() for file in theirs.iterdir())
+    keeper = luma.start(theirs, wires=WIRES)
+    assert probe.hears_level(15, channel=1)
+    keeper.ctl("save", luma.home / "ours")
+    shutil.rmtree(theirs)
+    keeper.ctl("preset", luma.home / "ours")
+    assert probe.hears_level(15, channel=1) and keeper.ctl("get", "gain") == 1.5
+
+
+def test_a_save_that_fails_halfway_leaves_the_last_one_whole(luma, keeper, probe):
+    keeper.ctl("set", "level", 0.5)
+    probe.await_level(0.5)
+    folder = luma.home / "save"
+    keeper.ctl("save", folder)
+    before = {file.name: file.read_bytes() for file in folder.iterdir()}
+    keeper.ctl("set", "bulk", 300_000)
+    keeper.await_value("bulk", 300_000)
+    # To the supervisor this is a disk that fills up part of the way through the file.
+    resource.prlimit(keeper.process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    with pytest.raises(CommandError, match="Cannot save"):
+        keeper.ctl("save", folder)
+    keeper.ctl("set", "save_fault", "error")
+    with pytest.raises(CommandError, match="Nothing was saved"):
+        keeper.ctl("save", folder)
+    assert {file.name: file.read_bytes() for file in folder.iterdir()} == before
+
+
+def test_saving_overwrites_nothing_but_its_own_kind(luma, keeper, amp):
+    bundle = shutil.copytree("/usr/lib/lv2/eg-amp.lv2", luma.home / "a.lv2")
+    amp.ctl("save", luma.home / "amps")
+    for folder in (bundle, luma.home / "amps"):
+        with pytest.raises(CommandError, match="another folder"):
+            keeper.ctl("save", folder)
+    notes = sample(luma.home / "songs", 1, name="notes.txt")
+    keeper.ctl("save", notes.parent)
+    keeper.ctl("save", notes.parent)
+    assert notes.read_text() == "1"
+
+
+def test_bad_states_are_named_and_the_sound_stays(luma, keeper, amp, probe):
+    amp.ctl("save", luma.home / "foreign")
+    amp.stop()
+    path = sample(luma.home, 5)
+    keeper.ctl("set", "sample", path)
+    probe.await_level(5, channel=1)
+    keeper.ctl("save", luma.home / "good")
+    text = (luma.home / "good/state.ttl").read_text()
+    for name, content in {"cut": text[:-40], "empty": "", "junk": "RIFF\0\0\0WAVE"}.items():
+        (luma.home / name).mkdir()
+        (luma.home / name / "state.ttl").write_text(content)
+    keeper.ctl("set", "level", 0.25)
+    probe.await_level(0.25)
+    path.unlink()
+
+    pid = keeper.pid("dsp")
+    for preset, phrase in [
+        (luma.home / "cut", "cut short"),
+        (luma.home / "empty", "not an LV2 state"),
+        (luma.home / "junk", "not a text file"),
+        (luma.home / "foreign", "is for urn:luma-test:amp"),
+        ("urn:luma-test:amp#quiet", "is for urn:luma-test:amp"),
+        (luma.home / "good", r"100%\.txt, which is missing"),
+        ("Poison", r"crashed with SIGABRT in restore\(\)"),
+        ("Mistyped", "bad type"),
+    ]:
+        with pytest.raises(CommandError, match=phrase):
+            keeper.ctl("preset", preset)
+    assert keeper.status()["dsp"] == {"pid": pid, "restarts": 0}
+    assert probe.hears_level(0.25) and probe.hears_level(5, channel=1)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+def test_a_state_as_an_editor_saves_it(luma, amp, encoding):
+    amp.ctl("save", luma.home / "s")
+    file = luma.home / "s/state.ttl"
+    file.write_bytes(file.read_text().replace("0.5", "3.5").replace("\n", "\r\n").encode(encoding))
+    amp.ctl("preset", file.parent)
+    assert amp.ctl("get", "gain") == 3.5
+
+
+def test_numbers_survive_a_decimal_comma_locale(luma, probe):
+    subprocess.run(
+        ["localedef", "-i", "de_DE", "-f", "UTF-8", luma.root / "de_DE.UTF-8"], check=True
+    )
+    luma.environment |= {"LOCPATH": str(luma.root), "LC_ALL": "de_DE.UTF-8"}
+    assert subprocess.check_output(["/usr/bin/printf", "%.1f", "1"], env=luma.environment) == b"1,0"
+    keeper = luma.start(KEEPER, "-c", "gain=1.5", "-c", "level=0.25")
+    keeper.ctl("save", luma.home / "s")
+    luma.start(luma.home / "s", name="second", wires=WIRES)
+    assert probe.hears_level(0.375)
