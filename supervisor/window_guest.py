@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 
 from ..lv2.errors import LumaError
 from ..shm.channel import Channel, Message
-from .child import ChildGoneError, RefusedError
+from .child import ChildGoneError
 from .dsp import Dsp
 
 _MODULE = "luma_supervise.ui_proc.guest"
@@ -55,8 +55,6 @@ class Guest:
             reply = await answer
         if reply is None:
             raise ChildGoneError("the UI has ended")
-        if "error" in reply:
-            raise RefusedError(reply)
         return reply
 
     async def end(self, patience: float) -> None:

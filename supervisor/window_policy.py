@@ -1,7 +1,7 @@
 """What to do when a UI process has ended. Pure policy: it knows no process or clock."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 from typing import NamedTuple
 
 from .recovery import pause_before_retry
@@ -15,14 +15,14 @@ _STRIKE_FOR_EARLY_KILL = 1 / 8
 
 
 class Outcome(Enum):
-    CLOSED = auto()
+    CLOSED = "closed"
     """By the user."""
-    NO_DISPLAY = auto()
-    REFUSED = auto()
+    NO_DISPLAY = "no-display"
+    REFUSED = "refused"
     """It cannot be opened, and has said why."""
-    KILLED = auto()
+    KILLED = "killed"
     """By another process."""
-    CRASHED = auto()
+    CRASHED = "crashed"
 
 
 class Ending(NamedTuple):

@@ -19,7 +19,7 @@ from ..lv2.ui_choice import Choice
 from ..shm.channel import Message
 from ..shm.vitals import Vitals
 from . import procfs, spawn
-from .child import Child, ChildGoneError, RefusedError
+from .child import Child
 from .obituary import how_it_ended
 from .watchdog import TICK_SECONDS
 from .window_guest import Guest
@@ -48,6 +48,7 @@ class _Event(Struct):
     place: Place | None = None
     control: Annotated[int, Meta(ge=0)] = 0
     grabbed: bool = False
+    reason: str = ""
     number: int = 0
     words: Annotated[list[str], Meta(max_length=3)] = []
 
@@ -62,7 +63,8 @@ class UiProcess:
         self.on_shown: Callable[[], None] = lambda: None
         self._host = host
         self._sample_rate = host.controls.sample_rate
-        self._outcome: Outcome | None = None
+        self._farewell: Ending | None = None
+        """Why it is about to end, in its own words."""
         self._killed_for = ""
         self._pulse = 0
         self._still_ticks = 0
@@ -98,18 +100,15 @@ class UiProcess:
 
     async def run(self, *, may_take_focus: bool) -> Ending:
         """Open the window, and return when the process has ended."""
-        try:
+        with contextlib.suppress(LumaError):
             await self._open(may_take_focus)
-        except RefusedError as refusal:
-            await self.end()
-            return Ending(Outcome.REFUSED, str(refusal)[:500])
-        except ChildGoneError:
-            pass
         return self._ending(await asyncio.shield(self._child.ended))
 
     async def end(self) -> None:
         # One that is still opening would not hear us.
-        await self._child.end(QUIT_SECONDS if self._pulse or self.vitals.pulse else 0)
+        patience = QUIT_SECONDS if self.vitals.pulse else 0
+        # In a task of its own: before Python 3.11.3, timeouts misfire in one that was cancelled.
+        await self._host.services.in_background(self._child.end(patience))
 
     def tell(self, op: str, **arguments: object) -> None:
         """Send a request whose reply does not matter."""
@@ -199,8 +198,8 @@ class UiProcess:
             case "ask" if self._unanswered < _MOST_UNANSWERED:
                 self._unanswered += 1
                 self._host.services.in_background(self._answer(event))
-            case "closed" | "no-display" if not self._outcome:
-                self._outcome = Outcome.CLOSED if event.event == "closed" else Outcome.NO_DISPLAY
+            case "closed" | "no-display" | "refused" if not self._farewell:
+                self._farewell = Ending(Outcome(event.event), event.reason[:500])
                 # Its window is gone, so a hang in its cleanup would go unseen.
                 asyncio.get_running_loop().call_later(QUIT_SECONDS, self._child.kill)
 
@@ -216,10 +215,11 @@ class UiProcess:
             self.controls.block.grab(control, False)
 
     def _ending(self, status: int | None) -> Ending:
-        if self._outcome is Outcome.CLOSED and not self.is_shown:
-            return Ending(Outcome.REFUSED, "it closed itself as it opened")
-        if self._outcome or status == _EXIT_DISPLAY_LOST:
-            return Ending(self._outcome or Outcome.NO_DISPLAY)
+        if farewell := self._farewell:
+            is_stillborn = farewell.outcome is Outcome.CLOSED and not self.is_shown
+            return Ending(Outcome.REFUSED, "it closed as it opened") if is_stillborn else farewell
+        if status == _EXIT_DISPLAY_LOST:
+            return Ending(Outcome.NO_DISPLAY)
         if isinstance(self._child, Guest):
             cause, by_outsider = "ended with the DSP that it ran in", self._child.is_blameless
         else:

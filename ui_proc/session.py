@@ -1,5 +1,6 @@
 """The life of one window: serves the supervisor's requests, and keeps its View up to date."""
 
+import contextlib
 import os
 from collections import deque
 
@@ -34,20 +35,16 @@ class _Session:
         if request["op"] != "open":
             self._uplink.reply(request)
             return
-        try:
-            self._context = self._prepare(request)
-            self._view = _open_view(self._context)
-        except LumaError as error:
-            self._uplink.refuse(request, str(error))
-            return
-        if not self._access:
-            lib.last_words_install(self._context.link.vitals.segment.base)
         self._uplink.reply(request)
-        self._view.run(self._guarded_step)
-        if self._error and not isinstance(self._error, EOFError):
-            raise self._error
-        self._view.close()
-        self._context.desktop.close()
+        self._context = self._prepare(request)
+        with contextlib.closing(self._context.desktop):
+            self._view = _open_view(self._context)
+            if not self._access:
+                lib.last_words_install(self._context.link.vitals.segment.base)
+            self._view.run(self._guarded_step)
+            if self._error and not isinstance(self._error, EOFError):
+                raise self._error
+            self._view.close()
 
     def _next_request(self) -> Message:
         while not self._requests:
@@ -145,6 +142,9 @@ def serve(channel: Channel, access: Access | None = None) -> int:
         _Session(uplink, access).run()
     except EOFError:
         pass
+    except LumaError as error:
+        uplink.tell("refused", reason=str(error))
+        return 1
     except (NoDisplayError, ConnectionClosedError):
         uplink.tell("no-display")
         return int(lib.EXIT_DISPLAY_LOST)

@@ -26,9 +26,6 @@ class Uplink:
     def reply(self, request: Message, result: object = None) -> None:
         self._send({"id": request["id"], "result": result})
 
-    def refuse(self, request: Message, reason: str) -> None:
-        self._send({"id": request["id"], "error": reason})
-
     def tell(self, event: str, **details: object) -> None:
         self._send({"event": event, **details})
 

@@ -55,7 +55,7 @@ class Context:
 
 
 class View(ABC):
-    """Its constructor opens the window, or raises LumaError with the reason why it cannot."""
+    """Its constructor opens the window. A LumaError gives the reason why there can be none."""
 
     toplevel: Toplevel | None = None
 

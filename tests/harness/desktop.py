@@ -113,6 +113,10 @@ class Desktop:
         command = ["xdotool", *map(str, words)]
         subprocess.run(command, env=self._sandbox.environment, check=True, timeout=30)
 
+    def enter(self, text):
+        self.xdotool("type", "--", text)
+        self.xdotool("key", "Return")
+
     def focus(self, window):
         self.xdotool("windowactivate", window.id)
         wait_for(lambda: self.active == window.id, "the focus")

@@ -61,7 +61,6 @@ class Header(_Bar):
         super().__init__()
         self._command = command
         self._presets = QPushButton(self)
-        self._presets.setObjectName("presets")
         self._presets.setFixedWidth(170)
         self.preset_menu = QMenu(self)
         self._presets.setMenu(self.preset_menu)
@@ -84,7 +83,7 @@ class Header(_Bar):
     def show_preset(self, label: str | None) -> None:
         metrics = self._presets.fontMetrics()
         text = metrics.elidedText(label or "Presets", Qt.TextElideMode.ElideRight, 130)
-        self._presets.setText(f"\N{BLACK DOWN-POINTING SMALL TRIANGLE} {theme.menu_text(text)}")
+        self._presets.setText(theme.menu_text(text))
 
     def show_presets(self, presets: list[Message]) -> None:
         menu = self.preset_menu

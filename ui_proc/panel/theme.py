@@ -29,8 +29,7 @@ QLineEdit, QPushButton {{
 QLineEdit:focus, QPushButton:focus {{ border-color: {ACCENT.name()}; }}
 QLineEdit#entry {{ padding: 0 2px; background: {BAR.name()}; }}
 QPushButton:hover {{ background: {TRACK.name()}; }}
-QPushButton::menu-indicator {{ width: 0; }}
-QPushButton#presets {{ text-align: left; }}
+QPushButton::menu-indicator {{ subcontrol-position: right center; right: 8px; }}
 QPushButton:disabled {{ color: {QUIET.name()}; }}
 QPushButton:checked, QPushButton:pressed {{ background: {ACCENT.name()}; color: {BAR.name()}; }}
 QSlider::groove:horizontal {{ height: 4px; border-radius: 2px; background: {TRACK.name()}; }}

@@ -1,6 +1,5 @@
 """The panel's widgets, put together."""
 
-import math
 from collections.abc import Callable
 
 from PySide6.QtCore import QSize, Qt
@@ -45,14 +44,22 @@ class PanelWindow(QWidget):
         QShortcut(QKeySequence.StandardKey.Close, self).activated.connect(self.close)
 
     def natural_size(self) -> QSize:
-        """Wider than tall, and large enough for every control if the screen is."""
+        """The size that wastes least room and, if there is one, shows every control."""
         screen = self.screen().availableSize()
-        units = sum(tile.columns for tile in self.board.tiles)
-        columns = min(max(math.ceil(math.sqrt(2.5 * units)), _FEWEST_COLUMNS), _MOST_COLUMNS)
-        width = min(width_for(columns) + _SCROLL_BAR, screen.width())
+        tallest = min(_TALLEST, screen.height() * 9 // 10)
         bars = self.header.sizeHint().height() + self.footer.sizeHint().height()
-        height = bars + self.board.arrange(width - _SCROLL_BAR)
-        return QSize(width, min(height, _TALLEST, screen.height() * 9 // 10))
+        sizes: list[QSize] = []
+        for columns in range(_MOST_COLUMNS, _FEWEST_COLUMNS - 1, -1):
+            width = min(width_for(columns) + _SCROLL_BAR, screen.width())
+            height = bars + self.board.arrange(width - _SCROLL_BAR)
+            if height > tallest:
+                sizes = sizes or [QSize(width, tallest)]
+                break
+            sizes.append(QSize(width, height))
+        # Height counts for more, as it does on a screen.
+        best = min(sizes, key=lambda size: size.width() * size.height() ** 1.5)
+        self.board.arrange(best.width())
+        return best
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() == Qt.Key.Key_Escape:
