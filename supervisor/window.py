@@ -154,6 +154,9 @@ class Window:
                 return Ending(Outcome.REFUSED, str(error).removesuffix("."))
             if ending.outcome not in (Outcome.CRASHED, Outcome.KILLED):
                 return ending
+            if choice.in_process and ending.outcome is Outcome.CRASHED and ending.shown is None:
+                # Each further try would cost a handover.
+                return Ending(Outcome.REFUSED, "it crashed the DSP as it opened")
             if (pause := strikes.pause_after(ending)) is None:
                 return ending
             if pause:

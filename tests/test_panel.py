@@ -192,6 +192,7 @@ def test_any_range_gives_a_knob_that_stays_within_it(low, high, position, value)
     [
         (12500, Scale(unit="Hz"), "12.5 kHz"),
         (-0.00001, Scale(unit="dB"), "0 dB"),
+        (0.5, Scale(unit="G"), "-6 dB"),
         (48000, Scale(), "48000"),
         (2, Scale(points=(ScalePoint(2, "Saw"),)), "Saw"),
         (math.nan, Scale(), "nan"),

@@ -3,7 +3,7 @@
 import os
 import struct
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from ..lv2.ui_choice import DATA_ACCESS, INSTANCE_ACCESS, PROMISES
 from ..lv2.uris import ATOM, LOG, OPTIONS, PARAMETERS, UI, URID
@@ -23,7 +23,10 @@ _CALLBACKS = {
 
 
 class Features:
-    """Owns all the memory that the UI is shown, so it must outlive the UI."""
+    """Owns all the memory that the UI is shown."""
+
+    _every: ClassVar[list["Features"]] = []
+    """None is ever freed, since a library that stays loaded may have kept a pointer."""
 
     def __init__(self, context: Context, traffic: Traffic) -> None:
         self.context = context
@@ -35,6 +38,7 @@ class Features:
         self.handle = ffi.new_handle(self)
         self.port_indices = {port.symbol: port.index for port in context.setup.plugin.ports}
         self._memory: list[Any] = []
+        self._every.append(self)
 
     def new(self, c_type: str, value: object) -> Any:
         self._memory.append(ffi.new(c_type, value))

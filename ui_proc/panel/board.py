@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from ...lv2.model import Plugin
 from . import theme
-from .sections import sections_of
+from .sections import sections_of, short_name
 from .tile import HEIGHT, WIDTH, Desk, Tile
 from .tiles import make_tile
 
@@ -36,6 +36,8 @@ class Board(QWidget):
         self._cards = []
         for heading, controls in sections_of(plugin).items():
             tiles = [make_tile(control, sample_rate, desk, self) for control in controls]
+            for tile in tiles:
+                tile.label = short_name(tile.control, heading)
             self._cards.append(_Card(heading, tiles, tiles))
         self.tiles = [tile for card in self._cards for tile in card.tiles]
 

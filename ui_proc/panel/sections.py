@@ -9,7 +9,8 @@ Control = Port | Parameter
 
 _MOST_IN_ONE_HEAP = 24
 _FEWEST_IN_A_SERIES = 3
-_NUMBER = re.compile(r"(?<![\w.])\d{1,2}(?![\w.])")
+_SERIES = "Section "
+_LAST_NUMBER = re.compile(r"(?<![\w.])(\d{1,2})(?: \D*)?$")
 
 
 def is_writable(control: Control) -> bool:
@@ -40,9 +41,20 @@ def _series(controls: list[Control]) -> dict[str, str]:
     """Few plugins declare groups, but the large ones number their bands, voices or channels."""
     if len(controls) <= _MOST_IN_ONE_HEAP:
         return {}
-    numbers = {each.symbol: found[-1] for each in controls if (found := _NUMBER.findall(each.name))}
-    sizes = Counter(numbers.values())
-    kept = {number for number, size in sizes.items() if size >= _FEWEST_IN_A_SERIES}
+    found = {each.symbol: match for each in controls if (match := _LAST_NUMBER.search(each.name))}
+    # "Attack 2 Left" belongs to "2 Left", but "Band 2 Gain" only to "2".
+    endings = Counter(match[0] for match in found.values())
+    keys = {
+        symbol: match[0] if endings[match[0]] >= _FEWEST_IN_A_SERIES else match[1]
+        for symbol, match in found.items()
+    }
+    kept = {key for key, size in Counter(keys.values()).items() if size >= _FEWEST_IN_A_SERIES}
     if len(kept) < 2:
         return {}
-    return {symbol: f"Section {number}" for symbol, number in numbers.items() if number in kept}
+    return {symbol: _SERIES + key for symbol, key in keys.items() if key in kept}
+
+
+def short_name(control: Control, heading: str) -> str:
+    """Without what the heading says already."""
+    name = control.name.removeprefix(f"{heading} ")
+    return name.removesuffix(heading.replace(_SERIES, " ")) if heading.startswith(_SERIES) else name

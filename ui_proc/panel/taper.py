@@ -56,6 +56,8 @@ def readout(value: float, scale: Scale) -> str:
     if is_labelled or scale.toggled or not abs(value) < _LARGEST_PLAIN_NUMBER:
         return format_value(value, scale)
     number, unit = value, scale.unit
+    if unit == "G" and value >= 0:  # A gain as a factor, which no musician thinks in
+        return f"{round(20 * math.log10(value), 1) + 0:g} dB" if value else "-\N{INFINITY} dB"
     if abs(value) >= 1000 and unit in ("Hz", "ms"):
         number, unit = value / 1000, "kHz" if unit == "Hz" else "s"
     digits = f"{number:.0f}" if abs(number) >= 1000 else f"{round(number, 4) + 0:.4g}"

@@ -35,6 +35,7 @@ class Tile(QWidget):
     def __init__(self, control: Control, scale: Scale, desk: Desk, parent: QWidget) -> None:
         super().__init__(parent)
         self.control = control
+        self.label = control.name
         self.scale = scale
         self.desk = desk
         self.value: Value = scale.default
@@ -84,7 +85,7 @@ class Tile(QWidget):
 
     def _paint_name(self, painter: QPainter) -> None:
         """On two lines if need be. The end of a name is kept, as it tells neighbours apart."""
-        words, room = self.control.name.split(), self.width() - 6
+        words, room = self.label.split(), self.width() - 6
         width = painter.fontMetrics().horizontalAdvance
         count = len(words)
         while count > 1 and width(" ".join(words[:count])) > room:
@@ -117,9 +118,13 @@ class Input(Tile):
         """What the arrow keys and the wheel do."""
 
     def as_typed(self) -> str:
+        if self.scale.unit == "G" and self.number > 0:
+            return readout(self.number, self.scale)
         return str(shortest(self.number)).removesuffix(".0")
 
     def parse(self, text: str) -> Value:
+        if self.scale.unit == "G" and text.rstrip()[-1:].isdigit():
+            text += " dB"  # As it is shown
         return parse_value(text, self.scale, self.control.name)
 
     def begin_typing(self, first: str = "") -> None:
