@@ -44,6 +44,8 @@ def test_the_first_run_makes_music_that_its_own_hints_cannot_stop(luma, probe):
             member.crash()
         assert seq.ctl("get", "pattern") == pattern
         wait_for(lambda: loudness(probe) > 0.05, "music again")
+        seq.ctl("preset", "Chords")
+        seq.await_value("step", 8)
         seq.ctl("set", "play", 0)
         wait_for(lambda: loudness(probe) < 0.001, "silence, with no note stuck")
 

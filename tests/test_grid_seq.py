@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import signal
 import subprocess
-import time
 
 import pytest
 
@@ -228,16 +227,17 @@ def test_running_free_it_is_on_the_same_beat_after_a_kill(luma, probe):
         at, note = await_strikes(probe, 1)[0]
         return at - (note - 36) * step_frames(60)
 
-    def shift_by_a_kill():
+    def shift_by_a_kill(attempt):
+        last = seq.await_spare()["checkpoint"]["time"]
+        seq.ctl("set", "velocity", attempt)
+        seq.await_status(lambda status: status["checkpoint"]["time"] != last)
         seq.await_spare()
-        before, clocks = phase(), time.monotonic() * 48000 - probe.position
-        seq.crash()
-        after = phase()
-        # It keeps to the system's clock, which runs on while JACK stalls over the death.
-        stall = time.monotonic() * 48000 - probe.position - clocks
-        return abs((after - before + stall + bar / 2) % bar - bar / 2)
+        before = phase()
+        seq.crash(signal.SIGSEGV)
+        return abs((phase() - before + bar / 2) % bar - bar / 2)
 
-    assert any(shift_by_a_kill() < 2400 for _ in range(4))
+    # It keeps to the system's clock, so a stall of JACK since the checkpoint spoils an attempt.
+    assert any(shift_by_a_kill(attempt) < 1200 for attempt in (1, 2, 3, 1, 2, 3))
 
 
 def test_a_faulty_pattern_changes_nothing(luma, probe, tmp_path):

@@ -5,7 +5,6 @@ import contextlib
 import re
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -216,16 +215,17 @@ def test_a_loop_plays_on_in_time_after_a_kill(luma, probe):
                 return start - place
         return None
 
-    def shift_by_a_kill():
+    def shift_by_a_kill(attempt):
+        last = looper.await_spare()["checkpoint"]["time"]
+        strike(probe, BIND_1 + attempt)
+        looper.await_status(lambda status: status["checkpoint"]["time"] != last)
         looper.await_spare()
-        before, clocks = wait_for(phase), time.monotonic() * 48000 - probe.position
-        looper.crash()
-        after = wait_for(phase)
-        # It keeps to the system's clock, which runs on while JACK stalls over the death.
-        stall = time.monotonic() * 48000 - probe.position - clocks
-        return abs((after - before + stall + length / 2) % length - length / 2)
+        before = wait_for(phase)
+        looper.crash(signal.SIGSEGV)
+        return abs((wait_for(phase) - before + length / 2) % length - length / 2)
 
-    assert any(shift_by_a_kill() < 2400 for _ in range(4))
+    # It keeps to the system's clock, so a stall of JACK since the checkpoint spoils an attempt.
+    assert any(shift_by_a_kill(attempt) < 1200 for attempt in (1, 2, 3, 1, 2, 3))
 
 
 def test_playing_does_not_change_the_state_and_the_state_holds_the_loop(luma, looper, probe):

@@ -80,8 +80,7 @@ static float target_level(const Looper* self)
   return decibels > MIN_LEVEL_DB ? (float)pow(10, decibels / 20) : 0;
 }
 
-/// Frame by frame, each read before it is written, so the host may give one buffer to any two
-/// ports.
+/// Each frame is read before it is written, so inputs and outputs may share buffers.
 static void render(Looper* self, uint32_t start, uint32_t end, float level)
 {
   for (uint32_t i = start; i < end; ++i) {
