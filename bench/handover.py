@@ -99,6 +99,7 @@ class Bench:
     def crash_jalv(self):
         self.jalv.send_signal(signal.SIGSEGV)
         self.jalv.communicate()
+        wait_for(lambda: "jalv:out" not in self.probe.ports(), pause=0.001)
         self.start_jalv()
 
 

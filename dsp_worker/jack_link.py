@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..lv2.errors import LumaError
+from ..shm.child import release_jack_memory
 from ._core import ffi, lib
 
 _POLL_SECONDS = 0.001
@@ -26,6 +27,7 @@ class JackLink:
         self._second: tuple[str, Any] | None = None
         self.name = name
         self.client = self._open(name, patience)
+        release_jack_memory()
         self.sample_rate: int = lib.client_sample_rate(self.client)
 
     @property

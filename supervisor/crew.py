@@ -140,11 +140,13 @@ class Crew:
         dsp.child.on_end = lambda: self._bury(dsp)
 
     def _join_patchbay(self, dsp: Dsp, client: str) -> None:
-        def speaks_for_user() -> bool:
-            is_ours = dsp.client == client and dsp is self.player and dsp.is_announced
-            return is_ours and not dsp.is_dying
+        def is_leading() -> bool:
+            return dsp.client == client and dsp is self.player and dsp.is_announced
 
-        self._patchbay.join(client, Member(self.public_name, speaks_for_user))
+        def is_leaving() -> bool:
+            return dsp.is_dying or client not in (dsp.client, self.public_name)
+
+        self._patchbay.join(client, Member(self.public_name, is_leading, is_leaving))
         dsp.clients.add(client)
         self._services.wiring.touch()
 

@@ -238,7 +238,7 @@ class Keeper:
         try:
             if spare is None:
                 spare = await crew.hire(self._host.controls, public=False)
-                await spare.load(tone, self._host.default_state, warm_up=True)
+                await spare.load(self.present(), self._host.default_state, warm_up=True)
                 await crew.start(spare)
             elif spare.is_outdated or not spare.can_become(tone):
                 await crew.retire(spare)

@@ -19,8 +19,10 @@ class Member:
     """One of our JACK clients."""
 
     public_name: str
-    speaks_for_user: Callable[[], bool]
-    """Whether a wire that this client loses just now was cut on purpose."""
+    is_leading: Callable[[], bool]
+    """Whether it is the client that the user knows, so that its wires are the user's to cut."""
+    is_leaving: Callable[[], bool] = lambda: False
+    """A client on its way out loses its wires by itself, and must not be given any."""
     audible: bool = False
     """Whether its outputs are wired. Those downstream of a client wait for it in every cycle."""
 
@@ -32,6 +34,8 @@ class Patchbay:
         self.public_names: set[str] = set()
         """Ports of these are ours even while no client has the name."""
         self._present: set[Wire] = set()
+        self._unechoed: set[Wire] = set()
+        """Made by us, but not yet reported. Any notice before that is of a namesake that is gone."""
         self._cut_at: dict[Wire, float] = {}
 
     def join(self, client: str, member: Member) -> None:
@@ -43,6 +47,7 @@ class Patchbay:
     def leave(self, client: str) -> None:
         self.members.pop(client, None)
         self._present = {wire for wire in self._present if not self._touches(wire, client)}
+        self._unechoed &= self._present
 
     def forget(self, public_name: str) -> None:
         self.public_names.discard(public_name)
@@ -50,28 +55,29 @@ class Patchbay:
 
     def start_over(self, present: Iterable[Wire]) -> None:
         self._present.clear()
+        self._unechoed.clear()
         self._cut_at.clear()
         for wire in present:
             self.on_connect(wire)
 
     def on_connect(self, wire: Wire) -> None:
+        self._unechoed.discard(wire)
         if wire not in self._present:
             self._present.add(wire)
             if self._our_ends(wire):
                 self.wishes.add(self._wish(wire))
 
     def on_disconnect(self, wire: Wire, now: float) -> None:
-        if wire not in self._present:
+        if wire not in self._present or wire in self._unechoed:
             return
         self._present.remove(wire)
         wish = self._wish(wire)
-        ends = self._our_ends(wire)
-        if wish in self.wishes and all(member.speaks_for_user() for member in ends):
+        if wish in self.wishes and all(map(self._keeps_its_wires, map(_client_of, wire))):
             self.wishes.remove(wish)
             self._cut_at[wish] = now
 
     def on_port_gone(self, port: str, now: float) -> None:
-        self._present = {wire for wire in self._present if port not in wire}
+        self._present = {wire for wire in self._present if port not in wire} | self._unechoed
         self._cut_at = {
             wish: time for wish, time in self._cut_at.items() if now - time < VANISHING_SECONDS
         }
@@ -94,11 +100,17 @@ class Patchbay:
         }
         make = wanted - self._present
         cut = {wire for wire in self._present - wanted if self._our_ends(wire)}
+        make, cut = (
+            {wire for wire in wires if not any(end.is_leaving() for end in self._our_ends(wire))}
+            for wires in (make, cut)
+        )
         self._present = (self._present | make) - cut
+        self._unechoed = (self._unechoed | make) - cut
         return sorted(make), sorted(cut)
 
     def on_failure(self, wire: Wire) -> None:
         self._present.discard(wire)
+        self._unechoed.discard(wire)
 
     def is_present(self, wish: Wire) -> bool:
         return any(self._wish(wire) == wish for wire in self._present)
@@ -110,6 +122,12 @@ class Patchbay:
             for port in wish
             if _client_of(port) not in self.public_names
         }
+
+    def _keeps_its_wires(self, client: str) -> bool:
+        """Whether this client would still have a wire, had nobody cut it."""
+        if member := self.members.get(client):
+            return member.is_leading() and not member.is_leaving()
+        return client not in self.public_names
 
     def _ports_for(self, port: str, *, only_audible: bool) -> list[str]:
         client, _, symbol = port.partition(":")

@@ -15,7 +15,7 @@ from typing import Any
 import jack
 
 from ..shm.channel import Channel, Message
-from ..shm.child import open_channel, show_as
+from ..shm.child import open_channel, release_jack_memory, show_as
 
 
 class _Agent:
@@ -54,6 +54,7 @@ class _Agent:
         jack.set_error_function(lambda _: None)
         jack.set_info_function(lambda _: None)
         self._client = client = jack.Client(f"luma-wires-{os.getpid()}", no_start_server=True)
+        release_jack_memory()
         client.set_port_connect_callback(self._on_wire)
         client.set_port_registration_callback(self._on_port)
         client.set_shutdown_callback(lambda *_: os._exit(0))
@@ -84,7 +85,10 @@ class _Agent:
         try:
             self._client.connect(source, destination)
         except jack.JackError as error:
-            return getattr(error, "code", None) in (errno.EEXIST, -errno.EEXIST)
+            if getattr(error, "code", None) not in (errno.EEXIST, -errno.EEXIST):
+                return False
+            # JACK sends no notice for a wire that was there already, and one is waited for.
+            self._outbox.put({"event": "wire", "ends": [source, destination], "on": True})
         return True
 
     def _true_name(self, name: str) -> str | None:

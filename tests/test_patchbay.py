@@ -15,6 +15,7 @@ def patchbay():
     patchbay.join("amp.spare", Member("amp", lambda: False, audible=True))
     patchbay.on_connect(WIRE)
     assert patchbay.plan() == ([MIRROR], [])
+    patchbay.on_connect(MIRROR)
     return patchbay
 
 
@@ -54,4 +55,23 @@ def test_two_plugins_are_wired_each_client_to_each(patchbay):
 
 def test_wires_between_strangers_are_left_alone(patchbay):
     patchbay.on_connect(("a:out", "b:in"))
+    assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})
+
+
+def test_a_dying_client_is_not_wired_again(patchbay):
+    patchbay.members["amp"].is_leaving = lambda: True
+    patchbay.on_disconnect(WIRE, 0)
+    assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})
+
+
+@pytest.mark.parametrize("has_successor", [False, True])
+def test_late_notices_of_a_dead_client_cut_nothing(patchbay, has_successor):
+    patchbay.leave("amp")
+    if has_successor:
+        patchbay.join("amp", Member("amp", lambda: True, audible=True))
+        assert patchbay.plan() == ([WIRE], [])
+    else:
+        patchbay.on_connect(WIRE)
+    patchbay.on_disconnect(WIRE, 0)
+    patchbay.on_port_gone("amp:out", 0)
     assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})

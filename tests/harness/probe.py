@@ -113,9 +113,10 @@ class Probe:
                 events.append((position, bytes(self._midi[offset - size : offset])))
         return events
 
-    def transit_times(self, periods):
+    def transit_times(self, periods, during=lambda: None):
         """Nanoseconds from the source's callback to the sink's, over the next periods."""
         start = int(self._counters[2])
+        during()
         self.advance(periods)
         return self._timings.take(np.arange(start, int(self._counters[2]) - 1), mode="wrap")
 

@@ -1,0 +1,27 @@
+"""A dozen real plugins that differ widely. bench/corpus.py does the same for all of them."""
+
+import pytest
+
+from harness.plugin_trial import Trial
+
+LSP = "http://lsp-plug.in/plugins/lv2/"
+PLUGINS = {
+    "1082 ports": LSP + "sc_mb_dyna_processor_lr",
+    "a 50 MB atom port": LSP + "oscilloscope_x4",
+    "path parameters": LSP + "sampler_stereo",
+    "DPF": "urn:zamaudio:ZamCompX2",
+    "starts Qt": "http://synthv1.sourceforge.net/lv2",
+    "a large text state": "http://zynaddsubfx.sourceforge.net",
+    "a default state and a worker": "http://lv2plug.in/plugins/eg-sampler",
+    "CV and morph ports": "http://drobilla.net/plugins/blop/sawtooth",
+    "sample-rate bounds": "http://plugin.org.uk/swh-plugins/lowpass_iir",
+    "MIDI only": "http://gareus.org/oss/lv2/midifilter#miditranspose",
+    "a convolver": "http://guitarix.sourceforge.net/plugins/gx_amp#GUITARIX",
+    "Calf": "http://calf.sourceforge.net/plugins/Organ",
+}
+
+
+@pytest.mark.parametrize("uri", PLUGINS.values(), ids=PLUGINS)
+def test_plays_saves_and_restores(sandbox, uri):
+    sandbox.jackd.start(period=1024)
+    Trial(sandbox, sandbox.probe(), uri).run()
