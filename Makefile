@@ -3,9 +3,11 @@ PYTHON ?= python3
 PLUGIN ?=
 ARGS ?=
 BIN := .venv/bin
+# Tests can run side by side only where each gets a /dev/shm of its own.
+TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 3 || echo 0)
 
 NATIVE := $(shell find shm lv2 dsp_worker ui_proc examples -name '*.[ch]' -o -name '*.cdef')
-RECIPE := pyproject.toml setup.py tools/extensions.py
+RECIPE := pyproject.toml setup.py tools/extensions.py tools/bundles.py
 
 .PHONY: run test lint bench-packages clean
 
@@ -15,7 +17,7 @@ run: .venv/built
 
 test: lint
 	@tools/install-packages run test
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n $(TEST_JOBS) $(ARGS)
 
 lint: .venv/built .venv/tools
 	$(BIN)/ruff check .

@@ -12,6 +12,8 @@ PACKAGES = [
     "supervisor",
     "supervisor.cli",
     "supervisor.commands",
+    "supervisor.doors",
+    "supervisor.rigs",
 ]
 EXTENSIONS = runpy.run_path("tools/extensions.py")["NAMES"]
 BuildWithBundles = runpy.run_path("tools/bundles.py")["BuildWithBundles"]

@@ -35,7 +35,7 @@ class Patchbay:
         """Ports of these are ours even while no client has the name."""
         self._present: set[Wire] = set()
         self._unechoed: set[Wire] = set()
-        """Made by us, but not yet reported. Any notice before that is of a namesake that is gone."""
+        """Made by us, but not yet reported. A notice before that is of a dead namesake."""
         self._cut_at: dict[Wire, float] = {}
 
     def join(self, client: str, member: Member) -> None:

@@ -1,7 +1,9 @@
 """Private JACK, PipeWire and X servers."""
 
 import contextlib
+import ctypes
 import fcntl
+import functools
 import os
 import subprocess
 import tempfile
@@ -16,10 +18,24 @@ SERVER_NAMES = [f"luma-test-{number}" for number in range(6)]
 QUIET = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
+@functools.cache
+def _take_private_dev_shm(pid):
+    """Once in each process, where we may. Without it, tests must run one at a time: jack2 names
+    a joining client's socket after the client alone, so namesakes on two servers can collide."""
+    libc = ctypes.CDLL(None)
+    new_mount_namespace, recursive_private = 0x20000, 0x44000
+    if (
+        libc.unshare(new_mount_namespace) == 0
+        and libc.mount(b"", b"/", b"", recursive_private, 0) == 0
+    ):
+        libc.mount(b"tmpfs", b"/dev/shm", b"tmpfs", 0, None)
+
+
 class ServerName:
     """One of the fixed names, held against other test runs on this machine."""
 
     def __init__(self):
+        _take_private_dev_shm(os.getpid())
         self.name = wait_for(self._try_each, "a free JACK server name", timeout=600, pause=0.2)
 
     def release(self):
