@@ -6,6 +6,7 @@ it includes finding the plugin, joining JACK and instantiating. The two hosts ta
 
 import argparse
 import contextlib
+import signal
 import statistics
 import sys
 import time
@@ -42,8 +43,7 @@ def seconds_to_open(sandbox, desktop, command):
     wait_for(lambda: is_drawn(desktop), "a picture", timeout=120, pause=0.03)
     seconds = time.monotonic() - began
     # jalv does not always heed SIGTERM.
-    desktop.close_window(desktop.windows()[0])
-    process.terminate()
+    process.send_signal(signal.SIGTERM if command[0] == COMMAND else signal.SIGKILL)
     process.wait(60)
     wait_for(lambda: not desktop.windows(), "the window to go")
     return seconds

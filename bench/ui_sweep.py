@@ -11,6 +11,7 @@ import contextlib
 import json
 import multiprocessing
 import queue
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -111,7 +112,12 @@ def try_plugin(plugin, sandbox, desktop, probe, pictures):
             examine(plugin, running, desktop, probe, is_wired, result, pictures)
         except (Failure, AssertionError, CommandError) as error:
             result["failure"] = str(error).splitlines()[0][:300]
-    running.stop()
+    try:
+        running.stop()
+    except subprocess.TimeoutExpired:
+        result["failure"] = "the supervisor did not stop"
+        running.process.kill()
+        sandbox.cli("stop", "fx")
     return result
 
 

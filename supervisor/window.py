@@ -9,6 +9,7 @@ from ..lv2 import ui_choice
 from ..lv2.errors import LumaError
 from ..lv2.ui_choice import PANEL, Choice
 from ..shm.channel import Message
+from .window_launcher import Launcher
 from .window_policy import Ending, Outcome, Strikes
 from .window_process import Place, UiProcess
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 class Window:
     def __init__(self, host: "Host") -> None:
         self._host = host
+        self._launcher = Launcher(host.services)
         self._ui: UiProcess | None = None
         self._keeping: asyncio.Task[str] | None = None
         """Runs for as long as a window is wanted, and returns why there is none any more."""
@@ -44,6 +46,8 @@ class Window:
     def tick(self) -> None:
         if self._ui:
             self._ui.tick()
+        elif not self._has_begun and self._host.settings.ui and os.environ.get("DISPLAY"):
+            self._launcher.prepare()
 
     def on_new_instance(self) -> None:
         host, ui = self._host, self._ui
@@ -57,6 +61,7 @@ class Window:
             host.services.in_background(self.reopen())
         elif ui:
             ui.tell("new-instance")
+            host.services.in_background(self._learn_parameters())
 
     async def show(self, panel: bool = False) -> None:
         """Returns once there is a window, and raises LumaError if there can be none."""
@@ -78,6 +83,7 @@ class Window:
         async with self._one_at_a_time:
             self._has_begun = True
             await self._stop()
+            await self._launcher.discard()
 
     async def reopen(self) -> None:
         """Load the UI afresh, if there is a window."""
@@ -169,7 +175,7 @@ class Window:
             host.reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
             await host.playing()
         may_take_focus = not self._places
-        self._ui = ui = UiProcess(host, choice, self._places.get(key))
+        self._ui = ui = UiProcess(host, choice, self._places.get(key), self._launcher)
         ui.on_shown = lambda: self._on_shown(ui)
         try:
             ending = await ui.run(may_take_focus=may_take_focus)
@@ -186,12 +192,12 @@ class Window:
         host = self._host
         self._is_shown.set()
         host.reporter.say(f"UI {ui.pid} is open ({ui.choice.kind}).")
-        if host.plugin.parameters:
-            host.services.in_background(self._learn_parameters())
+        host.services.in_background(self._learn_parameters())
 
     async def _learn_parameters(self) -> None:
-        with contextlib.suppress(LumaError):
-            await self._host.refresh_parameters()
+        if self._host.plugin.parameters:
+            with contextlib.suppress(LumaError):
+                await self._host.refresh_parameters()
 
     def _explain_panel(self) -> None:
         host = self._host

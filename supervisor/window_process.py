@@ -18,11 +18,12 @@ from ..lv2.errors import LumaError
 from ..lv2.ui_choice import Choice
 from ..shm.channel import Message
 from ..shm.vitals import Vitals
-from . import procfs, spawn
+from . import procfs
 from .child import Child
 from .obituary import how_it_ended
 from .watchdog import TICK_SECONDS
 from .window_guest import Guest
+from .window_launcher import Launcher
 from .window_policy import Ending, Outcome
 from .window_questions import answer
 
@@ -54,7 +55,9 @@ class _Event(Struct):
 
 
 class UiProcess:
-    def __init__(self, host: "Host", choice: Choice, place: Place | None) -> None:
+    def __init__(
+        self, host: "Host", choice: Choice, place: Place | None, launcher: Launcher
+    ) -> None:
         self.choice = choice
         self.place = place
         self.controls = host.controls
@@ -72,14 +75,13 @@ class UiProcess:
         self._unanswered = 0
         self._grabs: set[int] = set()
         self._told: dict[str, Value] = {}
-        options = host.services.options
-        self._is_wrapped = options.gdb == "ui" or bool(options.wrap)
+        self._is_wrapped = launcher.is_wrapped
         self._child: Child | Guest
         if choice.in_process:
             assert host.crew.player
             self._child = Guest(host.crew.player, self._on_event)
         else:
-            started = host.services.spawn(spawn.UI, os.environ)
+            started = launcher.take()
             self._child = Child(
                 started.pid, started.socket, started.output, host.log.add, self._on_event
             )
@@ -205,7 +207,8 @@ class UiProcess:
 
     async def _answer(self, event: _Event) -> None:
         try:
-            self.tell("answer", number=event.number, answer=await answer(self._host, event.words))
+            reply = await answer(self._host, event.words, is_panel=self.choice.ui is None)
+            self.tell("answer", number=event.number, answer=reply)
         finally:
             self._unanswered -= 1
 

@@ -9,14 +9,14 @@ if TYPE_CHECKING:
     from .host import Host
 
 
-async def answer(host: "Host", words: list[str]) -> Message:
+async def answer(host: "Host", words: list[str], *, is_panel: bool) -> Message:
     try:
-        return {"result": await _result(host, words)}
+        return {"result": await _result(host, words, is_panel)}
     except (LumaError, OSError) as error:
         return {"error": str(error)}
 
 
-async def _result(host: "Host", words: list[str]) -> object:
+async def _result(host: "Host", words: list[str], is_panel: bool) -> object:
     match words:
         case ["status"]:
             return {
@@ -24,14 +24,14 @@ async def _result(host: "Host", words: list[str]) -> object:
                 "preset": host.librarian.label,
                 "last_recovery": host.reporter.last_recovery,
             }
-        case ["presets"]:
+        case ["presets"] if is_panel:
             return [{"label": preset.label, "uri": preset.uri} for preset in host.librarian.all()]
-        case ["load", uri]:
+        case ["load", uri] if is_panel:
             preset = next((each for each in host.librarian.all() if each.uri == uri), None)
             if preset is None:
                 raise LumaError("That preset is no longer installed.")
             await host.librarian.load(preset)
-        case ["save", label]:
+        case ["save", label] if is_panel:
             return str(await host.librarian.save_preset(label))
         case ["set", name, typed]:
             host.controls.set([host.controls.parse(name, typed)])

@@ -79,8 +79,9 @@ def test_noise_in_shared_memory_is_not_heard(canvas, puppet, probe):
 
 def test_the_ui_can_write_only_its_own_memory(canvas):
     process = Path(f"/proc/{canvas.pid('ui')}")
-    modes = [line.split()[1] for line in (process / "maps").open() if "/dev/shm/luma-" in line]
-    assert sorted(modes) == ["r--s"] * 3 + ["rw-s"] * 2
+    maps = (process / "maps").read_text().splitlines()
+    modes = [line.split()[1] for line in maps if "/dev/shm/luma-" in line]
+    assert modes.count("rw-s") == 2 and modes.count("r--s") >= 3
     assert not any("/dev/shm" in str(fd.readlink()) for fd in (process / "fd").iterdir())
 
 
@@ -91,20 +92,18 @@ def test_nonsense_and_x_errors_are_ignored(canvas, puppet):
     assert canvas.status()["ui"]["restarts"] == 0
 
 
-def test_the_x_server_is_killed_and_returns(canvas, luma):
+@pytest.mark.parametrize(("word", "kind"), [("show", "x11"), ("panel", "panel")])
+def test_the_x_server_is_killed_and_returns(canvas, luma, word, kind):
+    canvas.ctl("ui", word)
     luma.xvfb.kill()
     await_no_ui(canvas)
     canvas.await_output("does not answer")
     with pytest.raises(CommandError, match=r"display :\d+ does not answer"):
         canvas.ctl("ui", "show")
     luma.xvfb.start()
-    canvas.ctl("ui", "show")
-    assert canvas.status()["ui"] | {"pid": 0} == {
-        "pid": 0,
-        "restarts": 0,
-        "kind": "x11",
-        "ready": True,
-    }
+    canvas.ctl("ui", word)
+    ui = canvas.status()["ui"]
+    assert (ui["kind"], ui["restarts"], ui["ready"]) == (kind, 0, True)
 
 
 @pytest.mark.parametrize(

@@ -82,8 +82,8 @@ def test_resizing_goes_both_ways_and_comes_to_rest(puppet, desktop):
 
 def test_a_late_answer_from_the_window_manager_is_not_taken_for_the_user():
     first, second, third = Size(100, 100), Size(200, 200), Size(300, 300)
-    sizing = Sizing(first)
-    assert sizing.child_is(second) and sizing.child_is(third)
+    sizing = Sizing(first, second)
+    assert sizing.child_is(third)
     assert [sizing.frame_is(size, Limits()) for size in (first, second, third)] == [None] * 3
     assert sizing.frame_is(first, Limits(smallest=second)) == second
     assert not sizing.child_is(second)

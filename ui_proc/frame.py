@@ -74,7 +74,7 @@ class Frame:
                 self._place = place
                 self.window.configure(x=place.x, y=place.y)
             self._resize(size)
-        self._sizing = Sizing(size)
+        self._sizing = Sizing(_SIZE_FOR_UNDECIDED, size)
         if not may_take_focus:
             shun_focus(self._desktop, self.window)
         self.window.map()

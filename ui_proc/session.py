@@ -18,6 +18,7 @@ from .uplink import Uplink
 from .view import Access, Context, Setup, View
 
 _SETTLING_STEPS = 6
+_STEPS_TO_AWAIT_MAPPING = 180
 
 
 class _Session:
@@ -26,7 +27,7 @@ class _Session:
         self._access = access
         self._requests: deque[Message] = deque()
         self._place: Place | None = None
-        self._steps_shown = 0
+        self._steps = self._steps_shown = 0
         self._error: Exception | None = None
 
     def run(self) -> None:
@@ -80,7 +81,9 @@ class _Session:
         if not self._view.update():
             self._uplink.tell("closed")
             return False
-        if self._view.is_shown:
+        self._steps += 1
+        # A window manager may keep it unmapped, on another workspace.
+        if self._view.is_shown or (self._view.toplevel and self._steps > _STEPS_TO_AWAIT_MAPPING):
             self._report()
         return True
 

@@ -36,9 +36,10 @@ class Limits(NamedTuple):
 class Sizing:
     """Each side follows only a change that the other made by itself, so there can be no loop."""
 
-    def __init__(self, size: Size) -> None:
-        self._frame = self._child = size
-        self._asked: list[Size] = []
+    def __init__(self, frame: Size, child: Size) -> None:
+        """The frame has just been asked to take the child's size."""
+        self._frame, self._child = frame, child
+        self._asked = [child]
         """What the window manager has yet to grant. It may take its time, or refuse."""
 
     def child_is(self, size: Size) -> bool:

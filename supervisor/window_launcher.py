@@ -1,0 +1,34 @@
+"""Starts UI processes, the first of them early, so that Python starts while the plugin loads."""
+
+import os
+
+from . import spawn
+from .child import Child
+from .services import Services
+
+
+class Launcher:
+    def __init__(self, services: Services) -> None:
+        self._services = services
+        self._waiting: spawn.Spawned | None = None
+        self.is_wrapped = services.options.gdb == "ui" or bool(services.options.wrap)
+        """A tool such as gdb runs the UI, which may then be slow or stopped for good reason."""
+
+    def prepare(self) -> None:
+        if not self._waiting and not self.is_wrapped:
+            self._waiting = self.take()
+
+    def take(self) -> spawn.Spawned:
+        waiting, self._waiting = self._waiting, None
+        return waiting or self._services.spawn(spawn.UI, os.environ)
+
+    async def discard(self) -> None:
+        if self._waiting:
+            unused = self.take()
+            child = Child(unused.pid, unused.socket, unused.output, _ignore, _ignore)
+            child.kill()
+            await child.ended
+
+
+def _ignore(_: object) -> None:
+    pass
