@@ -173,6 +173,7 @@ class Window:
         host, key = self._host, choice.ui.uri if choice.ui else None
         if choice.in_process:
             host.reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
+            await self._launcher.discard()
             await host.playing()
         may_take_focus = not self._places
         self._ui = ui = UiProcess(host, choice, self._places.get(key), self._launcher)

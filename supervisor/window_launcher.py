@@ -1,5 +1,6 @@
 """Starts UI processes, the first of them early, so that Python starts while the plugin loads."""
 
+import asyncio
 import os
 
 from . import spawn
@@ -27,7 +28,7 @@ class Launcher:
             unused = self.take()
             child = Child(unused.pid, unused.socket, unused.output, _ignore, _ignore)
             child.kill()
-            await child.ended
+            await asyncio.shield(child.ended)
 
 
 def _ignore(_: object) -> None:

@@ -31,12 +31,12 @@ class _Session:
         self._error: Exception | None = None
 
     def run(self) -> None:
-        while (request := self._next_request())["op"] == "hello":
+        # Until there is a window, no other request calls for more than a reply.
+        while (request := self._next_request())["op"] not in ("open", "quit"):
             self._uplink.reply(request, os.getpid())
-        if request["op"] != "open":
-            self._uplink.reply(request)
-            return
         self._uplink.reply(request)
+        if request["op"] == "quit":
+            return
         self._context = self._prepare(request)
         with contextlib.closing(self._context.desktop):
             self._view = _open_view(self._context)
