@@ -198,6 +198,18 @@ def test_the_ui_stays_open_through_a_dsp_crash(puppet, probe, desktop):
     assert running.pid("ui") == pid and puppet.lines("opened") == ["opened"]
 
 
+def test_a_ui_that_is_still_starting_is_not_disturbed_by_a_dsp_crash(puppet):
+    running = puppet.start()
+    running.await_spare()
+    old = running.kill("ui")
+    pid = running.await_status(lambda status: status["ui"]["pid"] != old)["ui"]["pid"]
+    os.kill(pid, signal.SIGSTOP)
+    running.crash()
+    running.await_output("playing again")
+    os.kill(pid, signal.SIGCONT)
+    assert await_ui(running)["pid"] == pid
+
+
 def test_dragging_a_real_plugins_knob_changes_the_sound(luma, probe, desktop):
     wires = ["lv2_audio_in_1=source:out", "lv2_audio_out_1=sink:in"]
     running = luma.start("urn:zamaudio:ZamComp", wires=wires)

@@ -46,6 +46,8 @@ def test_each_kind_works_comes_back_in_its_place_and_closes(puppet, probe, deskt
     await_ui(running, other_than=running.kill("ui"))
     window = desktop.window_of(running)
     wait_for(lambda: desktop.box(window) == box, lambda: f"{box}, not {desktop.box(window)}")
+    if kind == "x11":
+        desktop.await_size(child_of(window), *box.size)
     assert desktop.active == other.id
     assert probe.hears_gain(gain)
 

@@ -63,22 +63,33 @@ class Frame:
         return True
 
     def show(self, place: Place | None, *, may_take_focus: bool) -> None:
-        size = _SIZE_FOR_UNDECIDED
+        own = size = _SIZE_FOR_UNDECIDED
         with unless_gone():
-            size = self._first_size()
-            if place and not self._limits(size).is_fixed:
-                own, size = size, self._limits(size).clamp(Size(place.width, place.height))
-                if size != own:
-                    self._give_child(size)
+            own = size = self._first_size()
+            if place:
+                size = self._limits(own).clamp(Size(place.width, place.height))
             if place and place.is_reachable(self._desktop):
                 self._place = place
                 self.window.configure(x=place.x, y=place.y)
-            self._resize(size)
-        self._sizing = Sizing(_SIZE_FOR_UNDECIDED, size)
+            self._set_hints(own)
+            self.window.configure(width=size.width, height=size.height)
+        if size == own:
+            self._sizing = Sizing(_SIZE_FOR_UNDECIDED, size)
         if not may_take_focus:
             shun_focus(self._desktop, self.window)
         self.window.map()
         self._desktop.display.sync()
+
+    def settle(self) -> None:
+        """Only now is the UI given the size that it had last time. Any sooner, some miss it."""
+        if self._sizing is None and self.child:
+            with unless_gone():
+                own, frame = _size_of(self.child), _size_of(self.window)
+                size = self._limits(own).clamp(frame)
+                self._wish = None
+                self._give_child(size)
+                self._resize(size)
+                self._sizing = Sizing(frame, size)
 
     def update(self) -> None:
         if self.child is None and not self.adopt(0):

@@ -33,6 +33,10 @@ class X11View(NativeView):
         self._frame.update()
         return self.idle()
 
+    def on_settled(self) -> None:
+        super().on_settled()
+        self._frame.settle()
+
     def _await_window(self, widget: int) -> None:
         # Many UIs send nothing to the server, or do not know their size, before their first idle.
         self.idle()
