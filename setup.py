@@ -12,6 +12,7 @@ PACKAGES = [
     "supervisor",
     "supervisor.cli",
     "supervisor.commands",
+    "supervisor.debugging",
     "supervisor.doors",
     "supervisor.rigs",
 ]

@@ -67,7 +67,7 @@ class Instance:
         Returns the plugin's complaint, if its restore() had one.
         """
         for port in self._plugin.ports_of("control", is_input=True):
-            if port.symbol in sound.controls and not port.scale.trigger:
+            if port.symbol in sound.controls:
                 self.runner.controls[port.index] = sound.controls[port.symbol]
 
         complaint = None

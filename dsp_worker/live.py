@@ -33,6 +33,7 @@ class LiveDsp:
         self._started = False
         self._server_gone = False
         self._has_guest = False
+        self._twin_tape: Segment | None = None
         show_as(setup["role"], setup["name"])
 
         config = ffi.new("EngineConfig*")
@@ -44,9 +45,12 @@ class LiveDsp:
         config.dry_when_idle = setup["dry"]
         config.has_parameters = bool(self._plugin.parameters)
         self._engine = lib.engine_new(config)
+        if setup["core_folder"]:
+            lib.fault_dump_core_in(lib.strdup(os.fsencode(setup["core_folder"])))
         self.notice_fd: int = lib.engine_notice_fd(self._engine)
 
         self._jack = JackLink(self._engine, setup["client"], setup["patience"])
+        self._block_length = self._jack.period
         self._ports = make_port_table(self._plugin, self._jack.sample_rate)
         self._jack.activate(self._ports)
 
@@ -63,6 +67,7 @@ class LiveDsp:
             "sample_rate": self._jack.sample_rate,
             "period": self._jack.period,
             "started": self._started,
+            "block_length": self._block_length,
             "loaded": self._instance is not None,
             "has_state": bool(self._instance and self._instance.has_state),
         }
@@ -71,12 +76,13 @@ class LiveDsp:
         """The first load instantiates. Later ones bring a spare up to date."""
         sound = msgspec.convert(request["sound"], Sound)
         if self._instance is None:
+            self._block_length = self._jack.period
             self._instance = Instance(
                 self._plugin,
                 self._ports,
                 self._urids,
                 sample_rate=self._jack.sample_rate,
-                block_length=self._jack.period,
+                block_length=self._block_length,
                 scratch=Path(self.setup["scratch"]),
                 live=True,
                 trace=self.setup["trace"],
@@ -89,7 +95,7 @@ class LiveDsp:
             complaint = self._instance.load(sound, request["warm_up_frames"])
         finally:
             self._resume()
-        return {"complaint": complaint, "has_state": self._instance.has_state}
+        return self.do_describe(request) | {"complaint": complaint}
 
     def do_start(self, request: Message) -> Message:
         """From now on, play whenever the stage says so."""
@@ -126,6 +132,21 @@ class LiveDsp:
 
     def do_pass(self, request: Message) -> None:
         lib.engine_pass(self._engine, request["successor"], request["tail"])
+
+    def do_tap(self, request: Message) -> None:
+        """Copy the plugin's inputs to a tape: the last `seconds` of them, or all for a twin."""
+        if self._instance is None:
+            raise LumaError("the plugin is not running")
+        runner, frames = self._instance.runner, round(request["seconds"] * self._jack.sample_rate)
+        segment = Segment(request["fds"]["tape"]) if request["fds"] else None
+        tape = lib.tape_new(runner, segment.base, segment.size, frames) if segment else ffi.NULL
+        lib.runner_set_tape(runner, lib.TAPE_RECORDER if frames else lib.TAPE_TWIN, tape)
+        if frames and segment:
+            self.segments["tape"] = segment
+        else:
+            # The audio thread may be writing to the old one until a cycle has passed.
+            lib.engine_await_idle(self._engine)
+            self._twin_tape = segment
 
     def do_guest(self, request: Message) -> None:
         """Give a thread, and the instance itself, to a module that the supervisor names.

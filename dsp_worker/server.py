@@ -5,23 +5,28 @@ new supervisor adopts it, or `stop` ends it.
 """
 
 import contextlib
+import math
 import os
 import select
 import signal
 import socket
+from typing import TYPE_CHECKING
 
 from ..lv2.errors import LumaError
 from ..shm.channel import Channel, Message, listen
 from .jack_link import NoServerError
 from .live import LiveDsp
 
-_SECONDS_TO_CLOSE = 2
+if TYPE_CHECKING:
+    from .playback import Playback
+    from .render import Render
 
 
 class _Server:
     def __init__(self, channel: Channel) -> None:
         self._channels = [channel]
         self._dsp: LiveDsp | None = None
+        self._offline: object = None
         self._door: socket.socket | None = None
         self._door_path = ""
         self._running = True
@@ -63,6 +68,11 @@ class _Server:
         result: object = None
         if operation == "quit":
             self._running = False
+        elif self._offline:
+            result = getattr(self._offline, f"do_{operation}")(request)
+        elif operation in ("render", "playback"):
+            self._offline = job = _offline_job(operation, request, channel)
+            result = job.do_describe(request)
         elif self._dsp is None:
             self._dsp = LiveDsp(request)
             self._door_path = request["door"]
@@ -87,12 +97,23 @@ class _Server:
             self._running = False
 
     def _close(self) -> None:
-        # The alarm's default action ends a plugin that hangs in cleanup.
-        signal.alarm(_SECONDS_TO_CLOSE)
         with contextlib.suppress(OSError):
             os.unlink(self._door_path)
         if self._dsp:
+            # The alarm's default action ends a plugin that hangs in cleanup.
+            signal.alarm(math.ceil(self._dsp.setup["quit_seconds"]))
             self._dsp.close()
+
+
+def _offline_job(kind: str, setup: Message, channel: Channel) -> "Render | Playback":
+    """Imported only now, since a live DSP has no use for libsndfile."""
+    if kind == "render":
+        from .render import Render
+
+        return Render(setup, channel)
+    from .playback import Playback
+
+    return Playback(setup, channel)
 
 
 def serve(channel: Channel) -> None:

@@ -26,10 +26,9 @@ _STATUS_WORDS = {2: "a bad type", 3: "bad flags", 4: "a missing feature", 6: "la
 
 class StateIo:
     current: ClassVar["StateIo"]
-    """The callbacks need it, and a process has one instance."""
+    """The one that is saving or restoring, for the callbacks."""
 
     def __init__(self, runner: Any, urids: Urids, scratch: Path) -> None:
-        StateIo.current = self
         self._runner = runner
         self._urids = urids
         self._scratch = scratch
@@ -41,6 +40,7 @@ class StateIo:
     def save(self, files: Path, also_copy: Sequence[Path]) -> PackedState:
         """Save into the folder above `files`. Files below `also_copy` count as the plugin's."""
         roots = [self._scratch / "made", *self._restored_files, *also_copy]
+        StateIo.current = self
         self._saving = saving = _Saving(files, roots)
         status = lib.runner_save(
             self._runner,
@@ -67,6 +67,7 @@ class StateIo:
             home = copy
         # Kept until the next restore, for plugins that read them in their worker.
         self._offered = {item.key: (item, _aligned(item.body)) for item in items}
+        StateIo.current = self
         status = lib.runner_restore(self._runner, lib.on_retrieve, os.fsencode(home))
         if status in (lib.LV2_STATE_SUCCESS, lib.LV2_STATE_ERR_NO_PROPERTY):
             return None

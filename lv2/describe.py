@@ -93,6 +93,12 @@ def describe(catalog: Catalog, uri: str) -> Plugin:
             name=name or last_part(uri),
             category=category_of(world.texts(subject, RDF + "type")),
             author=author_name,
+            version=".".join(
+                filter(
+                    None,
+                    (world.text(subject, LV2 + part + "Version") for part in ("minor", "micro")),
+                )
+            ),
             bundle=_path(lib.lilv_plugin_get_bundle_uri(plugin)),
             binary=binary,
             data_files=tuple(files),

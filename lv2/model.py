@@ -113,6 +113,7 @@ class Plugin(Struct, frozen=True):
     name: str
     category: str
     author: str
+    version: str
     bundle: str
     binary: str
     data_files: tuple[str, ...]

@@ -47,7 +47,8 @@ _LARGEST_FLOAT = 3.4028234e38
 
 
 def as_float32(value: float) -> float:
-    return float(struct.unpack("f", struct.pack("f", value))[0])
+    within = max(-_LARGEST_FLOAT, min(_LARGEST_FLOAT, value))
+    return float(struct.unpack("f", struct.pack("f", within))[0])
 
 
 def shortest(value: float) -> float:

@@ -3,13 +3,39 @@
 import os
 import socket
 import sys
+import time
 
 from ._shm import lib
 from .channel import Channel
 
+WAIT_VARIABLE = "LUMA_WAIT_FOR_DEBUGGER"
+WAITING_NAME = "luma-for-gdb"
+
+
+def welcome_debuggers() -> None:
+    """It gives away nothing: whoever could attach can also have us load a plugin of theirs."""
+    lib.debugger_welcome()
+
+
+def _wait_for_debugger() -> None:
+    _set_name(WAITING_NAME)
+    while True:
+        with open("/proc/self/status") as status:
+            if "TracerPid:\t0\n" not in status:
+                return
+        time.sleep(0.01)
+
+
+def _set_name(name: str) -> None:
+    with open("/proc/self/comm", "w") as comm:
+        comm.write(name)
+
 
 def open_channel() -> Channel:
     """The supervisor passes the channel's descriptor as the only argument."""
+    welcome_debuggers()
+    if os.environ.pop(WAIT_VARIABLE, None):
+        _wait_for_debugger()
     return Channel(socket.socket(fileno=int(sys.argv[1])))
 
 
@@ -20,8 +46,7 @@ def show_as(role: str, name: str) -> None:
     from setproctitle import setproctitle
 
     setproctitle(f"{role} {name}")
-    with open("/proc/self/comm", "w") as comm:
-        comm.write(role)
+    _set_name(role)
 
 
 def release_jack_memory() -> None:

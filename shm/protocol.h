@@ -56,6 +56,8 @@ typedef struct {
 /// A ring that keeps up stays within this many bytes, so the rest need never be resident.
 #define RING_HOT_BYTES (2U << 20U)
 
+/// A ring that takes up a whole segment, ends and all.
+Ring ring_in_segment(void* base, size_t size);
 bool ring_has_room(const Ring* ring, uint32_t size);
 /// Appends a record, or counts it as lost and returns false.
 bool ring_write(const Ring* ring, uint32_t tag, const void* body, uint32_t size);
@@ -256,6 +258,11 @@ void vitals_prepare(void);
 bool vitals_record_fault(Vitals* vitals, FaultCause cause, const siginfo_t* info, const char* call);
 void vitals_record_backtrace(Vitals* vitals);
 void vitals_record_maps(Vitals* vitals);
+
+/// Lets any process of this user attach, where Yama would allow only our ancestors.
+void debugger_welcome(void);
+/// Does nothing, but --gdb stops here and then runs on to the start of `function`.
+void debugger_stop_before(const void* function);
 
 /* The URID table: append-only and lock-free, so a stopped or killed writer holds up nobody. */
 

@@ -77,6 +77,13 @@ static bool fits(const Ring* ring, uint64_t used, uint32_t size)
   return is_possible_fill(ring, used) && footprint(size) <= ring->capacity - used;
 }
 
+Ring ring_in_segment(void* base, size_t size)
+{
+  RingEnd* ends = base;
+  const size_t room = size - (2 * sizeof(RingEnd));
+  return (Ring){&ends[0], &ends[1], (uint8_t*)&ends[2], room / sizeof(Record) * sizeof(Record)};
+}
+
 bool ring_has_room(const Ring* ring, uint32_t size)
 {
   return fits(ring, position_of(ring->producer) - position_of(ring->consumer), size);

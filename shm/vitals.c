@@ -54,3 +54,21 @@ void vitals_record_maps(Vitals* vitals)
   }
   close(fd);
 }
+
+void debugger_welcome(void)
+{
+  prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+}
+
+static const void* volatile next_plugin_function;
+
+__attribute__((noinline)) static void about_to_call_plugin(void)
+{
+  __asm__ volatile("");
+}
+
+void debugger_stop_before(const void* function)
+{
+  next_plugin_function = function;
+  about_to_call_plugin();
+}

@@ -125,7 +125,8 @@ class Checkpointer:
                 self.schedule.end(0)
                 self.schedule.note_change(start)
                 return
-            self._keeper.tone = player.tone = tone
+            self._keeper.tone = tone
+            player.hold(tone)
             self._keeper.poke()
             await self._record(tone, player)
 
@@ -208,5 +209,6 @@ class Checkpointer:
             *keeper.recovery.tried,
             *(checkpoint.tone for checkpoint in self.history),
             *(dsp.attempt for dsp in keeper.crew.members if dsp.is_loading),
+            *(tone for dsp in keeper.crew.members for _, tone in dsp.past_tones),
         ]
         return {tone.digest for tone in tones if tone}

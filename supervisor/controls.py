@@ -9,6 +9,7 @@ from ..lv2 import atoms
 from ..lv2.atoms import Value
 from ..lv2.errors import LumaError, suggestion
 from ..lv2.model import Parameter, Plugin, Port, Scale
+from ..lv2.sound import PackedState
 from ..lv2.units import as_float32, parse_value, shortest
 from ..shm.block import TAG_CONTROL_MIDI, ControlBlock
 from ..shm.urids import Urids
@@ -26,6 +27,8 @@ class ControlNames:
 
     def __init__(self, plugin: Plugin) -> None:
         self.plugin = plugin
+        self.default_state: PackedState | None = None
+        self.signal_input_count = len(plugin.ports_of("audio", "cv", is_input=True))
         self.sample_rate: float = USUAL_SAMPLE_RATE
         self.inputs = plugin.ports_of("control", is_input=True)
         self.outputs = plugin.ports_of("control", is_input=False)
@@ -81,6 +84,13 @@ class ControlNames:
         lasting = (port for port in self.inputs if not port.scale.trigger)
         return {port.symbol: as_float32(self.scale(port).default) for port in lasting}
 
+    def values_of(self, preset: Mapping[str, float]) -> dict[str, float]:
+        """What a preset leaves out goes back to its default, so that it always sounds the same."""
+        return {
+            symbol: as_float32(preset.get(symbol, default))
+            for symbol, default in self.defaults().items()
+        }
+
 
 def _as_typed(parameter: Parameter, number: float) -> Value:
     if parameter.type == "bool":
@@ -98,7 +108,7 @@ class Controls(ControlNames):
         """By URI: what the plugin last announced, or else what it was last told."""
         self.saved_parameter_values: dict[str, Value] = {}
         """By URI: what it last saved, for those that it never announces."""
-        self._urids = urids
+        self.urids = urids
         self._announced: set[str] = set()
         self._control_midi: list[bytes] = []
 
@@ -130,7 +140,7 @@ class Controls(ControlNames):
         """Values from parse(). All those of ports take effect in one cycle."""
         for control, value in changes:
             if isinstance(control, Parameter):
-                self._send_atom(atoms.patch_set(self._urids, control, value))
+                self._send_atom(atoms.patch_set(self.urids, control, value))
                 self.parameter_values[control.uri] = value
         self.send({each.symbol: float(value) for each, value in changes if isinstance(each, Port)})
 
@@ -148,9 +158,9 @@ class Controls(ControlNames):
             return
         self.read_reports()
         self._announced -= wanted
-        self._send_atom(atoms.patch_get(self._urids))
+        self._send_atom(atoms.patch_get(self.urids))
         if parameter:
-            self._send_atom(atoms.patch_get(self._urids, parameter))
+            self._send_atom(atoms.patch_get(self.urids, parameter))
         deadline = asyncio.get_running_loop().time() + _ANSWER_SECONDS
         while not wanted <= self._announced and asyncio.get_running_loop().time() < deadline:
             await asyncio.sleep(0.01)
@@ -161,7 +171,7 @@ class Controls(ControlNames):
             if tag == TAG_CONTROL_MIDI:
                 self._control_midi.append(body)
                 continue
-            for uri, value in atoms.patch_values(self._urids, body).items():
+            for uri, value in atoms.patch_values(self.urids, body).items():
                 if uri in self._by_symbol:
                     self.parameter_values[uri] = value
                     self._announced.add(uri)
@@ -170,14 +180,6 @@ class Controls(ControlNames):
         self.read_reports()
         messages, self._control_midi = self._control_midi, []
         return messages
-
-    def messages_for(self, values: Mapping[str, Value]) -> tuple[bytes, ...]:
-        """The patch messages that give a new instance these parameter values."""
-        return tuple(
-            atoms.patch_set(self._urids, parameter, values[parameter.uri])
-            for parameter in self.plugin.parameters
-            if parameter.writable and parameter.uri in values
-        )
 
     def _by_index(self, values: Mapping[str, float]) -> dict[int, float]:
         ports = (*self.inputs, *self.host_inputs)

@@ -22,6 +22,7 @@ from . import places, spawn
 from .adoption import Orphan
 from .child import ChildGoneError
 from .controls import Controls
+from .debugging.tools import sanitizer_settings
 from .doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
 from .dsp import Dsp
 from .patchbay import Member
@@ -30,7 +31,8 @@ from .services import Services
 from .settings import Settings
 from .tone import Tone
 
-QUIT_SECONDS = 1.2
+_QUIT_SECONDS = 1.2
+_TOOL_SECONDS = 30.0
 _PASS_SECONDS = 1.5
 _NAME_PATIENCE_SECONDS = 0.5
 
@@ -48,6 +50,7 @@ class Crew:
         self.name = name
         self.public_name = places.jack_name(name)
         self.stage = stage
+        self.hang_timeout = settings.hang_timeout / 1000
         self.members: list[Dsp] = []
         self.on_event: Callable[[Dsp, Message], None]
         self.on_death: Callable[[Dsp, bool], None]
@@ -58,6 +61,7 @@ class Crew:
         self._patchbay.public_names.add(self.public_name)
         self._urids = urids
         self._log = log
+        self._quit_seconds = _QUIT_SECONDS
 
     @property
     def player(self) -> Dsp | None:
@@ -78,7 +82,13 @@ class Crew:
     ) -> Dsp:
         """Start a process, and have it join JACK with its ports but no plugin."""
         environment = spawn.dsp_environment(await self._services.server.reach())
-        started = self._services.spawn(spawn.DSP, environment)
+        sanitizer = sanitizer_settings(controls.plugin.binary)
+        started = self._services.spawn(spawn.DSP, environment | sanitizer)
+        options = self._services.options
+        if sanitizer or options.wrap:
+            # Such tools are slow, and slower still when they have something to report.
+            self.hang_timeout = self.hang_timeout and max(self.hang_timeout, _TOOL_SECONDS)
+            self._quit_seconds = _TOOL_SECONDS
         dsp = Dsp(started.pid, started.socket, started.output, self._log.add, self.on_event)
         dsp.is_successor = successor
         dsp.is_on_trial = on_trial
@@ -105,9 +115,11 @@ class Crew:
                 door=str(dsp.door),
                 scratch=str(dsp.scratch),
                 plugin=msgspec.to_builtins(controls.plugin),
-                hang_timeout=self._settings.hang_timeout / 1000,
+                hang_timeout=self.hang_timeout,
+                quit_seconds=self._quit_seconds,
+                core_folder=options.core_dumps and str(places.core_folder()),
                 dry=self._settings.on_failure == "dry",
-                trace=self._services.options.trace,
+                trace=options.trace,
             )
         except LumaError:
             await self.retire(dsp)
@@ -157,6 +169,8 @@ class Crew:
 
     async def start(self, dsp: Dsp, *, own_values: bool = False) -> None:
         """Wire a loaded process, and let it play whenever the stage names it."""
+        if (seconds := self._services.options.flight_recorder) and dsp.tone:
+            await dsp.record(seconds)
         has_wires = await self.wire(dsp)
         reply = await dsp.child.request("start", own_values=own_values, await_wires=has_wires)
         dsp.is_started = True
@@ -191,19 +205,20 @@ class Crew:
         dsp.clients.discard(old_client)
         self._patchbay.leave(old_client)
 
-    async def hand_over(self, successor: Dsp, tail: float) -> None:
-        """Crossfade to a process that has started, and send all the others away."""
+    async def hand_over(self, successor: Dsp, tail: float, keep: Dsp | None = None) -> None:
+        """Crossfade to a process that has started, and send the others away, but for `keep`."""
         while (player := self.player) is not successor:
             if not successor.child.is_alive:
-                raise ChildGoneError("the process has ended")
+                raise ChildGoneError("it died as it took over")
             if player is None:
                 self.take_empty_stage(successor)
             else:
                 await self._pass(player, successor, tail)
         for dsp in self.members:
-            if dsp is not successor and not dsp.is_retired:
-                dsp.is_retired = True
-                self._services.in_background(self._retire_when_faded(dsp, tail))
+            if dsp is keep and dsp.is_started and not dsp.played:
+                self.stage.enter(dsp.pid)
+            elif dsp is not successor:
+                self._retire_after(dsp, 0)
 
     def take_empty_stage(self, dsp: Dsp) -> None:
         # The word may still name a process that died just as it was passed the sound.
@@ -216,7 +231,7 @@ class Crew:
         if dsp is not self.player:
             self.stage.leave(dsp.pid)
         # One that is loading would not hear us, and nobody downstream waits for it yet.
-        await dsp.child.end(0 if dsp.is_loading and not dsp.is_started else QUIT_SECONDS)
+        await dsp.child.end(0 if dsp.is_loading and not dsp.is_started else self._quit_seconds)
 
     async def dismiss(self, *, keep: Dsp | None = None) -> None:
         leaving = [dsp for dsp in self.members if dsp is not keep]
@@ -232,6 +247,7 @@ class Crew:
                 await player.child.request("pass", successor=successor.pid, tail=tail)
                 while self.player is player:
                     await asyncio.sleep(0.002)
+            self._retire_after(player, tail)
         except ChildGoneError:
             pass
         except TimeoutError:
@@ -240,11 +256,17 @@ class Crew:
             player.is_retired = True
             await player.child.end(0)
 
-    async def _retire_when_faded(self, dsp: Dsp, tail: float) -> None:
-        if dsp.played:
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(dsp.faded.wait(), tail + _PASS_SECONDS)
-        await self.retire(dsp)
+    def _retire_after(self, dsp: Dsp, tail: float) -> None:
+        async def retire_when_faded() -> None:
+            if dsp.played:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(dsp.faded.wait(), tail + _PASS_SECONDS)
+            await self.retire(dsp)
+
+        # One that crashed on its way out is left to die, and to be reported.
+        if not dsp.is_dying:
+            dsp.is_retired = True
+            self._services.in_background(retire_when_faded())
 
     def _unused_name(self) -> str:
         suffixes = (f".spare{number if number > 1 else ''}" for number in itertools.count(1))

@@ -6,20 +6,22 @@ import os
 import shutil
 import signal
 import socket
+from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import msgspec
 
-from ..lv2.sound import PackedState, Sound
+from ..lv2.sound import PackedState
 from ..shm.channel import Message
+from ..shm.tape import Tape
 from ..shm.vitals import Vitals
 from . import procfs
 from .child import Child
 from .controls import Controls
 from .obituary import how_it_ended
 from .recovery import Death
-from .tone import Tone
+from .tone import Tone, sound_of
 
 _WARM_UP_FRAMES = 2048
 """Enough silence for a plugin's smoothing to reach its control values."""
@@ -43,6 +45,12 @@ class Dsp:
         """The same, but there are two while it moves to the public name."""
         self.sample_rate = 0
         self.period = 0
+        self.block_length = 0
+        """The period that the instance was made for."""
+        self.tape: Tape | None = None
+        self.tape_seconds = 0.0
+        self.past_tones: deque[tuple[float, Tone]] = deque()
+        """What it held over the time that the tape covers, by how long it had played."""
         self.has_state = False
         self.tone: Tone | None = None
         """What it has loaded, or last saved. None until its first load, and in a stand-in."""
@@ -85,20 +93,12 @@ class Dsp:
         self.sample_rate = description["sample_rate"]
         self.period = description["period"]
         self.has_state = description["has_state"]
+        self.block_length = description["block_length"]
         self.is_started = description["started"]
 
-    async def load(self, tone: Tone, default: PackedState | None, *, warm_up: bool) -> str | None:
+    async def load(self, tone: Tone, *, warm_up: bool = True) -> str | None:
         """Returns the plugin's complaint about the state, if it had one."""
-        held = self.tone
-        states = [] if held else [default]
-        if not held or held.digest != tone.digest:
-            states.append(tone.state)
-        news = {} if held and held.parameters == tone.parameters else tone.parameters
-        sound = Sound(
-            tone.controls,
-            tuple(state for state in states if state and state.keys),
-            self.controls.messages_for(news),
-        )
+        sound = sound_of(tone, self.controls, self.controls.urids, self.tone)
         self.is_loading, self.attempt = True, tone
         try:
             reply = await self.child.request(
@@ -108,8 +108,8 @@ class Dsp:
             )
         finally:
             self.is_loading = not self.child.is_alive
-        self.tone = tone
-        self.has_state = reply["has_state"]
+        self.hold(tone)
+        self.has_state, self.block_length = reply["has_state"], reply["block_length"]
         complaint: str | None = reply["complaint"]
         return complaint
 
@@ -117,6 +117,28 @@ class Dsp:
         """Save into the folder above `files`. None while the plugin is busy loading something."""
         reply = await self.child.request("save", files=str(files), also_copy=list(also_copy))
         return reply and msgspec.convert(reply["state"], PackedState)
+
+    def hold(self, tone: Tone) -> None:
+        self.tone = tone
+        if self.tape:
+            self.past_tones.append((self.played, tone))
+            while (
+                len(self.past_tones) > 1
+                and self.past_tones[1][0] <= self.played - self.tape_seconds
+            ):
+                self.past_tones.popleft()
+
+    async def record(self, seconds: float) -> None:
+        """Start the flight recorder."""
+        tape = Tape.create(seconds, self.sample_rate, self.controls.signal_input_count)
+        await self.child.request("tap", {"tape": tape.segment.fd}, seconds=seconds)
+        self.tape, self.tape_seconds = tape, seconds
+        if self.tone:
+            self.hold(self.tone)
+
+    def tone_at_tape_start(self) -> Tone | None:
+        start = max(0, self.played - self.tape_seconds)
+        return next((tone for played, tone in reversed(self.past_tones) if played <= start), None)
 
     def can_become(self, tone: Tone) -> bool:
         """A restore leaves alone what it does not mention, so it must mention all that is held."""

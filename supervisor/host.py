@@ -1,11 +1,13 @@
 """One running plugin: its memory, processes, checkpoints and window, put together."""
 
 import asyncio
+import os
 import shutil
 import time
 from collections import deque
 
 import msgspec
+from msgspec.structs import replace
 
 from ..lv2.atoms import decode_value
 from ..lv2.errors import LumaError
@@ -13,7 +15,6 @@ from ..lv2.model import Parameter, Plugin
 from ..lv2.state import unpack
 from ..lv2.state_reader import read_default_state
 from ..lv2.support import atom_buffer_size
-from ..lv2.units import as_float32
 from ..shm.block import ControlBlock
 from ..shm.stage import Stage
 from ..shm.urids import Urids
@@ -23,8 +24,11 @@ from .adoption import Orphan, find_orphans
 from .checkpoint_store import FORMAT_VERSION, Archive, Checkpoint, Store, carry_over
 from .checkpointer import Checkpointer
 from .claim import Claim
-from .controls import Controls
+from .controls import USUAL_SAMPLE_RATE, Controls
 from .crew import Crew
+from .debugging.coroner import Coroner
+from .debugging.reloader import Reloader
+from .debugging.twin import Twin
 from .dsp import Dsp
 from .keeper import Keeper
 from .librarian import Librarian
@@ -60,16 +64,21 @@ class Host:
         self._archive = Archive(plan.name, plan.plugin.uri)
         self._orphans = find_orphans(claim.folder, plan.name)
         self._resumed: Store | None = None
+        if not self._orphans:
+            claim.empty()
+            shutil.rmtree(places.scratch_root(self.name), ignore_errors=True)
+        self.shelf = Shelf(claim.folder / "states")
+        self._reloader = Reloader(self) if services.options.watch else None
         if self._orphans:
             self._attach_memory(self._orphans)
         else:
             self._create_memory()
 
-        self.shelf = Shelf(claim.folder / "states")
-        self.default_state = self.shelf.keep_for_good(read_default_state(self.plugin, self.urids))
         self.crew = Crew(self.name, self.settings, services, self.urids, self.stage, self.log)
         self.keeper = Keeper(self, self.crew, services)
         self.reporter = Reporter(self)
+        self.coroner = Coroner(self)
+        self.twin = Twin(self)
         self.librarian = Librarian(self)
         self.midi = MidiControl(self)
         self.window = Window(self)
@@ -79,10 +88,10 @@ class Host:
             self._archive,
             self.urids,
             self.settings.checkpoint_interval,
-            self._describe,
+            self.describe,
             self.reporter.warn_once,
         )
-        self._watchdog = Watchdog(self.keeper, self.crew, self.settings.hang_timeout / 1000)
+        self._watchdog = Watchdog(self.keeper)
         self._preset = self.librarian.read(plan.preset) if plan.preset else None
         self._cycles = -1
         self._wishes: set[Wire] = set()
@@ -109,7 +118,11 @@ class Host:
 
     @property
     def is_debugged(self) -> bool:
-        pids = [dsp.pid for dsp in self.crew.members] + [self.window.pid]
+        pids = [dsp.pid for dsp in self.crew.members] + [
+            self.window.pid,
+            self.services.wiring.agent_pid,
+            os.getpid(),
+        ]
         return any(procfs.tracer(pid) for pid in pids if pid)
 
     async def run(self) -> None:
@@ -124,7 +137,14 @@ class Host:
         """Call once run() has been cancelled."""
         closing = asyncio.create_task(self.window.close())
         await self.checkpoint()
-        await asyncio.gather(closing, self.crew.dismiss())
+        await asyncio.gather(
+            closing,
+            self.crew.dismiss(),
+            self.twin.end(),
+            self.coroner.finish(_LAST_CHECKPOINT_SECONDS),
+        )
+        if self._reloader:
+            self._reloader.close()
         self.services.wiring.patchbay.forget(self.crew.public_name)
 
     def tick(self) -> None:
@@ -133,6 +153,8 @@ class Host:
         self.window.tick()
         self.controls.read_reports()
         self.reporter.tick()
+        if self._reloader:
+            self._reloader.tick()
         if self._wishes != (wishes := self.services.wiring.patchbay.wishes):
             self._wishes = set(wishes)
             self.note_change()
@@ -221,7 +243,11 @@ class Host:
     def first_tone(self) -> Tone:
         """Asked for once the sample rate is known, since some ranges depend on it."""
         controls, given = self.controls, dict(self.settings.controls)
-        host_defaults = {port.symbol: port.scale.default for port in controls.host_inputs}
+        host_defaults = {
+            port.symbol: port.scale.default
+            for port in controls.host_inputs
+            if not port.scale.trigger
+        }
         tone = Tone({})
         if self.checkpointer.history:
             resumed = self.checkpointer.history[0]
@@ -233,42 +259,53 @@ class Host:
             self.librarian.label = self._preset.label
         self._preset = None
 
-        values = controls.defaults() | host_defaults | tone.controls
-        parameters = dict(tone.parameters)
-        for name, typed in given.items():
-            control, value = controls.parse(name, typed, self.plan.folder)
-            if isinstance(control, Parameter):
-                parameters[control.uri] = value
-            elif control.scale.trigger:
-                controls.set([(control, value)])
-            else:
-                values[control.symbol] = as_float32(float(value))
-        controls.parameter_values.update(parameters)
+        changes = [controls.parse(name, typed, self.plan.folder) for name, typed in given.items()]
+        tone = replace(tone, controls=controls.defaults() | host_defaults | tone.controls)
+        tone = tone.with_changes(changes)
+        controls.set([change for change in changes if change[0].scale.trigger])
+        controls.parameter_values.update(tone.parameters)
         self.midi.publish()
         self.has_values.set()
-        return Tone(values, tone.state, parameters)
+        return tone
 
     def on_playing(self) -> None:
         self.reporter.on_playing()
         self.window.on_new_instance()
+        self.twin.on_new_instance()
 
     def on_control_midi(self) -> None:
         self.midi.on_messages(self.controls.take_control_midi())
 
     def _create_memory(self) -> None:
-        self.claim.empty()
-        shutil.rmtree(places.scratch_root(self.name), ignore_errors=True)
         if self.services.options.resume:
             self._resumed = next(iter(self._archive.runs()), None)
         # With the same numbers for the same URIs, a state's bytes mean what they did.
         self.urids = Urids.create(self._resumed.read_urids() if self._resumed else ())
         self.stage = Stage.create()
-        self.controls = self.make_controls(self.plan.plugin)
+        plugin = self.plan.plugin
+        self.controls = self.make_controls(
+            self._reloader.private_copy(plugin) if self._reloader else plugin
+        )
 
-    def make_controls(self, plugin: Plugin) -> Controls:
+    def make_controls(self, plugin: Plugin, like: Controls | None = None) -> Controls:
+        """For a new build. If its ports are those of `like`, it shares that one's block."""
+        if like and like.plugin.ports == plugin.ports:
+            return self._controls_on(like.block, plugin, like.sample_rate)
         block = ControlBlock.create(len(plugin.ports), atom_buffer_size(plugin))
-        controls = Controls(plugin, block, self.urids)
+        controls = self._controls_on(block, plugin, like.sample_rate if like else USUAL_SAMPLE_RATE)
         controls.reset({port.symbol: controls.scale(port).default for port in controls.inputs})
+        return controls
+
+    def use_build(self, controls: Controls) -> None:
+        controls.parameter_values = self.controls.parameter_values
+        self.controls = controls
+        self.midi.publish()
+
+    def _controls_on(self, block: ControlBlock, plugin: Plugin, sample_rate: float) -> Controls:
+        controls = Controls(plugin, block, self.urids)
+        controls.sample_rate = sample_rate
+        controls.default_state = self.shelf.keep_properties(read_default_state(plugin, self.urids))
+        self.shelf.pin(controls.default_state)
         return controls
 
     def _attach_memory(self, orphans: list[Orphan]) -> None:
@@ -282,8 +319,7 @@ class Host:
             )
         self.urids = Urids(lead.segments["urids"])
         block = ControlBlock(lead.segments["ports"], lead.segments["ui"])
-        self.controls = Controls(plugin, block, self.urids)
-        self.controls.sample_rate = lead.description["sample_rate"]
+        self.controls = self._controls_on(block, plugin, lead.description["sample_rate"])
 
     def _adopt(self) -> None:
         history, _ = self.checkpointer.live.read()
@@ -326,7 +362,7 @@ class Host:
         # With no supervisor to notice, the user may have cut a wire that we still wish for.
         self.services.wiring.wish(wires, only_if_absent=bool(self._orphans))
 
-    def _describe(self, tone: Tone, number: int) -> Checkpoint:
+    def describe(self, tone: Tone, number: int) -> Checkpoint:
         return Checkpoint(
             FORMAT_VERSION,
             self.plugin.uri,

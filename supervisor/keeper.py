@@ -51,6 +51,8 @@ class Keeper:
         self._turn = asyncio.Lock()
         self._changed = asyncio.Event()
         self._fallback: Tone | None = None
+        self._old_build: Controls | None = None
+        """What to go back to, while a rebuilt plugin is on probation."""
         self._fatal: LumaError | None = None
         self._failures = 0
         self._spare_deaths = 0
@@ -85,6 +87,9 @@ class Keeper:
             if player.played >= PROBATION_SECONDS:
                 self.recovery.forgive()
                 self._failures = 0
+                if self._old_build and player.controls is self._host.controls:
+                    self._old_build = None
+                    self.poke()
 
     def poke(self) -> None:
         self._changed.set()
@@ -190,11 +195,11 @@ class Keeper:
                 self.tone = tone
 
         try:
-            complaint = await dsp.load(
-                tone or self.present(), self._host.default_state, warm_up=not is_first
-            )
+            complaint = await dsp.load(tone or self.present(), warm_up=not is_first)
             if complaint and (on_trial or (is_first and not self._services.options.resume)):
                 raise RefusedError({"error": complaint, "no_server": False})
+            if controls.block is not self._host.controls.block:
+                controls.reset(self._host.controls.lasting_values())
             await crew.start(dsp, own_values=tone is not None and (on_trial or not is_cold))
         except RefusedError:
             await crew.retire(dsp)
@@ -206,8 +211,14 @@ class Keeper:
 
         self.is_switching = True
         try:
-            await crew.hand_over(dsp, self._host.settings.tail if tone and on_trial else 0)
-            self.tone, self._host.controls = dsp.tone, controls
+            # The old build's spare stays, until the new build has shown that it can play.
+            is_new_build = controls is not self._host.controls
+            tail = self._host.settings.tail if tone and on_trial else 0
+            await crew.hand_over(dsp, tail, keep=crew.spare if is_new_build else None)
+            self.tone = dsp.tone
+            if is_new_build:
+                self._old_build = self._old_build or self._host.controls
+                self._host.use_build(controls)
         finally:
             self.is_switching = dsp.is_successor = dsp.is_on_trial = False
 
@@ -238,13 +249,19 @@ class Keeper:
         try:
             if spare is None:
                 spare = await crew.hire(self._host.controls, public=False)
-                await spare.load(self.present(), self._host.default_state, warm_up=True)
+                await spare.load(self.present())
                 await crew.start(spare)
-            elif spare.is_outdated or not spare.can_become(tone):
+            elif spare.controls is self._old_build:
+                return False
+            elif (
+                spare.controls is not self._host.controls
+                or spare.is_outdated
+                or not spare.can_become(tone)
+            ):
                 await crew.retire(spare)
                 return True
             elif spare.tone != tone:
-                await spare.load(tone, None, warm_up=True)
+                await spare.load(tone)
             elif crew.stage.heir == spare.pid:
                 return False
         except RefusedError as error:
@@ -287,15 +304,19 @@ class Keeper:
             return
 
         is_spare = not was_player and not dsp.is_successor
-        self._host.reporter.on_crash(
-            "spare" if is_spare else "dsp", dsp.pid, dsp.obituary(), dsp.vitals
-        )
+        role = "spare" if is_spare else "dsp"
+        self._host.reporter.on_crash(role, dsp.pid, dsp.obituary(), dsp.vitals, dsp)
         if is_spare:
             self._on_spare_death(death)
         elif not dsp.is_stand_in:
             self.restarts += 1
             self.is_recovering = True
-            self._judge(dsp, death)
+            if self._old_build:
+                self._host.reporter.warn("going back to the old build.")
+                self._host.use_build(self._old_build)
+                self._old_build = None
+            else:
+                self._judge(dsp, death)
 
     def _on_spare_death(self, death: Death) -> None:
         self._put_off_spare()

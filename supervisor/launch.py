@@ -7,7 +7,9 @@ from typing import Any
 
 from ..lv2.catalog import Catalog
 from ..lv2.errors import LumaError
+from ..shm.child import welcome_debuggers
 from . import places
+from .debugging.tools import command_of, gdb_command
 from .doors import Door
 from .doors.console import Console, has_terminal
 from .plan import make_plan, wire_for
@@ -25,6 +27,8 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     catalog = Catalog()
     shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
     run_options = RunOptions(overrides=_overrides(options), **shared)
+    _check_tools(run_options)
+    welcome_debuggers()
     read = _read_rig if is_rig_file(plugin) else _rig_of_one
     plan = read(catalog, plugin, options, run_options.overrides)
     if options["check"]:
@@ -40,6 +44,15 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         asyncio.run(play())
     finally:
         terminal.close()
+
+
+def _check_tools(options: RunOptions) -> None:
+    if options.gdb:
+        gdb_command(0)
+    for wrapper in filter(None, (options.wrap, options.wrap_ui)):
+        command_of(wrapper, "--wrap")
+    if options.gdb and (options.wrap if options.gdb == "dsp" else options.wrap_ui):
+        raise LumaError("A process can be under gdb or be wrapped, but not both.")
 
 
 def _overrides(options: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ..lv2.model import Preset
 from ..lv2.sound import PackedState
 from ..lv2.state import FILES_PREFIX, State
 from ..lv2.state_reader import read_preset
-from ..lv2.units import as_float32, shortest
+from ..lv2.units import shortest
 from . import presets
 from .controls import Control
 from .dsp import Dsp
@@ -52,13 +52,7 @@ class Librarian:
         return state
 
     def tone_of(self, state: State) -> Tone:
-        """What a preset leaves out goes back to its default, so that it always sounds the same."""
-        controls = self._host.controls
-        values = controls.defaults() | {
-            port.symbol: as_float32(max(-1e38, min(1e38, state.controls[port.symbol])))
-            for port in controls.inputs
-            if port.symbol in state.controls and not port.scale.trigger
-        }
+        values = self._host.controls.values_of(state.controls)
         return Tone(values, self._host.shelf.keep_properties(state.properties))
 
     async def load(self, preset: Preset, changes: Sequence[tuple[Control, Value]] = ()) -> None:
@@ -66,9 +60,7 @@ class Librarian:
         host = self._host
         async with self._one_at_a_time:
             tone = self.tone_of(await asyncio.to_thread(self.read, preset))
-            for control, value in changes:
-                if control.symbol in tone.controls:
-                    tone.controls[control.symbol] = as_float32(float(value))
+            tone = tone.with_changes([each for each in changes if each[0].symbol in tone.controls])
             with host.shelf.pinned(tone.state):
                 if tone.state is None and await self._is_all_controls():
                     host.controls.send(tone.controls)

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..lv2.errors import LumaError
 
 SOCKET_NAME = "control.sock"
+STATUS_FILE = "status.json"
 MEMBERS_FILE = "members"
 """In a rig's runtime folder: its plugins' names, one on each line."""
 MAX_NAME_CHARACTERS = 1000
@@ -33,6 +34,12 @@ def runtime_folder(name: str) -> Path:
 
 def state_root() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "luma-supervise")
+
+
+def core_folder() -> Path:
+    folder = state_root() / "cores"
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    return folder
 
 
 def scratch_root(name: str) -> Path:

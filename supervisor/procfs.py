@@ -6,9 +6,9 @@ from pathlib import Path
 _EXITING_FLAG = 0x4
 
 
-def _read(pid: int, name: str) -> str:
+def _read(pid: int, file: str) -> str:
     try:
-        return Path(f"/proc/{pid}/{name}").read_text(errors="replace")
+        return Path(f"/proc/{pid}/{file}").read_text(errors="replace")
     except OSError:
         return ""
 
@@ -16,6 +16,10 @@ def _read(pid: int, name: str) -> str:
 def _stat_fields(pid: int) -> list[str]:
     """From the state on, since the name before it may hold anything."""
     return _read(pid, "stat").rpartition(")")[2].split()
+
+
+def name(pid: int) -> str:
+    return _read(pid, "comm").rstrip("\n")
 
 
 def tracer(pid: int) -> int:

@@ -1,5 +1,7 @@
 """Tells the terminal and the event stream what happens to one plugin."""
 
+import contextlib
+import json
 import os
 import time
 from typing import TYPE_CHECKING
@@ -10,7 +12,9 @@ from ..shm.channel import Message
 from ..shm.vitals import Vitals
 from .controls import Controls
 from .dsp import Dsp
+from .places import STATUS_FILE
 from .plan import CONTROL_PORT, jack_ports
+from .status import status_of
 from .tone import Tone
 
 if TYPE_CHECKING:
@@ -32,6 +36,7 @@ class Reporter:
         self._counts = {"xruns": 0, "bad_blocks": 0, "dropped_events": 0}
         self._watch: tuple[Controls, Watch] | None = None
         self._state = ""
+        self._noted: object = None
 
     def say(self, text: str) -> None:
         self._terminal.say(f"{self._host.name}: {text}")
@@ -57,12 +62,15 @@ class Reporter:
             self.say(f"now playing in DSP {player.pid}, at {_timing(player)}.")
         self._has_greeted, self._crash = True, None
 
-    def on_crash(self, role: str, pid: int, cause: str, vitals: Vitals) -> None:
+    def on_crash(
+        self, role: str, pid: int, cause: str, vitals: Vitals, dsp: Dsp | None = None
+    ) -> None:
         """`role` is "dsp", "spare" or "ui"; `cause` is a phrase as from how_it_ended()."""
-        crash = {"process": role, "pid": pid, "cause": cause}
+        report = self._host.coroner.open_case(role, pid, cause, vitals.fault(), dsp)
+        crash = {"process": role, "pid": pid, "cause": cause, "report": str(report)}
         if role == "dsp":
             self._crash = self._crash or crash
-        self.warn(f"the {_ROLE_WORDS[role]} {cause}.")
+        self.warn(f"the {_ROLE_WORDS[role]} {cause}. Report: {report}")
         self._host.services.emit("crash", self._host.name, **crash)
 
     def on_fallback(self, bad: Tone, good: Tone, *, keep: bool) -> None:
@@ -87,6 +95,7 @@ class Reporter:
             self._named_spare = heir
             self.say(f"spare {heir} is ready.")
         self._report_counters()
+        self._leave_note()
         if host.services.listeners:
             self._report_changes()
         else:
@@ -109,6 +118,17 @@ class Reporter:
             self.warn(f"the suspect settings are in {await self._host.checkpointer.reject(bad)}")
         except OSError as error:
             self.warn(f"the suspect settings could not be kept: {error.strerror or error}.")
+
+    def _leave_note(self) -> None:
+        """`status` reads this while a debugger has stopped the supervisor itself."""
+        host = self._host
+        facts = host.stage.player, host.stage.heir, host.window.pid, host.checkpointer.history[:1]
+        if facts != self._noted:
+            self._noted = facts
+            with contextlib.suppress(OSError):
+                draft = host.claim.folder / "status.draft"
+                draft.write_text(json.dumps(status_of(host)))
+                draft.replace(host.claim.folder / STATUS_FILE)
 
     def _report_counters(self) -> None:
         host = self._host

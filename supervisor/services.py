@@ -6,9 +6,11 @@ from typing import Any
 
 from ..lv2.catalog import Catalog
 from ..shm.channel import Message
+from ..shm.child import WAIT_VARIABLE
+from .debugging.tools import command_of, steps_to_instantiate
 from .jack_server import JackServer
 from .settings import RunOptions
-from .spawn import Spawned
+from .spawn import DSP, UI, Spawned
 from .terminal import Terminal
 from .wiring import Wiring
 
@@ -22,11 +24,22 @@ class Services:
         self.wiring = Wiring(self.server, terminal)
         self.listeners: set[Callable[[Message], None]] = set()
         self.on_program: Callable[[int], None] = lambda number: None
+        self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")
         self._tasks: set[asyncio.Task[Any]] = set()
 
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:
         """Start a DSP or a UI, under whatever tool the user has asked for."""
-        return Spawned(module, environment)
+        wrapper = self.options.wrap_ui if module == UI else self.options.wrap
+        words = command_of(wrapper, "--wrap") if wrapper else []
+        if self._gdb_for != module:
+            return Spawned(module, environment, words)
+
+        from .debugging.gdb_session import accompany
+
+        self._gdb_for = None  # There is only one terminal.
+        started = Spawned(module, {**environment, WAIT_VARIABLE: "1"}, words)
+        self.in_background(accompany(started.pid, steps_to_instantiate()))
+        return started
 
     def emit(self, event: str, name: str, /, **details: object) -> None:
         for listener in list(self.listeners):

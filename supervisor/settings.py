@@ -16,7 +16,6 @@ DEFAULT_HANG_TIMEOUT_MS = 250
 DEFAULT_CHECKPOINT_SECONDS = 5.0
 MAX_PROGRAMS = 128
 MAX_TAIL_SECONDS = 60
-MAX_RECORDER_SECONDS = 600
 
 
 class Mapping(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
@@ -62,8 +61,12 @@ class RunOptions(Struct, frozen=True):
     dump: bool = False
     gdb: Literal["dsp", "ui"] | None = None
     wrap: str | None = None
+    wrap_ui: str | None = None
+    watch: bool = False
+    flight_recorder: float = 0.0
+    core_dumps: bool = False
 
     @property
     def is_verbose(self) -> bool:
         """Nothing that the children print may be dropped."""
-        return self.trace or self.dump or bool(self.wrap)
+        return self.trace or self.dump or bool(self.wrap or self.wrap_ui)

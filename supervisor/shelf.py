@@ -42,19 +42,19 @@ class Shelf:
         with self.draft() as folder:
             return self.keep(pack(properties.items, folder, properties.folder))
 
+    def pin(self, state: PackedState | None) -> None:
+        self._pinned[state.digest if state else ""] += 1
+
+    def unpin(self, state: PackedState | None) -> None:
+        self._pinned -= Counter([state.digest if state else ""])
+
     @contextlib.contextmanager
     def pinned(self, state: PackedState | None) -> Iterator[None]:
-        digests = [state.digest] if state else []
-        self._pinned.update(digests)
+        self.pin(state)
         try:
             yield
         finally:
-            self._pinned -= Counter(digests)
-
-    def keep_for_good(self, properties: Properties) -> PackedState | None:
-        state = self.keep_properties(properties)
-        self._pinned.update([state.digest] if state else [])
-        return state
+            self.unpin(state)
 
     def tidy(self, in_use: Iterable[str]) -> None:
         wanted = {*in_use, *self._pinned}

@@ -17,23 +17,17 @@ class Spawned:
     """A child in its own process group, with a channel to us and its output on a pipe."""
 
     def __init__(
-        self,
-        module: str,
-        environment: Mapping[str, str],
-        wrapper: Sequence[str] = (),
-        *,
-        keep_terminal: bool = False,
+        self, module: str, environment: Mapping[str, str], wrapper: Sequence[str] = ()
     ) -> None:
         self.socket, theirs = socket.socketpair()
         self.output, output = output_pipe()
         command = [*wrapper, sys.executable, "-P", "-m", f"luma_supervise.{module}"]
-        actions: list[tuple[object, ...]] = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), _CHANNEL_FD)]
-        if not keep_terminal:
-            actions[:0] = [
-                (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
-                (os.POSIX_SPAWN_DUP2, output, 1),
-                (os.POSIX_SPAWN_DUP2, output, 2),
-            ]
+        actions: list[tuple[object, ...]] = [
+            (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
+            (os.POSIX_SPAWN_DUP2, output, 1),
+            (os.POSIX_SPAWN_DUP2, output, 2),
+            (os.POSIX_SPAWN_DUP2, theirs.fileno(), _CHANNEL_FD),
+        ]
         try:
             self.pid = os.posix_spawnp(
                 command[0],

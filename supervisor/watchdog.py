@@ -8,7 +8,6 @@ import weakref
 from dataclasses import dataclass
 
 from . import procfs
-from .crew import Crew
 from .dsp import Dsp
 from .keeper import Keeper
 
@@ -26,10 +25,9 @@ class _Record:
 
 
 class Watchdog:
-    def __init__(self, keeper: Keeper, crew: Crew, timeout: float) -> None:
+    def __init__(self, keeper: Keeper) -> None:
         self._keeper = keeper
-        self._crew = crew
-        self._timeout = timeout
+        self._crew = keeper.crew
         self._records: weakref.WeakKeyDictionary[Dsp, _Record] = weakref.WeakKeyDictionary()
         self._last_tick = time.monotonic()
         self._patient_until = 0.0
@@ -55,7 +53,7 @@ class Watchdog:
 
         record.stopped_ticks = record.stopped_ticks + 1 if is_stopped else 0
         record.faulted_ticks += dsp.vitals.faulted
-        if self._timeout and record.stopped_ticks * TICK_SECONDS >= self._timeout:
+        if 0 < self._crew.hang_timeout <= record.stopped_ticks * TICK_SECONDS:
             dsp.killed_for = "was stopped, and held up the audio"
             dsp.child.kill()
         elif record.faulted_ticks * TICK_SECONDS >= _DYING_SECONDS:

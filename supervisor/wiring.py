@@ -27,6 +27,10 @@ class Wiring:
         self._waiters: list[asyncio.Future[None]] = []
         self._unconfirmed: set[Wire] = set()
 
+    @property
+    def agent_pid(self) -> int | None:
+        return self._agent.pid if self._agent and self._agent.is_alive else None
+
     def wish(self, wires: list[Wire], *, only_if_absent: bool = False) -> None:
         """With `only_if_absent`, a wire whose ports both exist is left as it is found."""
         if only_if_absent:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cffi import FFI
 
-NAMES = ["shm", "lilv", "core", "ui"]
+NAMES = ["shm", "lilv", "core", "ui", "sndfile"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
 if os.environ.get("CI"):
     FLAGS.append("-Werror")
@@ -58,7 +58,10 @@ def core():
     return extension(
         "dsp_worker._core",
         "dsp_worker/core/core.cdef",
-        ["dsp_worker/core/jack/engine.h", "dsp_worker/core/fault.h", "dsp_worker/core/log.h"],
+        [
+            "dsp_worker/core/jack/engine.h",
+            *(f"dsp_worker/core/{name}.h" for name in ("fault", "log", "offline", "tape")),
+        ],
         ["dsp_worker/core/*.c", "dsp_worker/core/jack/*.c", "shm/*.c"],
         ["jack"],
     )
@@ -71,4 +74,10 @@ def ui():
         ["dlfcn.h", "ui_proc/core/core.h"],
         ["ui_proc/core/*.c", "shm/vitals.c"],
         ["x11"],
+    )
+
+
+def sndfile():
+    return extension(
+        "dsp_worker._sndfile", "dsp_worker/sndfile.cdef", ["sndfile.h"], libraries=["sndfile"]
     )

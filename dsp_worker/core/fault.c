@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #define HANG_SIGNAL (SIGRTMAX - 2)
@@ -19,10 +20,42 @@ static THREAD_LOCAL volatile bool unwinding;
 static Vitals* vitals;
 static int alarm_fd = -1;
 static pid_t owner;
+static const char* core_folder;
 
 // Static, because PipeWire prepares its audio thread inside the first cycle.
 static alignas(16) char stacks[MAX_STACKS][STACK_BYTES];
 static atomic_uint stacks_used;
+
+static _Noreturn void die_of(int number)
+{
+  sigset_t just_this;
+  sigemptyset(&just_this);
+  sigaddset(&just_this, number);
+  signal(number, SIG_DFL);
+  pthread_sigmask(SIG_UNBLOCK, &just_this, NULL);
+  raise(number);
+  _exit(1);
+}
+
+static void set_core_limit(bool allowed)
+{
+  struct rlimit limit = {0};
+  getrlimit(RLIMIT_CORE, &limit);
+  limit.rlim_cur = allowed ? limit.rlim_max : 0;
+  setrlimit(RLIMIT_CORE, &limit);
+}
+
+/// The copy holds none of JACK's sockets, so nobody waits while the kernel writes it out.
+static void dump_core(void)
+{
+  if (core_folder && _Fork() == 0) {
+    setsid();
+    sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
+    closefrom(0);
+    set_core_limit(chdir(core_folder) == 0);
+    die_of(vitals->cause == FAULT_SIGNAL ? vitals->signal : SIGABRT);
+  }
+}
 
 static void announce(void)
 {
@@ -43,6 +76,7 @@ static _Noreturn void handle(FaultCause cause, const siginfo_t* info)
     }
     if (first) {
       vitals_record_backtrace(vitals);
+      dump_core();
     }
   }
   unwinding = false;
@@ -56,17 +90,6 @@ static _Noreturn void handle(FaultCause cause, const siginfo_t* info)
   for (;;) {
     pause();
   }
-}
-
-static _Noreturn void die_of(int number)
-{
-  sigset_t just_this;
-  sigemptyset(&just_this);
-  sigaddset(&just_this, number);
-  signal(number, SIG_DFL);
-  pthread_sigmask(SIG_UNBLOCK, &just_this, NULL);
-  raise(number);
-  _exit(1);
 }
 
 static void on_signal(int number, siginfo_t* info, void* context)
@@ -115,6 +138,11 @@ void fault_reinstall(void)
   atexit(on_exit_call);
 }
 
+void fault_dump_core_in(const char* folder)
+{
+  core_folder = folder;
+}
+
 void fault_prepare_thread(void)
 {
   const unsigned index = atomic_fetch_add(&stacks_used, 1);
@@ -147,6 +175,7 @@ void fault_interrupt(pthread_t thread)
 void fault_die(void)
 {
   vitals_record_maps(vitals);
+  set_core_limit(false); // By now the stack that faulted is gone.
   if (vitals->cause == FAULT_SIGNAL) {
     die_of(vitals->signal);
   }

@@ -20,6 +20,8 @@ typedef struct {
 void fault_install(Vitals* vitals, int alarm);
 /// Takes the handlers back from a plugin that has installed its own.
 void fault_reinstall(void);
+/// Has each fault leave a core dump, made by a copy of the process while the fault is fresh.
+void fault_dump_core_in(const char* folder);
 /// Gives this thread a stack for the handlers, so that they survive its own stack's overflow.
 void fault_prepare_thread(void);
 

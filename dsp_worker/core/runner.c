@@ -98,6 +98,7 @@ bool runner_instantiate(Runner* runner)
   }
 
   const LV2_Descriptor* descriptor = runner->descriptor;
+  debugger_stop_before(descriptor->instantiate);
   PLUGIN_CALL("instantiate",
               runner->instance = descriptor->instantiate(descriptor, config->sample_rate,
                                                          config->bundle, runner->features.list));
@@ -170,6 +171,11 @@ void runner_set_period(Runner* runner, uint32_t frames)
     PLUGIN_CALL("options set", runner->options->set(runner->instance, change));
     worker_resume(runner->worker);
   }
+}
+
+void runner_set_tape(Runner* runner, TapeSlot slot, Tape* tape)
+{
+  runner->tapes[slot] = tape;
 }
 
 void runner_cleanup(Runner* runner)

@@ -45,6 +45,9 @@ typedef struct {
   const LV2_Feature* list[MAX_FEATURES + 1];
 } Features;
 
+typedef struct Tape Tape;
+typedef enum { TAPE_RECORDER, TAPE_TWIN, TAPE_COUNT } TapeSlot;
+
 typedef struct {
   RunnerConfig config;
   const Ports* ports;
@@ -63,6 +66,7 @@ typedef struct {
   float** signals;
   Sequence* sequences;
   PortList fired; ///< Triggers to reset after the next run
+  _Atomic(Tape*) tapes[TAPE_COUNT];
   char error[1024];
 } Runner;
 
@@ -76,6 +80,8 @@ void runner_activate(Runner* runner);
 void runner_settle(Runner* runner, uint32_t min_frames);
 /// Tells the plugin of a new usual block length, which is capped at the promised one.
 void runner_set_period(Runner* runner, uint32_t frames);
+/// May overlap the audio context, which can still be using the old tape for one more run.
+void runner_set_tape(Runner* runner, TapeSlot slot, Tape* tape);
 void runner_cleanup(Runner* runner);
 
 /// May overlap the audio context. Relative paths start at `folder`; new files go into `files`.

@@ -9,7 +9,7 @@ from click.shell_completion import CompletionItem, get_completion_class
 from ... import __version__
 from ...lv2.errors import LumaError
 from ..terminal import printable
-from . import browse, remote, run
+from . import authoring, browse, remote, run
 from .common import complete_plugins
 
 
@@ -69,5 +69,5 @@ def completion(shell: str) -> None:
     click.echo(kind(command_line, {}, "luma-supervise", "_LUMA_SUPERVISE_COMPLETE").source())
 
 
-for _command in (run.run, *browse.COMMANDS, *remote.COMMANDS):
+for _command in (run.run, *browse.COMMANDS, *remote.COMMANDS, *authoring.COMMANDS):
     command_line.add_command(_command)

@@ -7,6 +7,7 @@ import click
 
 from ...lv2.errors import LumaError
 from ...shm.channel import Message
+from .. import places, procfs
 from ..client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
 from ..status_text import describe_status
 from .common import complete_names, json_option, show, show_json
@@ -20,7 +21,10 @@ def statuses(name: str | None) -> list[Message]:
     for each in known_names() if name is None else [name]:
         try:
             with Connection(each) as connection:
-                result = connection.request("status", timeout=_STATUS_SECONDS)["result"]
+                if procfs.is_stopped(connection.pid) and procfs.tracer(connection.pid):
+                    result = _last_words(each)
+                else:
+                    result = connection.request("status", timeout=_STATUS_SECONDS)["result"]
         except (NotRunningError, NoAnswerError) as error:
             if name is not None:
                 raise
@@ -29,6 +33,14 @@ def statuses(name: str | None) -> list[Message]:
             continue
         found |= {one["name"]: one for one in (result if isinstance(result, list) else [result])}
     return list(found.values())
+
+
+def _last_words(name: str) -> list[Message]:
+    """What a supervisor noted down before a debugger stopped it."""
+    folder = places.runtime_folder(name)
+    if (members := folder / places.MEMBERS_FILE).exists():
+        return [each for one in members.read_text().splitlines() for each in _last_words(one)]
+    return [json.loads((folder / places.STATUS_FILE).read_bytes()) | {"state": "debugging"}]
 
 
 @click.command()

@@ -7,6 +7,13 @@ import click
 from .common import complete_plugins
 
 
+class FiniteRange(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        plain: Any = str(value).replace(",", ".")
+        number = super().convert(plain, param, ctx)
+        return number if number == number else self.fail("nan is not a number.", param, ctx)
+
+
 def _pairs(
     _: click.Context, option: click.Parameter, texts: tuple[str, ...]
 ) -> list[tuple[str, str]]:
@@ -49,15 +56,15 @@ preset_option = click.option(
     help="What is heard while no plugin plays [silence].",
 )  # fmt: skip
 @click.option(
-    "--hang-timeout", type=click.FloatRange(0, 3_600_000), metavar="MS",
+    "--hang-timeout", type=FiniteRange(0, 3_600_000), metavar="MS",
     help="Replace a plugin whose run() takes this long; 0 for never [250].",
 )  # fmt: skip
 @click.option(
-    "--checkpoint-interval", type=click.FloatRange(0, 86_400), metavar="SECONDS",
+    "--checkpoint-interval", type=FiniteRange(0, 86_400), metavar="SECONDS",
     help="Save the plugin's state at least this often; 0 for never [5].",
 )  # fmt: skip
 @click.option(
-    "--tail", type=click.FloatRange(0, 60), metavar="SECONDS",
+    "--tail", type=FiniteRange(0, 60), metavar="SECONDS",
     help="Let the old sound ring out for this long when a preset replaces it [0].",
 )  # fmt: skip
 @click.option("--fifo", metavar="PATH", help="Take commands from this named pipe.")
@@ -66,6 +73,15 @@ preset_option = click.option(
 @click.option("--hints", is_flag=True, help="Print some kill commands to try.")
 @click.option("--trace", is_flag=True, help="Show the plugin's trace log, and all that it prints.")
 @click.option("--dump", is_flag=True, help="Print the traffic between the UI and the DSP.")
+@click.option("--watch", is_flag=True, help="Reload the plugin whenever it is rebuilt.")
+@click.option("--gdb", type=click.Choice(["dsp", "ui"]), help="Start that process under gdb.")
+@click.option("--wrap", metavar="COMMAND", help="Run each DSP under a tool, such as valgrind.")
+@click.option("--wrap-ui", metavar="COMMAND", help="The same for each UI.")
+@click.option(
+    "--flight-recorder", type=FiniteRange(0, 600), default=0, metavar="SECONDS",
+    help="Put this much of the plugin's input into each crash report, for `replay`.",
+)  # fmt: skip
+@click.option("--core-dumps", is_flag=True, help="Let a plugin's crash leave a core dump.")
 def run(plugin: str, **options: Any) -> None:
     """Run a plugin or a rig."""
     from ..launch import launch

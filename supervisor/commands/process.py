@@ -96,3 +96,15 @@ async def stop(call: Call) -> Answer:
 async def quit_(call: Call) -> None:
     """End everything."""
     await call.rig.stop()
+
+
+@command("twin start|stop")
+async def twin(call: Call, action: str) -> Answer:
+    """Start a copy of the plugin to attach a debugger to, and show its pid; or end it."""
+    if action == "start":
+        pid = await call.host.twin.start()
+        return Answer(pid, str(pid))
+    if action != "stop":
+        raise LumaError(f"Usage: {COMMANDS['twin'].usage}")
+    await call.host.twin.stop()
+    return Answer()

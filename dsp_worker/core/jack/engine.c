@@ -103,6 +103,11 @@ void engine_start(Engine* engine, Runner* runner, bool own_values)
 void engine_pause(Engine* engine)
 {
   atomic_store(&engine->offered, NULL);
+  engine_await_idle(engine);
+}
+
+void engine_await_idle(const Engine* engine)
+{
   while (atomic_load(&engine->busy)) {
     usleep(200);
   }

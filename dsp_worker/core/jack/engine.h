@@ -66,6 +66,8 @@ void engine_keep_from_forks(const int* fds, uint32_t count);
 void engine_start(Engine* engine, Runner* runner, bool own_values);
 /// Takes the runner back. Blocks until the audio thread has let go of it.
 void engine_pause(Engine* engine);
+/// Blocks until any period that is being rendered just now is done.
+void engine_await_idle(const Engine* engine);
 bool engine_is_playing(const Engine* engine);
 
 /// Asks for the sound to move to another client between two cycles.

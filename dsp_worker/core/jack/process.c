@@ -1,4 +1,5 @@
 // JACK's process callback: what each period is for, and the order of a rendered one.
+#include "../tape.h"
 #include "cycle.h"
 
 #include <time.h>
@@ -51,8 +52,16 @@ static void publish_period(Engine* engine, const Period* period, uint64_t elapse
   atomic_store_explicit(&stage->load_permille, engine->load / 1000, memory_order_relaxed);
   atomic_store_explicit(&stage->last_cycle, period->cycle, memory_order_release);
   atomic_fetch_add_explicit(&stage->cycles, 1, memory_order_release);
-  atomic_fetch_add_explicit(&engine->config.vitals->played_frames, period->frames,
-                            memory_order_relaxed);
+}
+
+static void record_inputs(const Engine* engine, const Block* block)
+{
+  for (TapeSlot slot = 0; slot < TAPE_COUNT && engine->role == ROLE_PLAYING; ++slot) {
+    Tape* tape = engine->runner->tapes[slot];
+    if (tape) {
+      tape_record(tape, engine->runner, block->frames);
+    }
+  }
 }
 
 static void render(Engine* engine, const Period* period)
@@ -63,6 +72,9 @@ static void render(Engine* engine, const Period* period)
   }
   const bool playing = engine->role == ROLE_PLAYING;
   if (playing) {
+    // Counted first, so that a death in the very first run is still known as a player's.
+    atomic_fetch_add_explicit(&engine->config.vitals->played_frames, period->frames,
+                              memory_order_relaxed);
     transport_follow(engine, period);
     controls_collect(engine, period);
   }
@@ -73,6 +85,7 @@ static void render(Engine* engine, const Period* period)
     block.frames = runner_next_block(engine->runner, period->frames - block.offset);
     events_feed(engine, &block);
     mixer_feed(engine, &block);
+    record_inputs(engine, &block);
     if (runner_run(engine->runner, block.frames) && playing) {
       count_up(&engine->stage->state_changes);
     }

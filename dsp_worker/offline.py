@@ -1,0 +1,48 @@
+"""What render, replay and the twin share: a plugin that is not on JACK."""
+
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..lv2.errors import LumaError
+from ..lv2.model import Plugin
+from ..lv2.sound import Sound
+from ..shm.channel import Message
+from ..shm.child import show_as
+from ..shm.segment import Segment
+from ..shm.urids import Urids
+from ..shm.vitals import Vitals
+from ._core import lib
+from .instance import Instance
+from .port_table import make_port_table
+
+
+class Offline:
+    def __init__(self, setup: Message) -> None:
+        show_as(setup["role"], setup["name"])
+        self.segments = {name: Segment(fd) for name, fd in setup["fds"].items()}
+        self.plugin = msgspec.convert(setup["plugin"], Plugin)
+        self.urids = Urids(self.segments["urids"])
+        self.vitals = Vitals(self.segments["vitals"])
+        self._setup = setup
+        self._instances: list[Instance] = []
+        lib.fault_install(self.segments["vitals"].base, -1)
+
+    def instantiate(self, request: Message, *, live: bool, in_step: bool) -> Any:
+        """Returns the runner of a new instance that has loaded the request's sound."""
+        instance = Instance(
+            self.plugin,
+            make_port_table(self.plugin, request["sample_rate"]),
+            self.urids,
+            sample_rate=request["sample_rate"],
+            block_length=request["block_length"],
+            scratch=Path(self._setup["scratch"], str(len(self._instances))),
+            live=live,
+            trace=self._setup["trace"],
+        )
+        self._instances.append(instance)
+        instance.runner.in_step = in_step
+        if complaint := instance.load(msgspec.convert(request["sound"], Sound), 0):
+            raise LumaError(complaint)
+        return instance.runner

@@ -1,0 +1,149 @@
+"""Real gdb, in batch mode, on a plugin that is playing."""
+
+import json
+import os
+import shlex
+import shutil
+
+import pytest
+
+from harness import is_alive, wait_for
+from harness.building import FIXTURES, compile_c, fixture_plugins
+from harness.sandbox import COMMAND
+
+AMP = "urn:luma-test:amp"
+THROUGH = ["in=source:out", "out=sink:in"]
+
+
+class Gdb:
+    """Runs some commands, stays where they leave it until released, and then runs some more."""
+
+    def __init__(self, luma, before, after=("detach",)):
+        self._held = luma.root / "held"
+        hold = f"shell touch {self._held}; while [ -e {self._held} ]; do sleep 0.05; done"
+        steps = [*before, hold, *after]
+        self.options = ["-nx", "-batch", *(word for step in steps for word in ("-ex", step))]
+        self._luma = luma
+
+    def start(self, *command):
+        self.process, self._log = self._luma.spawn([*command, *self.options])
+        return self
+
+    def await_hold(self):
+        wait_for(self._held.exists, timeout=90)
+
+    def release(self):
+        self._held.unlink()
+        assert self.process.wait(60) == 0
+        return self._log.read_text()
+
+
+@pytest.fixture
+def luma(sandbox):
+    """Asynchronous, as a synchronous server stops for everybody when one client does."""
+    sandbox.jackd.start(period=2048, synchronous=False)
+    return sandbox
+
+
+@pytest.mark.parametrize("role", ["dsp", "spare", "supervisor"])
+def test_a_plain_gdb_is_safe(luma, amp, probe, role):
+    before = amp.status()
+    gdb = Gdb(luma, []).start("gdb", "-p", before[role]["pid"])
+    gdb.await_hold()
+    probe.advance(25)
+    assert json.loads(luma.cli("status", "amp", "--json").stdout)["state"] == "debugging"
+    probe.await_gain(0 if role == "dsp" else 0.5)
+    gdb.release()
+    probe.await_gain(0.5)
+    after = amp.await_spare()
+    assert (after["dsp"], after["spare"]) == (before["dsp"], before["spare"])
+
+
+def test_a_breakpoint_in_run_is_no_hang_and_frees_those_downstream(luma, amp, probe):
+    dsp = amp.status()["dsp"]
+    probe.connect("source:out", "sink:in2")
+    gdb = Gdb(luma, ["break amp.c:run", "continue", "next", "print frames"])
+    gdb.start(COMMAND, "debug", "amp", "--").await_hold()
+    probe.advance(25)
+    probe.await_gain(1, channel=1)
+    assert "$1 = 2048" in gdb.release()
+    probe.await_gain(0.5)
+    assert amp.status()["dsp"] == dsp
+
+
+def test_gdb_sees_a_fault_first_and_then_the_spare_takes_over(luma, amp, probe):
+    gdb = Gdb(luma, [f"shell {COMMAND} ctl amp set fault segv", "continue", "bt 2"], ["detach"])
+    gdb.start(COMMAND, "debug", "amp", "--").await_hold()
+    assert amp.status()["dsp"]["restarts"] == 0
+    assert "in commit_fault" in gdb.release()
+    amp.await_restarts(1)
+    probe.await_gain(0.5)
+
+
+def test_instantiate_can_be_stepped(luma, probe):
+    gdb = Gdb(luma, ["bt 1", "next"])
+    options = ["-n", "amp", "--gdb", "dsp", *(f"--connect={wire}" for wire in THROUGH)]
+    amp = luma.launch(
+        AMP, *options, name="amp", env={"LUMA_GDB": shlex.join(["gdb", *gdb.options])}
+    )
+    gdb.await_hold()
+    assert amp.status()["state"] == "debugging"
+    (luma.root / "held").unlink()
+    probe.await_gain(1)
+    assert "#0  instantiate (" in amp.output and "amp.c:" in amp.output
+
+
+def test_a_breakpoint_in_the_twin_costs_the_live_sound_nothing(luma, probe):
+    keeper = luma.start("urn:luma-test:keeper", wires=["out=sink:in", "control=source:midi"])
+    keeper.ctl("set", "level", 0.5)
+    probe.await_level(0.5)
+    steps = [
+        f"shell {COMMAND} ctl fx set save_fault 3",
+        "break keeper.c:run if *(float*)((Keeper*)handle)->base.ports[5] == 3",
+        "continue",
+        "print ((Keeper*)handle)->now.level",
+    ]
+    gdb = Gdb(luma, steps).start(COMMAND, "debug", "fx", "--twin", "--")
+    gdb.await_hold()
+    start = probe.advance()
+    assert (probe.audio(start, probe.advance(70)) == 0.5).all()
+    assert keeper.status()["state"] == "playing"
+    assert "$1 = 0.5" in gdb.release()
+    assert "luma-twin" not in {
+        open(f"/proc/{pid}/comm").read().strip() for pid in luma.descendants()
+    }
+
+
+def test_the_twin_hears_the_live_input_across_a_handover(luma, probe):
+    synth = luma.start("urn:luma-test:synth", wires=["midi=source:midi"])
+    twin = synth.ctl("twin", "start")
+    synth.await_spare()
+    synth.crash()
+    synth.await_spare()
+    probe.send_midi([0x90, 13, 100])
+    synth.await_output("the twin crashed with SIGSEGV in run()")
+    assert not is_alive(twin)
+
+
+def test_wrap(luma, probe):
+    amp = luma.start(AMP, "--wrap", "sh -c 'echo wrapped; \"$@\"; true' sh", wires=THROUGH)
+    amp.await_spare()
+    amp.await_output("[fx] wrapped")
+    amp.crash()
+    probe.await_gain(1)
+    assert "not installed" in luma.cli(AMP, "--wrap", "no-such-tool").stderr
+
+
+def test_a_plugin_built_with_address_sanitizer(luma, probe):
+    bundle = shutil.copytree(fixture_plugins() / "amp.lv2", luma.plugins / "amp.lv2")
+    compile_c(
+        [FIXTURES / "amp.lv2/amp.c"], bundle / "amp.so", "-shared", "-fPIC", "-fsanitize=address"
+    )
+    # Older sanitizers cannot cope with the address layouts of newer kernels.
+    amp = luma.start(AMP, "--wrap", f"setarch {os.uname().machine} -R", wires=THROUGH)
+    amp.await_spare()
+    probe.await_gain(1)
+    amp.ctl("set", "fault", "overrun")
+    amp.await_restarts(1)
+    amp.await_output("AddressSanitizer: heap-buffer-overflow")
+    probe.await_gain(1)

@@ -1,0 +1,204 @@
+"""render: a plugin from files to a file, with no JACK and no display."""
+
+import signal
+import subprocess
+
+import mido
+import numpy as np
+import pytest
+
+from harness import wait_for
+from harness.sandbox import COMMAND
+
+AMP = "urn:luma-test:amp"
+FRAMES = 40_001
+
+
+def sox(*args, **options):
+    return subprocess.run(
+        ["sox", "-D", *map(str, args)], check=True, capture_output=True, **options
+    ).stdout
+
+
+def make(path, channels=1, *encoding, frames=FRAMES, rate=44100):
+    """Noise that every format holds exactly."""
+    samples = (
+        np.random.default_rng(1).integers(-4000, 4000, (frames, channels)).astype(np.int16) * 4
+    )
+    sox("-t", "s16", "-r", rate, "-c", channels, "-", *encoding, path, input=samples.tobytes())
+    return samples / 32768
+
+
+def read(path):
+    channels = int(subprocess.check_output(["soxi", "-V0", "-c", path]))
+    return np.frombuffer(sox(path, "-t", "f64", "-")).reshape(-1, channels)
+
+
+def form(path):
+    return [
+        subprocess.check_output(["soxi", "-V0", flag, path]) for flag in ("-t", "-b", "-e", "-r")
+    ]
+
+
+@pytest.fixture
+def render(sandbox, monkeypatch):
+    monkeypatch.chdir(sandbox.home)
+
+    def render(*args, fails_with=None):
+        before = set(sandbox.home.glob("*"))
+        done = sandbox.cli("render", *args)
+        assert done.returncode == bool(fails_with), done.stderr
+        if fails_with:
+            assert fails_with in done.stderr
+            assert {path.name for path in set(sandbox.home.glob("*")) - before} <= {".cache"}
+        return done.stderr
+
+    return render
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("a.wav", []),
+        ("a.wav", ["-b", 24, "-t", "wavpcm"]),
+        ("a.wav", ["-b", 24]),
+        ("a.wav", ["-b", 32, "-e", "float"]),
+        ("a.flac", ["-b", 24]),
+        ("a.aiff", []),
+    ],
+)
+def test_the_output_keeps_the_inputs_format(render, name, encoding):
+    samples = make(name, 2, *encoding)
+    render(AMP, "-i", name, "-o", f"out {name}", "-c", "gain=0,5")
+    assert form(f"out {name}") == form(name)
+    assert read(f"out {name}") == pytest.approx(samples / 2, abs=1e-6)
+
+
+def test_another_format_on_request_and_clipping(render):
+    samples = make("a.wav")
+    assert "clipped" in render(
+        AMP, "-i", "a.wav", "-o", "b.flac", "--format", "pcm24", "-c", "gain=4"
+    )
+    assert form("b.flac")[:2] == [b"flac\n", b"24\n"]
+    assert read("b.flac") == pytest.approx(np.clip(samples * 4, -1, 1), abs=1e-6)
+    render(AMP, "-i", "a.wav", "-o", "c.flac", "--format", "float", fails_with="cannot hold")
+
+
+def test_the_same_samples_as_lv2apply(render):
+    plugin = "http://plugin.org.uk/swh-plugins/lowpass_iir"
+    make("a.wav")
+    render(plugin, "-i", "a.wav", "-o", "ours.wav", "-c", "cutoff=900", "-c", "stages=2")
+    subprocess.run(
+        [
+            "lv2apply",
+            "-i",
+            "a.wav",
+            "-o",
+            "theirs.wav",
+            "-c",
+            "cutoff",
+            "900",
+            "-c",
+            "stages",
+            "2",
+            plugin,
+        ],
+        check=True,
+    )
+    assert read("ours.wav").any() and np.array_equal(read("ours.wav"), read("theirs.wav"))
+
+
+def test_mono_feeds_both_sides_of_a_stereo_plugin(render):
+    samples = make("a.wav", 1, "-b", 24)
+    render("urn:zamaudio:ZamCompX2", "-i", "a.wav", "-o", "b.wav")
+    assert read("b.wav") == pytest.approx(np.hstack([samples, samples]), abs=1e-3)
+
+
+def test_latency_is_taken_out_and_a_tail_added(render):
+    samples = make("a.wav", 1, "-b", 32, "-e", "float")
+    delay = ["urn:luma-test:delay", "-i", "a.wav", "-c", "frames=20000", "--tail", 1]
+    render(*delay, "-o", "b.wav")
+    assert np.array_equal(read("b.wav"), np.vstack([-samples, np.zeros((44100, 1))]))
+    render(*delay, "-o", "c.wav", "--no-latency-compensation", "--block", 100)
+    assert np.array_equal(read("c.wav")[20000 : 20000 + FRAMES], -samples)
+
+
+def test_a_midi_file_is_played_to_the_frame(render):
+    track = [
+        mido.Message("note_on", note=64, velocity=90, time=480),
+        mido.MetaMessage("set_tempo", tempo=250_000),
+        mido.Message("note_on", note=64, velocity=0, time=480),
+    ]
+    mido.MidiFile(tracks=[mido.MidiTrack(track)]).save("a.mid")
+    render("urn:luma-test:synth", "-i", "a.mid", "-o", "b.wav", "--tail", 0.5)
+    assert np.array_equal(read("b.wav")[:, 0], np.repeat([0, 64 / 1024, 0], [24000, 12000, 24000]))
+    render(AMP, "-i", "a.mid", "-o", "c.wav", fails_with="no MIDI input")
+    with open("a.mid", "r+b") as file:
+        file.truncate(27)
+    render("urn:luma-test:synth", "-i", "a.mid", "-o", "c.wav", fails_with="truncated")
+
+
+def test_the_worker_runs_in_step(render):
+    render(
+        "urn:luma-test:keeper", "--preset", "Slow", "-c", "gain=0.5", "--tail", 0.1, "-o", "a.wav"
+    )
+    assert np.array_equal(read("a.wav"), np.tile([0.375, 0], (4800, 1)))
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.aiff"])
+def test_a_truncated_file(render, name):
+    make(name)
+    with open(name, "r+b") as file:
+        file.truncate(30_000)
+    render(AMP, "-i", name, "-o", "b.wav", fails_with="truncated")
+
+
+def test_failures_leave_no_output_and_the_input_alone(sandbox, render):
+    make("a.wav", 3)
+    (sandbox.home / "link.wav").symlink_to("a.wav")
+    (sandbox.home / "old.wav").write_text("precious")
+    original = (sandbox.home / "a.wav").read_bytes()
+    render(
+        "urn:zamaudio:ZamCompX2",
+        "-i",
+        "a.wav",
+        "-o",
+        "b.wav",
+        "--rate",
+        8000,
+        fails_with="44100 Hz",
+    )
+    render(
+        "http://drobilla.net/plugins/mda/Delay",
+        "-i",
+        "a.wav",
+        "-o",
+        "b.wav",
+        fails_with="3 channels",
+    )
+    render(AMP, "-i", "a.wav", "-o", "old.wav", "-c", "poison=1", fails_with="SIGSEGV in run()")
+    render(AMP, "-i", "a.wav", "-o", "link.wav", fails_with="never overwritten")
+    render(AMP, "-i", "old.wav", "-o", "b.wav", fails_with="cannot read")
+    render(AMP, "-i", "none.wav", "-o", "b.wav", fails_with="No such file")
+    render(AMP, "-i", "a.wav", "-o", "no/b.wav", fails_with="no folder")
+    assert (sandbox.home / "a.wav").read_bytes() == original
+    assert (sandbox.home / "old.wav").read_text() == "precious"
+
+
+def test_a_long_job_shows_progress_and_can_be_called_off(sandbox):
+    command = [
+        COMMAND,
+        "render",
+        "urn:luma-test:synth",
+        "--tail",
+        80000,
+        "--block",
+        1,
+        "-o",
+        "a.flac",
+    ]
+    process, log = sandbox.spawn(command)
+    wait_for(lambda: "rendering [" in log.read_text())
+    process.send_signal(signal.SIGTERM)
+    assert process.wait(20) == 1
+    assert not list(sandbox.home.glob("*a.flac*")) and not sandbox.descendants()
