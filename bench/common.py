@@ -32,8 +32,8 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def start_jalv(sandbox, uri, *args, name="jalv", program=("jalv", "-i"), **options):
-    process, _ = sandbox.spawn([*program, "-n", name, *args, uri], stdin=subprocess.PIPE, **options)
+def start_jalv(sandbox, uri, *, name="jalv", program=("jalv", "-i"), naming="-n", **options):
+    process, _ = sandbox.spawn([*program, naming, name, uri], stdin=subprocess.PIPE, **options)
     return process
 
 

@@ -48,7 +48,7 @@ class OfflineJob:
         self.folder = Path(self._temporary.name)
 
         environment = spawn.dsp_environment({}) | sanitizer_settings(plugin.binary)
-        started = spawn.Spawned(spawn.DSP, environment | ({WAIT_VARIABLE: "1"} if for_gdb else {}))
+        started = spawn.start(spawn.DSP, environment | ({WAIT_VARIABLE: "1"} if for_gdb else {}))
         self.pid = started.pid
         self._channel = Channel(started.socket)
         self._output = started.output

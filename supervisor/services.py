@@ -10,7 +10,7 @@ from ..shm.child import WAIT_VARIABLE
 from .debugging.tools import command_of, steps_to_instantiate
 from .jack_server import JackServer
 from .settings import RunOptions
-from .spawn import DSP, UI, Spawned
+from .spawn import DSP, UI, Spawned, start
 from .terminal import Terminal
 from .wiring import Wiring
 
@@ -32,12 +32,12 @@ class Services:
         wrapper = self.options.wrap_ui if module == UI else self.options.wrap
         words = command_of(wrapper, "--wrap") if wrapper else []
         if self._gdb_for != module:
-            return Spawned(module, environment, words)
+            return start(module, environment, words)
 
         from .debugging.gdb_session import accompany
 
         self._gdb_for = None  # There is only one terminal.
-        started = Spawned(module, {**environment, WAIT_VARIABLE: "1"}, words)
+        started = start(module, {**environment, WAIT_VARIABLE: "1"}, words)
         self.in_background(accompany(started.pid, steps_to_instantiate()))
         return started
 

@@ -1,5 +1,6 @@
 """Starts our child programs. It imports little, so that it can run before anything else has."""
 
+import atexit
 import os
 import signal
 import socket
@@ -11,6 +12,10 @@ UI = "ui_proc"
 WIRES = "supervisor.wire_agent"
 
 _CHANNEL_FD = 3
+_NOT_FOR_A_DSP = (
+    *("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORMTHEME", "SESSION_MANAGER"),
+    *("NOTIFY_SOCKET", "WATCHDOG_USEC"),
+)
 
 
 class Spawned:
@@ -42,6 +47,31 @@ class Spawned:
             os.close(output)
 
 
+_early: dict[str, tuple[Mapping[str, str], Spawned]] = {}
+
+
+def start_early(module: str, environment: Mapping[str, str]) -> None:
+    _early[module] = environment, Spawned(module, environment)
+    atexit.register(_discard_early, module)
+
+
+def start(module: str, environment: Mapping[str, str], wrapper: Sequence[str] = ()) -> Spawned:
+    """A child that was started early, if there is one just like this; or else a new one."""
+    if module in _early and _early[module][0] == environment and not wrapper:
+        return _early.pop(module)[1]
+    _discard_early(module)
+    return Spawned(module, environment, wrapper)
+
+
+def _discard_early(module: str) -> None:
+    if module in _early:
+        unused = _early.pop(module)[1]
+        os.kill(unused.pid, signal.SIGKILL)
+        os.waitpid(unused.pid, 0)
+        unused.socket.close()
+        os.close(unused.output)
+
+
 def output_pipe() -> tuple[int, int]:
     """It never blocks, so a plugin that prints from run() loses lines rather than periods."""
     return os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
@@ -50,7 +80,7 @@ def output_pipe() -> tuple[int, int]:
 def dsp_environment(jack_settings: Mapping[str, str]) -> dict[str, str]:
     """A DSP must not depend on the display, even if its plugin starts a toolkit."""
     environment = {**os.environ, **jack_settings, "QT_QPA_PLATFORM": "offscreen"}
-    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORMTHEME", "SESSION_MANAGER"):
+    for name in _NOT_FOR_A_DSP:
         environment.pop(name, None)
     return environment
 

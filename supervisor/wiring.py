@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import time
 
 from ..lv2.errors import LumaError
@@ -61,7 +60,7 @@ class Wiring:
     async def run(self) -> None:
         while True:
             settings = await self._server.reach()
-            started = spawn.Spawned(spawn.WIRES, {**os.environ, **settings})
+            started = spawn.start(spawn.WIRES, spawn.dsp_environment(settings))
             self._agent = agent = Child(
                 started.pid, started.socket, started.output, self._on_output, self._on_event
             )

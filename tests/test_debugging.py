@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -110,7 +111,7 @@ def test_a_breakpoint_in_the_twin_costs_the_live_sound_nothing(luma, probe):
     assert keeper.status()["state"] == "playing"
     assert "$1 = 0.5" in gdb.release()
     assert "luma-twin" not in {
-        open(f"/proc/{pid}/comm").read().strip() for pid in luma.descendants()
+        Path(f"/proc/{pid}/comm").read_text().strip() for pid in luma.descendants()
     }
 
 

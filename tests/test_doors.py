@@ -8,6 +8,7 @@ import re
 import select
 import socket
 import termios
+from pathlib import Path
 
 import pytest
 from pythonosc.osc_message import OscMessage
@@ -181,7 +182,7 @@ def test_osc(luma, probe):
         port = sock.getsockname()[1]
         assert "Cannot listen for OSC" in luma.cli(AMP, "--osc", port).stderr
     luma.start(AMP, "--osc", port, wires=THROUGH)
-    assert f"0100007F:{port:04X}" in open("/proc/net/udp").read()  # noqa: SIM115
+    assert f"0100007F:{port:04X}" in Path("/proc/net/udp").read_text()
 
     with socket.socket(type=socket.SOCK_DGRAM) as sock:
         sock.settimeout(30)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -67,7 +68,9 @@ def test_a_dsp_that_is_killed_or_stopped(amp, probe, number):
 
 def test_processes_show_their_role(amp):
     def names():
-        return [open(f"/proc/{amp.pid(role)}/comm").read().strip() for role in ("dsp", "spare")]
+        return [
+            Path(f"/proc/{amp.pid(role)}/comm").read_text().strip() for role in ("dsp", "spare")
+        ]
 
     assert names() == ["luma-dsp", "luma-spare"]
     amp.crash()

@@ -1,0 +1,260 @@
+"""What isolation costs, with each row measured beside jalv, alternating in one run.
+
+Usage: python bench/cost.py [--minutes N] [WORD...]; words select rows.
+"""
+
+import argparse
+import os
+import re
+import subprocess
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from common import (
+    THROUGH,
+    end,
+    family,
+    median,
+    print_table,
+    progress,
+    pss_megabytes,
+    start_jalv,
+    wire_when_there,
+)
+from instructions import host_instructions
+
+from harness import Sandbox, wait_for
+from harness.sandbox import SYSTEM_PLUGINS
+from luma_supervise.shm.block import ControlBlock
+from luma_supervise.shm.segment import Segment
+
+GAIN = "http://lv2plug.in/plugins/eg-amp"
+WITH_UI = "urn:zamaudio:ZamComp"
+PERIOD = 256
+ROUNDS = 9
+
+
+def jalv_in_line(sandbox, probe, **options):
+    jalv = start_jalv(sandbox, GAIN, name="fx", **options)
+    wire_when_there(probe, ("source:out", "fx:in"), ("fx:out", "sink:in"))
+    return jalv
+
+
+def ours_in_line(sandbox, *options):
+    ours = sandbox.start(GAIN, *options, wires=THROUGH)
+    if not options:
+        ours.await_spare()
+    return ours.process
+
+
+def alternate(probe, starters, measure, rounds=ROUNDS):
+    """The median for each way of starting a host, taking them in turn."""
+    results = [[] for _ in starters]
+    for _ in progress(range(rounds), "alternating"):
+        for found, start in zip(results, starters, strict=True):
+            process = start()
+            found.append(measure(process))
+            end(process)
+            wait_for(lambda: "fx:out" not in probe.ports())
+    return [median(found) for found in results]
+
+
+def transit(sandbox, probe):
+    def measure(_):
+        time.sleep(0.5)
+        return float(np.median(probe.transit_times(300))) / 1000
+
+    starters = [
+        lambda: jalv_in_line(sandbox, probe),
+        lambda: ours_in_line(sandbox, "--no-spare"),
+        lambda: ours_in_line(sandbox),
+    ]
+    jalv, alone, with_spare = alternate(probe, starters, measure)
+    yield "Upstream callback to downstream, no spare, µs", jalv, alone, "1.05"
+    yield "The same with a spare, µs", jalv, with_spare, "1.3"
+
+
+def first_audio(sandbox, probe):
+    def timed(path):
+        began = 0.0
+
+        def start(host):
+            nonlocal began
+            began = time.perf_counter()
+            return host(env={"LV2_PATH": path})
+
+        def measure(_):
+            # Both are wired from outside, as jalv has no option for it.
+            wire_when_there(probe, ("source:out", "fx:in"), ("fx:out", "sink:in"))
+            wait_for(lambda: probe.audio(probe.position - 1, probe.position).any(), pause=0.001)
+            return 1000 * (time.perf_counter() - began)
+
+        hosts = [
+            lambda env: start_jalv(sandbox, GAIN, name="fx", env=env),
+            lambda env: sandbox.launch(GAIN, "-n", "fx", name="fx", env=env).process,
+        ]
+        sandbox.cli("info", GAIN, env={"LV2_PATH": path})  # Makes the index
+        return alternate(probe, [lambda host=host: start(host) for host in hosts], measure, 15)
+
+    yield "Command to first audio, ms", *timed(SYSTEM_PLUGINS), "2"
+    multiply_bundles(sandbox.plugins, 9)
+    yield (
+        "The same with ten times the bundles, ms",
+        *timed(f"{SYSTEM_PLUGINS}:{sandbox.plugins}"),
+        "below 1",
+    )
+
+
+def multiply_bundles(folder, copies):
+    """Copies of every installed manifest, with URIs of their own."""
+    own_uri = re.compile(r"<(https?://|urn:)(?!lv2plug\.in/ns|www\.w3|usefulinc|xmlns)")
+    for manifest in Path(SYSTEM_PLUGINS).glob("*/manifest.ttl"):
+        text = manifest.read_text(errors="replace")
+        for number in range(copies):
+            bundle = folder / f"{number}-{manifest.parent.name}"
+            bundle.mkdir()
+            renamed = own_uri.sub(rf"<\g<1>copy{number}.", text)
+            (bundle / "manifest.ttl").write_text(renamed)
+
+
+def memory(sandbox, probe):
+    def measure(process):
+        time.sleep(1)
+        return pss_megabytes(family(process.pid))
+
+    starters = [
+        lambda: jalv_in_line(sandbox, probe, env={"LV2_PATH": SYSTEM_PLUGINS}),
+        lambda: ours_in_line(sandbox, "--no-spare"),
+        lambda: ours_in_line(sandbox),
+    ]
+    jalv, alone, with_spare = alternate(probe, starters, measure, 3)
+    yield "Memory (PSS), headless, no spare, MB", jalv, alone, "2"
+    yield "The same with a spare, MB", jalv, with_spare, ""
+
+
+def at_rest(sandbox, probe):
+    def busy_ns(pid):
+        tasks = Path(f"/proc/{pid}/task").glob("*/schedstat")
+        return sum(int(task.read_text().split()[0]) for task in tasks)
+
+    ours = ours_in_line(sandbox)
+    time.sleep(2)
+    before = busy_ns(ours.pid)
+    time.sleep(20)
+    yield "Supervisor's CPU at rest, % of a core", "", (busy_ns(ours.pid) - before) / 20e7, "0.3%"
+    dsp = next(
+        pid for pid in family(ours.pid) if Path(f"/proc/{pid}/comm").read_text() == "luma-dsp\n"
+    )
+    own = system_calls_per_cycle(probe, dsp)
+    end(ours)
+    jalv = jalv_in_line(sandbox, probe)
+    theirs = system_calls_per_cycle(probe, jalv.pid)
+    end(jalv)
+    yield "System calls per idle cycle, beyond JACK's wait and wake", theirs, own, "0"
+
+
+def system_calls_per_cycle(probe, pid):
+    def wakeups(task):
+        return int(
+            re.search(r"\nvoluntary_ctxt_switches:\s*(\d+)", (task / "status").read_text())[1]
+        )
+
+    time.sleep(1)
+    real_time = [
+        t for t in Path(f"/proc/{pid}/task").iterdir() if os.sched_getscheduler(int(t.name))
+    ]
+    audio_thread = max(real_time, key=wakeups).name
+    trace = subprocess.run(
+        ["timeout", "3", "strace", "-qq", "-p", audio_thread], capture_output=True, text=True
+    )
+    lines = trace.stderr.splitlines()[1:-1]
+    calls = Counter(
+        "wait" if "FUTEX_WAIT" in line else "wake" if "FUTEX_WAKE" in line else line
+        for line in lines
+    )
+    cycles = calls.pop("wait")
+    return round((calls.total() - cycles) / cycles, 2) + 0.0
+
+
+def ui_write(sandbox, probe):
+    """Writes as a UI does, into the segment that only UIs write."""
+    ours = sandbox.start("urn:luma-test:amp", "--no-spare", wires=THROUGH)
+    links = sorted(Path(f"/proc/{ours.pid('dsp')}/fd").iterdir(), key=lambda link: int(link.name))
+    _, _, ports, ui, _ = (
+        link for link in links if "/luma-" in os.readlink(link) and "shm" in os.readlink(link)
+    )
+    block = ControlBlock(*(Segment(os.open(link, os.O_RDWR)) for link in (ports, ui)))
+    probe.play("constant", 1)
+    delays = []
+    for gain in [2, 3] * 100:
+        before = probe.advance(1)
+        block.from_ui.send({2: gain})
+        current = probe.position
+        heard = probe.audio(before, probe.advance(4))[::PERIOD]
+        delays.append(int(np.argmax(heard == gain)) - (current - before) // PERIOD)
+    probe.play("ramp")
+    ours.stop()
+    yield "Cycles from a UI's write to run(), the most of 200", "", max(delays), "1"
+
+
+def instructions(*_):
+    yield (
+        "Host's instructions per cycle, 1,082 ports, UI open",
+        *map(host_instructions, ("jalv", "ours")),
+        "0.5",
+    )
+
+
+def xruns(minutes):
+    """On two servers at once, so that both meet the same noise."""
+    with Sandbox() as theirs, Sandbox() as ours:
+        probes = []
+        for sandbox in (theirs, ours):
+            sandbox.jackd.start(128, synchronous=False)
+            sandbox.use_display()
+            probes.append(probe := sandbox.probe())
+            if sandbox is ours:
+                sandbox.start(WITH_UI).await_status(lambda s: s["ui"] and s["spare"])
+            else:
+                start_jalv(sandbox, WITH_UI, program=["jalv.gtk3"], naming="--jack-name", name="fx")
+            wire_when_there(
+                probe, ("source:out", "fx:lv2_audio_in_1"), ("fx:lv2_audio_out_1", "sink:in")
+            )
+        time.sleep(5)
+        before = [probe.xruns for probe in probes]
+        for _ in progress(range(round(60 * minutes)), "counting xruns"):
+            time.sleep(1)
+        counts = [probe.xruns - count for probe, count in zip(probes, before, strict=True)]
+    yield f"Xruns in {minutes:g} minutes at 128 frames, UI open", *counts, "1"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("words", nargs="*", default=[""])
+    options = parser.parse_args()
+
+    def is_chosen(row):
+        return any(word in row.__name__ for word in options.words)
+
+    def measurements():
+        for row in filter(
+            is_chosen, (transit, first_audio, memory, at_rest, ui_write, instructions)
+        ):
+            with Sandbox() as sandbox:
+                sandbox.jackd.start(PERIOD, synchronous=False)
+                yield from row(sandbox, sandbox.probe())
+        if is_chosen(xruns):
+            yield from xruns(options.minutes)
+
+    rows = (
+        (name, jalv, ours, ours / jalv if jalv else "", target)
+        for name, jalv, ours, target in measurements()
+    )
+    print_table(["Measure", "jalv", "Ours", "Ratio", "Target, at most"], rows)
+
+
+if __name__ == "__main__":
+    main()

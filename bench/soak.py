@@ -1,0 +1,117 @@
+"""Hundreds of mixed faults on real plugins. State must be equal at the end, and nothing may grow.
+
+Usage: python bench/soak.py [--faults N]
+"""
+
+import argparse
+import os
+import random
+import signal
+import sys
+import time
+from pathlib import Path
+
+from common import family, print_table, progress, pss_megabytes
+
+from harness import Sandbox, wait_for
+
+RIG = """
+chain = ["source:midi", "sampler", "comp", "verb", "sink:in"]
+
+[plugins.sampler]
+uri = "http://lv2plug.in/plugins/eg-sampler"
+controls = { gain = -3.5 }
+
+[plugins.comp]
+uri = "urn:zamaudio:ZamComp"
+preset = "PoppySnare"
+
+[plugins.verb]
+uri = "http://calf.sourceforge.net/plugins/Reverb"
+controls = { decay_time = 0.7 }
+
+[plugins.synth]
+uri = "http://synthv1.sourceforge.net/lv2"
+controls = { DCF1_CUTOFF = 0.3 }
+"""
+SIGNALS = [signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGKILL, signal.SIGKILL]
+
+
+def inflict(member, rng):
+    before = member.await_spare()
+    dsp, spare = before["dsp"]["pid"], before["spare"]["pid"]
+    kind = rng.choices(["dsp", "spare", "both", "stop", "restart"], [12, 3, 2, 1, 2])[0]
+    if kind == "restart":
+        member.ctl("restart")
+    for pid in {"dsp": [dsp], "spare": [spare], "both": [spare, dsp]}.get(kind, []):
+        os.kill(pid, rng.choice(SIGNALS))
+    if kind == "stop":
+        os.kill(dsp, signal.SIGSTOP)
+    if kind == "spare":
+        member.await_status(lambda status: status["spare"] and status["spare"]["pid"] != spare)
+    else:
+        member.await_restarts(before["dsp"]["restarts"] + 1)
+
+
+def usage(sandbox, rig, members):
+    for member in members:
+        member.await_spare()
+    time.sleep(3)
+    pids = family(rig.process.pid)
+    maps = (line for pid in pids for line in Path(f"/proc/{pid}/maps").read_text().splitlines())
+    files = [file for top in (sandbox.state, sandbox.runtime) for file in top.rglob("*")]
+    return {
+        "processes": len(pids),
+        "supervisor's memory, MB": pss_megabytes(pids[:1]),
+        "all memory, MB": pss_megabytes(pids),
+        "descriptors": sum(len(os.listdir(f"/proc/{pid}/fd")) for pid in pids),
+        "segments": len({line.split()[5] for line in maps if "/dev/shm/luma-" in line}),
+        "files": len(files),
+        "disk, kB": sum(file.lstat().st_size for file in files) // 1024,
+    }
+
+
+def state_of(sandbox, rig, members):
+    for member in members:
+        member.ctl("save", sandbox.home / member.name)
+    saved = [(sandbox.home / member.name / "state.ttl").read_text() for member in members]
+    return [sorted(text.splitlines()) for text in saved], rig.ctl("wires")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=500)
+    faults = parser.parse_args().faults
+    rng = random.Random(1)
+    with Sandbox() as sandbox:
+        sandbox.jackd.start(256, synchronous=False)
+        probe = sandbox.probe()
+        (sandbox.home / "soak.toml").write_text(RIG)
+        rig = sandbox.launch("soak.toml", name="soak")
+        members = [rig.member(each["name"]) for each in rig.await_status(bool)]
+        for member in members:
+            member.await_spare()
+        time.sleep(2)
+        before = state_of(sandbox, rig, members)
+
+        # The first fifth fills the crash reports and other bounded stores to their limits.
+        marks = {}
+        for count in progress(range(1, faults + 1), "faults"):
+            inflict(rng.choice(members), rng)
+            if count in (faults // 5, faults):
+                marks[count] = usage(sandbox, rig, members)
+        is_equal = state_of(sandbox, rig, members) == before
+        start = probe.send_midi([0x90, 60, 100])
+        wait_for(lambda: probe.audio(start, probe.position).any(), "sound through the whole chain")
+
+    early, late = marks.values()
+    print_table(
+        ["", *(f"After {count} faults" for count in marks)],
+        ([key, early[key], late[key]] for key in early),
+    )
+    print(f"\nStates and wires at the end are {'equal' if is_equal else 'NOT equal'} to the first.")
+    sys.exit(not is_equal)
+
+
+if __name__ == "__main__":
+    main()
