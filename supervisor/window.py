@@ -60,7 +60,7 @@ class Window:
         elif ui and ui.is_outdated:
             host.services.in_background(self.reopen())
         elif ui:
-            ui.tell("new-instance")
+            ui.on_new_instance()
             host.services.in_background(self._learn_parameters())
 
     async def show(self, panel: bool = False) -> None:

@@ -20,7 +20,9 @@ from ..shm.channel import Message
 from ..shm.vitals import Vitals
 from . import procfs
 from .child import Child
+from .dsp import Dsp
 from .obituary import how_it_ended
+from .recovery import PROBATION_SECONDS
 from .watchdog import TICK_SECONDS
 from .window_guest import Guest
 from .window_launcher import Launcher
@@ -38,6 +40,7 @@ _LAST_WORDS_SECONDS = 0.3
 _HANG_SIGNAL = signal.SIGRTMAX - 2
 _EXIT_DISPLAY_LOST = 75
 _MOST_UNANSWERED = 16
+_MOST_VICTIMS = 2
 
 _Coordinate = Annotated[int, Meta(ge=-32768, le=32767)]
 _Length = Annotated[int, Meta(ge=1, le=32767)]
@@ -75,6 +78,8 @@ class UiProcess:
         self._unanswered = 0
         self._grabs: set[int] = set()
         self._told: dict[str, Value] = {}
+        self._greeted = host.crew.player, host.stage.counters.control_changes
+        self._victims = 0
         self._is_wrapped = launcher.is_wrapped
         self._child: Child | Guest
         if choice.in_process:
@@ -123,6 +128,19 @@ class UiProcess:
         if self.is_alive:
             self._unanswered += 1
             self._host.services.in_background(send())
+
+    def on_new_instance(self) -> None:
+        """The UI repeats its opening messages to each instance, unless they are what kills it."""
+        host = self._host
+        before, changes_before = self._greeted
+        self._greeted = host.crew.player, host.stage.counters.control_changes
+        is_suspect = before and self._greeted[1] == changes_before and _died_of_a_message(before)
+        self._victims = self._victims + 1 if is_suspect and self.choice.ui else 0
+        if self._victims < _MOST_VICTIMS:
+            self.tell("new-instance")
+        else:
+            self._farewell = Ending(Outcome.REFUSED, "the plugin crashes whenever it is open")
+            host.services.in_background(self.end())
 
     def tick(self) -> None:
         self._shown_ticks += self.is_shown
@@ -234,3 +252,9 @@ class UiProcess:
             by_outsider = bool(fault.sender) if fault else is_sent and not self._killed_for
         shown = self._shown_ticks * TICK_SECONDS if self.is_shown else None
         return Ending(Outcome.KILLED if by_outsider else Outcome.CRASHED, cause, shown)
+
+
+def _died_of_a_message(dsp: Dsp) -> bool:
+    fault = dsp.vitals.fault()
+    is_own_fault = fault is not None and not fault.sender
+    return is_own_fault and dsp.vitals.prompted and dsp.played < PROBATION_SECONDS

@@ -198,6 +198,14 @@ def test_the_ui_stays_open_through_a_dsp_crash(puppet, probe, desktop):
     assert running.pid("ui") == pid and puppet.lines("opened") == ["opened"]
 
 
+def test_a_ui_whose_messages_crash_the_plugin_gives_way_to_the_panel(puppet, probe):
+    running = puppet.launch(quirk="toxic")
+    running.await_output("the plugin crashes whenever it is open")
+    running.await_status(lambda status: (status["ui"] or {}).get("kind") == "panel")
+    assert running.await_spare()["dsp"]["restarts"] <= 3
+    probe.await_gain(0.5)
+
+
 def test_a_ui_that_is_still_starting_is_not_disturbed_by_a_dsp_crash(puppet):
     running = puppet.start()
     running.await_spare()
