@@ -1,4 +1,4 @@
-"""Counts the instructions that a host spends in JACK's callback outside the plugin, by callgrind."""
+"""Counts, by callgrind, what a host executes in JACK's callback outside the plugin."""
 
 import shlex
 import subprocess

@@ -1,4 +1,4 @@
-"""`render` beside lv2file and lv2apply: the same samples, and the time for ten minutes of stereo."""
+"""`render` beside lv2file and lv2apply: the samples, and the time for ten minutes of stereo."""
 
 import hashlib
 import os

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from .errors import LumaError, suggestion
+from .errors import LumaError, fold, suggestion
 from .graph import Graph, is_uri, text_of
 from .model import Preset
 from .uris import DOAP, LV2, PRESETS, RDF, RDFS, last_part
@@ -130,25 +130,23 @@ class Catalog:
         return sorted(found.values(), key=lambda entry: (entry.name.casefold(), entry.uri))
 
     def search(self, words: Iterable[str]) -> list[Entry]:
-        folded = [word.casefold() for word in words]
+        folded = [fold(word) for word in words]
         return [
             entry
             for entry in self.entries()
-            if all(
-                word in f"{entry.name} {entry.uri} {entry.category}".casefold() for word in folded
-            )
+            if all(word in fold(f"{entry.name} {entry.uri} {entry.category}") for word in folded)
         ]
 
     def find_plugin(self, text: str) -> str:
         """The URI that `text` stands for: itself, a whole name, or a unique part of either."""
         if self.has_plugin(text):
             return text
-        folded = text.strip().casefold()
+        folded = fold(text)
         entries = self.entries()
         matches = (
-            [each for each in entries if folded == each.name.casefold()]
+            [each for each in entries if folded == fold(each.name)]
             or [each for each in entries if folded == last_part(each.uri).casefold()]
-            or [each for each in entries if folded in each.name.casefold()]
+            or [each for each in entries if folded in fold(each.name)]
             or self.search(folded.split())
         )
         if len(matches) == 1:

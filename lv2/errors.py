@@ -1,4 +1,4 @@
-"""The one kind of error that is meant for people."""
+"""The one kind of error that is meant for people, and matching what they type."""
 
 from collections.abc import Iterable
 
@@ -7,10 +7,19 @@ class LumaError(Exception):
     """Its text names the cause and, where there is one, the fix."""
 
 
+def fold(text: str) -> str:
+    """Equal for texts that people would call the same, however their keyboard spells them."""
+    if not text.isascii():
+        import unicodedata
+
+        text = unicodedata.normalize("NFKC", text)
+    return " ".join(text.casefold().split())
+
+
 def suggestion(word: str, candidates: Iterable[str]) -> str:
     """A sentence, with a leading space, that offers the candidates nearest to `word`."""
     import difflib
 
-    by_folded = {candidate.casefold(): candidate for candidate in candidates}
-    near = difflib.get_close_matches(word.casefold()[:200], by_folded, n=3)
+    by_folded = {fold(candidate): candidate for candidate in candidates}
+    near = difflib.get_close_matches(fold(word[:200]), by_folded, n=3)
     return f" Did you mean {' or '.join(by_folded[each] for each in near)}?" if near else ""

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
-from ..shm.urids import Urids
 from ._lilv import ffi, lib
 from .errors import LumaError
 from .files import file_uri, path_of, read_text
@@ -78,7 +77,7 @@ class Graph:
     def texts(self, subject: Node | str, predicate: str) -> list[str]:
         """The objects as text, those in no particular language first."""
         nodes = self.objects(subject, predicate)
-        nodes.sort(key=lambda node: bool(lib.sord_node_get_language(node)))
+        nodes.sort(key=language_of)
         return [text_of(node) for node in nodes]
 
     def files_about(self, subject: Node | str) -> list[Path]:
@@ -105,36 +104,6 @@ class Graph:
         finally:
             lib.sord_iter_free(found)
 
-    def to_atom(self, node: Node, urids: Urids) -> tuple[int, bytes]:
-        """The type and body of the atom that a node stands for."""
-        if self._leads_back_to_itself(node):
-            raise LumaError("A value in the state contains itself.")
-        chunk = ffi.new("SerdChunk*")
-        forge = ffi.new("LV2_Atom_Forge*")
-        lib.lv2_atom_forge_init(forge, urids.map_feature)
-        sink, deref = (ffi.addressof(lib, f"sratom_forge_{name}") for name in ("sink", "deref"))
-        lib.lv2_atom_forge_set_sink(forge, sink, deref, chunk)
-        sratom = lib.sratom_new(urids.map_feature)
-        lib.sratom_read(sratom, forge, self._world, self._model, node)
-        lib.sratom_free(sratom)
-        if not chunk.len:
-            raise LumaError("A value in the state has no form that a plugin could read.")
-        atom = ffi.cast("LV2_Atom*", chunk.buf)
-        result = atom.type, ffi.buffer(atom + 1, min(atom.size, chunk.len - 8))[:]
-        lib.free(atom)
-        return result
-
-    def _leads_back_to_itself(self, node: Node) -> bool:
-        """sratom follows blank nodes by recursion, and would overflow the stack on a loop."""
-        waiting, seen = [node], set()
-        while waiting:
-            node = waiting.pop()
-            if node in seen:
-                return True
-            seen.add(node)
-            waiting += [row[2] for row in self.triples(node, None, None) if is_blank(row[2])]
-        return False
-
     def _node(self, term: Node | str | None) -> Node:
         if term is None:
             return ffi.NULL
@@ -147,6 +116,16 @@ class Graph:
 
 def text_of(node: Node) -> str:
     return os.fsdecode(ffi.string(lib.sord_node_get_string(node)))
+
+
+def datatype_of(node: Node) -> str:
+    datatype = lib.sord_node_get_datatype(node)
+    return text_of(datatype) if datatype else ""
+
+
+def language_of(node: Node) -> str:
+    language = lib.sord_node_get_language(node)
+    return os.fsdecode(ffi.string(language)) if language else ""
 
 
 def is_uri(node: Node) -> bool:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from ..shm.urids import Urids
 from .errors import LumaError
-from .files import path_of
-from .graph import Graph, Node, is_uri, text_of
+from .graph import Graph, text_of
 from .model import Plugin, Preset
 from .state import Properties, Property, State
-from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE
+from .turtle_atoms import read_atom
+from .uris import LV2, PRESETS, RDF, RDFS, STATE
 from .world import parse_literal
 
 
@@ -46,13 +46,13 @@ def read_preset(preset: Preset, plugin: Plugin, urids: Urids) -> State:
             owner = owners[0] if owners else "no plugin that it names"
             raise LumaError(f"{source} is for {owner}, not for {plugin.uri}.")
         controls = _controls(graph, preset.uri, source)
-        properties = _properties(graph, preset.uri, urids, os.path.dirname(source))
+        properties = _properties(graph, preset.uri, urids, source)
 
     has_settings = any(port.is_input for port in plugin.ports if port.kind == "control")
     if has_settings and not controls and not properties.items:
         raise LumaError(f"{source} holds no settings for '{preset.label}'. Was it cut short?")
     for path in properties.paths(urids):
-        if not path.exists():
+        if not os.path.exists(path):
             raise LumaError(
                 f"'{preset.label}' needs {os.path.realpath(path)}, which is missing. "
                 f"Put it back, or correct {source}."
@@ -67,7 +67,7 @@ def read_default_state(plugin: Plugin, urids: Urids) -> Properties:
     with Graph() as graph:
         for file in plugin.data_files:
             graph.read(Path(file), errors="replace")
-        return _properties(graph, plugin.uri, urids, plugin.bundle)
+        return _properties(graph, plugin.uri, urids, plugin.data_files[0])
 
 
 def _controls(graph: Graph, subject: str, source: str) -> dict[str, float]:
@@ -82,20 +82,12 @@ def _controls(graph: Graph, subject: str, source: str) -> dict[str, float]:
     return controls
 
 
-def _properties(graph: Graph, subject: str, urids: Urids, folder: str) -> Properties:
-    items = [
-        Property(urids.map(text_of(key)), *_value(graph, value, urids))
-        for state in graph.objects(subject, STATE + "state")
-        for _, key, value in graph.triples(state, None, None)
-    ]
-    return Properties(tuple(items), folder)
-
-
-def _value(graph: Graph, node: Node, urids: Urids) -> tuple[int, bytes]:
-    path = path_of(text_of(node)) if is_uri(node) else None
-    if path is None:
-        return graph.to_atom(node, urids)
-    # Other hosts save a link to the file. Follow it, or the plugin would not find the file's
-    # siblings, and our next save would depend on that one.
-    target = os.path.realpath(path) if os.path.islink(path) else path
-    return urids.map(ATOM + "Path"), os.fsencode(target) + b"\0"
+def _properties(graph: Graph, subject: str, urids: Urids, source: str) -> Properties:
+    items = []
+    for state in graph.objects(subject, STATE + "state"):
+        for _, key, value in graph.triples(state, None, None):
+            try:
+                items.append(Property(urids.map(text_of(key)), *read_atom(graph, value, urids)))
+            except LumaError as error:
+                raise LumaError(f"{source}: {text_of(key)}: {error}.") from error
+    return Properties(tuple(items), os.path.dirname(source))

@@ -1,21 +1,19 @@
 """Writes standard LV2 state bundles.
 
 lilv's writer overwrites in place, rounds floats to eight decimals and can delete the user's
-files, so the Turtle is written here and only the complex atoms are left to sratom.
+files, so the Turtle is written here.
 """
 
-import math
 import os
-import re
 from pathlib import Path
 
 from ..shm.urids import Urids
-from ._lilv import ffi, lib
-from .atoms import VALUE_TYPES, decode_value
+from .atoms import decode_value
 from .errors import LumaError
-from .files import escape_path, file_uri, path_of, write_atomically
+from .files import escape_path, path_of, write_atomically
 from .graph import Graph, text_of
 from .state import Property, State
+from .turtle_atoms import iri, quoted, write_atom
 from .units import shortest
 from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE, XSD
 
@@ -29,7 +27,6 @@ _PREFIXES = "".join(
         "xsd": XSD,
     }.items()
 )
-_XSD_TYPES = {"float": "float", "double": "double", "int": "int", "long": "long"}
 
 
 def check_destination(folder: Path, file_name: str, plugin_uri: str) -> None:
@@ -54,12 +51,12 @@ def check_destination(folder: Path, file_name: str, plugin_uri: str) -> None:
 
 def write_state(folder: Path, file_name: str, state: State, plugin_uri: str, urids: Urids) -> None:
     """Replacing the state file is the one step that changes what the folder means."""
-    about = f"\ta pset:Preset ;\n\tlv2:appliesTo {_iri(plugin_uri)}"
+    about = f"\ta pset:Preset ;\n\tlv2:appliesTo {iri(plugin_uri)}"
     statements = [about]
     if state.label:
-        statements.append(f"\trdfs:label {_quoted(state.label)}")
+        statements.append(f"\trdfs:label {quoted(state.label)}")
     statements += [
-        f"\tlv2:port [ lv2:symbol {_quoted(symbol)} ; pset:value {_decimal(value)} ]"
+        f"\tlv2:port [ lv2:symbol {quoted(symbol)} ; pset:value {_decimal(value)} ]"
         for symbol, value in state.controls.items()
     ]
     if state.properties.items:
@@ -74,52 +71,21 @@ def write_state(folder: Path, file_name: str, state: State, plugin_uri: str, uri
 
 
 def _statement(item: Property, folder: Path, urids: Urids) -> str:
-    key, type_uri = urids.unmap(item.key), urids.unmap(item.type)
-    if not key or not type_uri:
-        raise LumaError("The plugin saved a property whose key or type it never mapped.")
-    kind = VALUE_TYPES.get(type_uri)
-    value = decode_value(urids, item.type, item.body)
-    if kind == "path" and value:
-        path = Path(folder, str(value))
-        inside = path.is_relative_to(folder)
-        term = f"<{escape_path(path.relative_to(folder)) if inside else file_uri(path)}>"
-    elif kind == "path":
-        term = f'""^^<{ATOM}Path>'
-    elif kind == "string":
-        term = _quoted(str(value))
-    elif kind in _XSD_TYPES and isinstance(value, int | float) and math.isfinite(value):
-        term = f'"{value!r}"^^xsd:{_XSD_TYPES[kind]}'
-    else:
-        term = _by_sratom(item, urids)
-    return f"\t\t{_iri(key)} {term}"
-
-
-def _by_sratom(item: Property, urids: Urids) -> str:
-    """sratom writes only whole statements, so cut the object out of one."""
-    name = ffi.new("uint8_t[]", b"urn:x")
-    node = ffi.new("SerdNode*", lib.serd_node_from_string(lib.SERD_URI, name))
-    sratom = lib.sratom_new(urids.map_feature)
-    text = lib.sratom_to_turtle(
-        sratom, urids.unmap_feature, b"urn:base", node, node, item.type, len(item.body), item.body
+    key = urids.unmap(item.key)
+    if not key:
+        raise LumaError("The plugin saved a property whose key it never mapped.")
+    name = (
+        decode_value(urids, item.type, item.body) if item.type == urids.map(ATOM + "Path") else ""
     )
-    lib.sratom_free(sratom)
-    statement = os.fsdecode(ffi.string(text)) if text else ""
-    lib.free(text)
-    term = statement.split("<urn:x>", 2)[-1].strip().removesuffix(".").strip()
-    if not term:
-        raise LumaError(f"The plugin's property {urids.unmap(item.key)} cannot be written.")
-    return term
+    if name and (path := Path(folder, str(name))).is_relative_to(folder):
+        # Relative, so that the folder can be moved.
+        return f"\t\t{iri(key)} <{escape_path(path.relative_to(folder))}>"
+    try:
+        return f"\t\t{iri(key)} {write_atom((item.type, item.body), urids)}"
+    except LumaError as error:
+        raise LumaError(f"Nothing was saved: {key}: {error}.") from error
 
 
 def _decimal(value: float) -> str:
     text = repr(shortest(float(value)))
     return text.replace("e", ".0e") if "." not in text else text
-
-
-def _iri(uri: str) -> str:
-    return "<" + re.sub(r'[\x00-\x20<>"{}|^`\\]', lambda bad: f"%{ord(bad[0]):02X}", uri) + ">"
-
-
-def _quoted(text: str) -> str:
-    escaped = text.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
-    return '"' + re.sub(r"[\x00-\x1f]", lambda bad: f"\\u{ord(bad[0]):04X}", escaped) + '"'

@@ -4,7 +4,7 @@ import math
 import re
 import struct
 
-from .errors import LumaError, suggestion
+from .errors import LumaError, fold, suggestion
 from .model import Scale
 
 UNIT_SYMBOLS = {
@@ -43,7 +43,7 @@ _FAMILIES = (
 _SWITCH_WORDS = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_LARGEST_FLOAT = 3.4028234e38
+_LARGEST_FLOAT = 3.4028234663852886e38
 
 
 def as_float32(value: float) -> float:
@@ -99,8 +99,8 @@ def parse_value(typed: str | float, scale: Scale, name: str) -> float:
 
 
 def _read(typed: str, scale: Scale, name: str) -> float:
-    text = " ".join(typed.replace("\N{MINUS SIGN}", "-").casefold().split())
-    labels = {" ".join(point.label.casefold().split()): point.value for point in scale.points}
+    text = fold(typed).replace("\N{MINUS SIGN}", "-")
+    labels = {fold(point.label): point.value for point in scale.points}
     match = _NUMBER.fullmatch(text)
     # A bare number is a number, so that what `get` prints can always be set again.
     if text in labels and not (match and not match[2]):
@@ -123,7 +123,7 @@ def _read(typed: str, scale: Scale, name: str) -> float:
 
 
 def _convert(number: float, unit: str, scale: Scale, name: str) -> float:
-    own = scale.unit.casefold()
+    own = fold(scale.unit)
     if unit == own:
         return number
     if unit == "k":

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shutil
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -93,7 +94,9 @@ class Store:
     def read_urids(self) -> list[str | None]:
         file = self.folder / "urids.json"
         try:
-            return msgspec.convert(json.loads(file.read_bytes()), list[str | None])
+            uris = msgspec.convert(json.loads(file.read_bytes()), list[str | None])
+            os.fsencode("".join(filter(None, uris)))  # Each must be possible as bytes.
+            return uris
         except (OSError, ValueError, RecursionError) as error:
             raise LumaError(f"{file} is damaged ({error}). Start without --resume.") from error
 

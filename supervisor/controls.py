@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..lv2 import atoms
 from ..lv2.atoms import Value
-from ..lv2.errors import LumaError, suggestion
+from ..lv2.errors import LumaError, fold, suggestion
 from ..lv2.model import Parameter, Plugin, Port, Scale
 from ..lv2.sound import PackedState
 from ..lv2.units import as_float32, parse_value, shortest
@@ -42,10 +42,10 @@ class ControlNames:
         """By symbol, URI or index; failing that, by symbol or name in any letter case."""
         if control := self._by_symbol.get(name):
             return control
-        folded = name.strip().casefold()
+        folded = fold(name)
         matches = (
             [each for each in self._every if each.symbol.casefold() == folded]
-            or [each for each in self._every if each.name.casefold() == folded]
+            or [each for each in self._every if fold(each.name) == folded]
             or [each for each in (*self.inputs, *self.outputs) if str(each.index) == folded]
         )
         if len(matches) == 1:

@@ -147,6 +147,14 @@ class Keeper:
             else:
                 self._on_refusal(error)
             return True
+        except Exception:
+            if not self.has_played:
+                raise
+            # Out of memory or descriptors, perhaps. What plays must go on playing.
+            with self._services.surviving():
+                raise
+        await asyncio.sleep(1)
+        return True
 
     async def _step(self) -> bool:
         """Do the one thing that is most needed. Returns False if there is none."""

@@ -21,6 +21,7 @@ from .settings import Settings, Typed
 from .target import resolve
 
 CONTROL_PORT = "midi-control"
+_MAX_PORT_BYTES = 319
 
 
 @dataclass
@@ -106,11 +107,19 @@ def port_is_input(plugin: Plugin, symbol: str) -> bool:
     return ports[symbol]
 
 
+def check_port_name(port: str) -> None:
+    if (
+        not all(port.partition(":"))
+        or not port.isprintable()
+        or len(port.encode()) > _MAX_PORT_BYTES
+    ):
+        raise LumaError(f"'{port[:_MAX_PORT_BYTES]}' is no JACK port name. Write CLIENT:PORT.")
+
+
 def wire_for(name: str, plugin: Plugin, ours: str, theirs: str) -> Wire:
     """The wire between one of our ports, by symbol, and any JACK port."""
     public_name = places.jack_name(name)
     symbol = ours.removeprefix(f"{name}:")
-    if not all(theirs.partition(":")):
-        raise LumaError(f"'{theirs}' is no JACK port name. Write CLIENT:PORT, as jack_lsp does.")
+    check_port_name(theirs)
     port = f"{public_name}:{symbol}"
     return (theirs, port) if port_is_input(plugin, symbol) else (port, theirs)

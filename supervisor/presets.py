@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from ..lv2.catalog import Catalog, user_folder
-from ..lv2.errors import LumaError, suggestion
+from ..lv2.errors import LumaError, fold, suggestion
 from ..lv2.files import path_of
 from ..lv2.model import Plugin, Preset
 from ..lv2.sound import PackedState
@@ -23,16 +23,16 @@ MAX_LABEL_CHARACTERS = 200
 def find_preset(catalog: Catalog, plugin: Plugin, text: str, folder: Path | None = None) -> Preset:
     """By URI, label or path, or by a unique part of a label. A relative path starts at `folder`."""
     presets = catalog.presets(plugin.uri)
-    folded = text.strip().casefold()
+    folded = fold(text)
     path = Path(folder or "", os.path.expanduser(path_of(text) or text))
     matches = (
         [preset for preset in presets if preset.uri == text]
         or [preset for preset in presets if preset.label == text]
-        or [preset for preset in presets if preset.label.strip().casefold() == folded]
+        or [preset for preset in presets if fold(preset.label) == folded]
     )
     if not matches and text and os.path.exists(path):
         return find_saved_state(path)[0]
-    matches = matches or [each for each in presets if folded and folded in each.label.casefold()]
+    matches = matches or [each for each in presets if folded and folded in fold(each.label)]
     if len(matches) == 1:
         return matches[0]
 

@@ -180,7 +180,8 @@ class Rig:
             await asyncio.sleep(TICK_SECONDS)
             self._systemd.tick()
             for host in self.hosts.values():
-                host.tick()
+                with self.services.surviving():
+                    host.tick()
 
     def _on_chore_done(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():

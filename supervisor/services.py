@@ -1,7 +1,8 @@
 """What all the plugins of one supervisor share."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Mapping
+import contextlib
+from collections.abc import Callable, Coroutine, Iterator, Mapping
 from typing import Any
 
 from ..lv2.catalog import Catalog
@@ -44,6 +45,18 @@ class Services:
     def emit(self, event: str, name: str, /, **details: object) -> None:
         for listener in list(self.listeners):
             listener({"event": event, "name": name, **details})
+
+    @contextlib.contextmanager
+    def surviving(self) -> Iterator[None]:
+        """Ending the supervisor in good order would end the sound, so not even a bug may."""
+        try:
+            yield
+        except OSError as error:
+            self.terminal.warn_once(f"luma-supervise: {error}")
+        except Exception:
+            import traceback
+
+            self.terminal.warn_once(f"A bug in luma-supervise:\n{traceback.format_exc()}")
 
     def in_background(self, job: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
         """The event loop holds tasks only weakly."""

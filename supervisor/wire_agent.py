@@ -61,16 +61,19 @@ class _Agent:
         client.activate()
         wires = []
         for port in client.get_ports(is_output=True):
-            with contextlib.suppress(jack.JackError):
+            with contextlib.suppress(jack.JackError, UnicodeError):
                 wires += [(port.name, other.name) for other in client.get_all_connections(port)]
         return wires
 
     def _on_wire(self, one: Any, other: Any, connected: bool) -> None:
-        ends = (one, other) if one.is_output else (other, one)
-        self._outbox.put({"event": "wire", "ends": [end.name for end in ends], "on": connected})
+        # Another program may give its ports names that are not UTF-8. We must leave those be.
+        with contextlib.suppress(UnicodeError):
+            ends = [end.name for end in ((one, other) if one.is_output else (other, one))]
+            self._outbox.put({"event": "wire", "ends": ends, "on": connected})
 
     def _on_port(self, port: Any, registered: bool) -> None:
-        self._outbox.put({"event": "port", "name": port.name, "on": registered})
+        with contextlib.suppress(UnicodeError):
+            self._outbox.put({"event": "port", "name": port.name, "on": registered})
 
     def _rewire(self, request: Message) -> Message:
         for source, destination in request["cut"]:
@@ -95,7 +98,7 @@ class _Agent:
         """The port's own name, since `name` may be an alias, or None if there is no such port."""
         try:
             return str(self._client.get_port_by_name(name).name)
-        except jack.JackError:
+        except (jack.JackError, UnicodeError):
             return None
 
 

@@ -12,6 +12,7 @@ from .jack_server import JackServer
 from .patchbay import Patchbay, Wire
 from .terminal import Terminal
 
+MAX_WIRES = 2048
 _SYNC_PATIENCE_SECONDS = 3.0
 _RESTART_PAUSE_SECONDS = 0.2
 

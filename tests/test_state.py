@@ -3,6 +3,7 @@
 import os
 import resource
 import shutil
+import struct
 import subprocess
 
 import pytest
@@ -10,6 +11,11 @@ import pytest
 from harness import wait_for
 from harness.building import ROOT, built
 from harness.sandbox import CommandError
+from luma_supervise.lv2.catalog import Catalog
+from luma_supervise.lv2.describe import describe
+from luma_supervise.lv2.state_reader import find_saved_state, read_preset
+from luma_supervise.lv2.state_writer import write_state
+from luma_supervise.shm.urids import Urids
 
 KEEPER = "urn:luma-test:keeper"
 WIRES = ["out=sink:in", "out2=sink:in2"]
@@ -59,7 +65,7 @@ def test_a_real_sampler_takes_a_file(luma, probe):
 def test_a_preset_of_controls_resets_the_rest_and_keeps_the_process(amp, probe):
     assert [each["label"] for each in amp.ctl("presets")] == ["Quiet", "Très Loud"]
     pid = amp.pid("dsp")
-    amp.ctl("preset", "très", "loud")
+    amp.ctl("preset", "tre\N{COMBINING GRAVE ACCENT}s", "loud")
     probe.await_gain(2)
     amp.ctl("preset", "urn:luma-test:amp#quiet")
     probe.await_gain(0.25)
@@ -247,3 +253,18 @@ def test_numbers_survive_a_decimal_comma_locale(luma, probe):
     keeper.ctl("save", luma.home / "s")
     luma.start(luma.home / "s", name="second", wires=WIRES)
     assert probe.hears_level(0.375)
+
+
+def test_every_kind_of_atom_is_written_as_it_was_read(sandbox, monkeypatch):
+    monkeypatch.setenv("LV2_PATH", sandbox.environment["LV2_PATH"])
+    monkeypatch.setenv("HOME", str(sandbox.home))
+    plugin, urids = describe(Catalog(), KEEPER), Urids.create()
+    first = read_preset(find_saved_state(ROOT / "tests/samples/state.ttl")[0], plugin, urids)
+    bodies = {urids.unmap(item.key): item.body for item in first.properties.items}
+    float_type = urids.map("http://lv2plug.in/ns/ext/atom#Float")
+    assert bodies["urn:example:vector"] == struct.pack("=IIff", 4, float_type, 1e-12, 2)
+    assert bodies["urn:example:private"] == bytes([0, 1, 2])
+
+    write_state(sandbox.home, "state.ttl", first, KEEPER, urids)
+    second = read_preset(find_saved_state(sandbox.home)[0], plugin, urids)
+    assert set(second.properties.items) == set(first.properties.items) and len(bodies) == 9

@@ -4,6 +4,7 @@ from ...lv2.errors import LumaError
 from ..plan import wire_for
 from ..status import status_of
 from ..status_text import describe_status
+from ..wiring import MAX_WIRES
 from .registry import COMMANDS, Answer, Call, command
 
 
@@ -50,6 +51,8 @@ async def connect(call: Call, ours: str, theirs: str) -> Answer:
     """Wire one of the plugin's ports, by symbol, to a JACK port, now or when that appears."""
     wiring = call.rig.services.wiring
     wire = wire_for(call.host.name, call.host.plugin, ours, theirs)
+    if len(wiring.patchbay.wishes) >= MAX_WIRES:
+        raise LumaError(f"A rig can keep at most {MAX_WIRES} wires. Use `disconnect` first.")
     wiring.wish([wire])
     await wiring.sync()
     is_made = wiring.patchbay.is_present(wire)

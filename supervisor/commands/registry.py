@@ -109,8 +109,13 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
     if found.name != "status":
         for host in [call.target] if call.target else call.rig.hosts.values():
             host.recent_commands.append(shlex.join(words)[:200])
-    try:
-        return await found.handler(call, *arguments) or Answer()
-    except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        raise LumaError(f"{place}{error.strerror or error}.") from error
+    problem = "That met a bug in luma-supervise. The supervisor has printed the details."
+    with call.rig.services.surviving():
+        try:
+            return await found.handler(call, *arguments) or Answer()
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            problem = f"{place}{error.strerror or error}."
+        except LumaError as error:
+            problem = str(error)
+    raise LumaError(problem)

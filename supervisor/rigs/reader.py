@@ -20,8 +20,17 @@ from ...shm.urids import Urids
 from .. import places, settings
 from ..controls import ControlNames
 from ..patchbay import Wire
-from ..plan import CONTROL_PORT, Plan, SettingError, check_control, make_plan, port_is_input
+from ..plan import (
+    CONTROL_PORT,
+    Plan,
+    SettingError,
+    check_control,
+    check_port_name,
+    make_plan,
+    port_is_input,
+)
 from ..presets import find_preset
+from ..wiring import MAX_WIRES
 from .chain import chain_wires
 from .model import FORMAT_VERSION, MAX_PLUGINS, Cue, RigPlan, Scene
 
@@ -34,7 +43,7 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
     version: int = FORMAT_VERSION
     name: str | None = None
     plugins: dict[str, _Table] = {}
-    wires: list[tuple[str, str]] = []
+    wires: Annotated[list[tuple[str, str]], msgspec.Meta(max_length=MAX_WIRES)] = []
     chain: list[str | list[str]] = []
     control_from: list[str] = []
     scenes: dict[str, _Table] = {}
@@ -160,9 +169,8 @@ class _Reader:
     def _end(self, port: str, is_input: bool) -> tuple[str, bool | None]:
         """The port's name in JACK and, if it is ours, whether it is for MIDI."""
         client, _, symbol = port.partition(":")
-        if not client or not symbol or not port.isprintable():
-            raise LumaError(f"'{port}' is no port name. Write CLIENT:PORT.")
         if (plan := self._plans.get(client)) is None:
+            check_port_name(port)
             return port, None
         if port_is_input(plan.plugin, symbol) != is_input:
             kind = "an output" if is_input else "an input"

@@ -4,7 +4,7 @@ import asyncio
 import time
 from typing import TYPE_CHECKING
 
-from ...lv2.errors import LumaError, suggestion
+from ...lv2.errors import LumaError, fold, suggestion
 from ..host import Host
 from .model import Cue, Scene
 
@@ -25,8 +25,8 @@ class Scenes:
         self._wanted: Scene | None = None
 
     def find(self, name: str) -> Scene:
-        folded = {key.casefold(): scene for key, scene in self.by_name.items()}
-        if scene := self.by_name.get(name) or folded.get(name.casefold()):
+        folded = {fold(key): scene for key, scene in self.by_name.items()}
+        if scene := self.by_name.get(name) or folded.get(fold(name)):
             return scene
         hint = suggestion(name, self.by_name) or " `scenes` lists them."
         raise LumaError(f"There is no scene '{name}'.{hint}")

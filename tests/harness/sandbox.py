@@ -241,4 +241,4 @@ class Sandbox:
         logs = "".join(log.read_text(errors="replace") for log in sorted(self.root.glob("log-*")))
         shutil.rmtree(self.root)
         assert not strays, f"processes were left behind: {strays}\n{logs[-4000:]}"
-        assert "Traceback" not in logs, logs[-6000:]
+        assert "Traceback" not in logs, logs[logs.find("Traceback") :][:4000]
