@@ -32,6 +32,8 @@ class Window:
         self._restarts = 0
         self._places: dict[str | None, Place | None] = {}
         """By the URI of each UI that has been open. The panel has none."""
+        if host.settings.ui and os.environ.get("DISPLAY"):
+            asyncio.get_running_loop().call_soon(self._prepare)
 
     @property
     def pid(self) -> int | None:
@@ -46,8 +48,6 @@ class Window:
     def tick(self) -> None:
         if self._ui:
             self._ui.tick()
-        elif not self._has_begun and self._host.settings.ui and os.environ.get("DISPLAY"):
-            self._launcher.prepare()
 
     def on_new_instance(self) -> None:
         host, ui = self._host, self._ui
@@ -95,6 +95,11 @@ class Window:
     async def close(self) -> None:
         self._is_closed = True
         await self.hide()
+
+    def _prepare(self) -> None:
+        # If the rest of the host could not be built, its claim has been released by now.
+        if self._host.claim.folder.exists() and not self._has_begun:
+            self._launcher.prepare()
 
     def _start(self) -> None:
         self._is_shown.clear()
