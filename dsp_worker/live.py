@@ -87,11 +87,11 @@ class LiveDsp:
                 live=True,
                 trace=self.setup["trace"],
             )
-        elif lib.engine_is_playing(self._engine):
-            raise LumaError("it took over in the meantime")
 
         lib.engine_pause(self._engine)
         try:
+            if lib.engine_is_playing(self._engine):
+                raise LumaError("it took over in the meantime")
             complaint = self._instance.load(sound, request["warm_up_frames"])
         finally:
             self._resume()
@@ -192,6 +192,10 @@ class LiveDsp:
     def close(self) -> None:
         # With no server, closing a client can hang, and there is nobody to disturb.
         if not self._server_gone:
+            if any(port.midi and not port.is_input for port in self._plugin.ports):
+                # A player with nothing to run ends the notes that it has started.
+                lib.engine_pause(self._engine)
+                self._jack.await_wires(self._jack.client)
             self._jack.close()
         if self._instance and not (lib.fault_occurred() or self._has_guest):
             lib.engine_pause(self._engine)
@@ -201,14 +205,18 @@ class LiveDsp:
         """Returns whether the instance can go on at the new period."""
         if self._instance is None:
             return True
+        # In this order, so that the sound does not wait for a long job to finish.
+        lib.worker_pause(self._instance.runner.worker)
         lib.engine_pause(self._engine)
         lib.runner_set_period(self._instance.runner, self._jack.period)
         self._resume()
+        lib.worker_resume(self._instance.runner.worker)
         return bool(lib.runner_next_block(self._instance.runner, self._jack.period))
 
     def _resume(self) -> None:
-        if self._started and self._instance:
-            lib.engine_start(self._engine, self._instance.runner, self._own_values)
+        if self._started:
+            runner = self._instance.runner if self._instance else ffi.NULL
+            lib.engine_start(self._engine, runner, self._own_values)
 
 
 _PLAIN_EVENTS = (

@@ -5,7 +5,6 @@ into the state on saving, and out into this process's scratch folder on restorin
 depends on another, and no running plugin depends on a state.
 """
 
-import filecmp
 import os
 import shutil
 from collections.abc import Sequence
@@ -35,13 +34,13 @@ class StateIo:
         self._restores = 0
         self._restored_files: list[Path] = []
         self._offered: dict[int, tuple[Property, Any]] = {}
-        self._saving: _Saving | None = None
+        self._saving: Saving | None = None
 
     def save(self, files: Path, also_copy: Sequence[Path]) -> PackedState:
         """Save into the folder above `files`. Files below `also_copy` count as the plugin's."""
         roots = [self._scratch / "made", *self._restored_files, *also_copy]
         StateIo.current = self
-        self._saving = saving = _Saving(files, roots)
+        self._saving = saving = Saving(files, roots)
         status = lib.runner_save(
             self._runner,
             lib.on_store,
@@ -50,8 +49,9 @@ class StateIo:
             lib.on_saved_path,
         )
         self._saving = None
-        # Plugins report "no property" when they have nothing to save, such as no sample yet.
-        if status not in (lib.LV2_STATE_SUCCESS, lib.LV2_STATE_ERR_NO_PROPERTY):
+        # Some plugins report an error when they have nothing to save, such as no sample yet. Only
+        # the supervisor knows whether this one had something before.
+        if saving.items and status not in (lib.LV2_STATE_SUCCESS, lib.LV2_STATE_ERR_NO_PROPERTY):
             saving.problem = saving.problem or f"the plugin's save() reported {_words(status)}"
         if saving.problem:
             raise LumaError(saving.problem)
@@ -85,7 +85,7 @@ class StateIo:
 
     def _moved(self, item: Property, home: Path, copy: Path) -> Property:
         if item.type == self._urids.map(ATOM + "Path"):
-            path = Path(os.fsdecode(item.body.partition(b"\0")[0]))
+            path = home / os.fsdecode(item.body.partition(b"\0")[0])
             if any(path.is_relative_to(files) for files in own_files(home)):
                 body = os.fsencode(copy / path.relative_to(home)) + b"\0"
                 return Property(item.key, item.type, body, item.flags)
@@ -123,13 +123,14 @@ class StateIo:
         return self._saving.name_for(path) if self._saving else path
 
 
-class _Saving:
+class Saving:
     def __init__(self, files: Path, roots: list[Path]) -> None:
         self.items: dict[int, Property] = {}
         self.size = 0
         self.problem = ""
         self._files = files
         self._roots = roots
+        self._copies: dict[Path, Path] = {}
 
     def name_for(self, absolute: bytes) -> bytes:
         path = Path(os.fsdecode(absolute))
@@ -144,19 +145,20 @@ class _Saving:
         return absolute
 
     def _copy_in(self, root: Path, relative: Path) -> Path:
-        folder = self._files
-        while (folder / relative).exists():
-            if (root / relative).is_dir() or filecmp.cmp(root / relative, folder / relative, False):
-                return folder / relative
-            folder /= "other"
-        # A file in a folder of its own may need what lies beside it.
-        top = relative.parts[0]
-        folder.mkdir(parents=True, exist_ok=True)
-        if (root / top).is_dir():
-            shutil.copytree(root / top, folder / top, dirs_exist_ok=True)
-        else:
-            shutil.copyfile(root / top, folder / top)
-        return folder / relative
+        """A file in a folder of its own may need what lies beside it, so that goes too."""
+        source = root / relative.parts[0]
+        if source not in self._copies:
+            members = source.rglob("*") if source.is_dir() else [source]
+            self.size += sum(file.stat().st_size for file in members if file.is_file())
+            if self.size > MAX_STATE_BYTES:
+                raise OSError(f"the state would pass the limit of {MAX_STATE_BYTES >> 20} MB")
+            folder = self._files
+            while (folder / source.name).exists():
+                folder /= "other"
+            folder.mkdir(parents=True, exist_ok=True)
+            (shutil.copytree if source.is_dir() else shutil.copyfile)(source, folder / source.name)
+            self._copies[source] = folder
+        return self._copies[source] / relative
 
 
 def _words(status: int) -> str:

@@ -165,7 +165,11 @@ class _Writer:
         if depth > _MAX_NESTING:
             raise ValueError("it nests too deeply")
         kind = self._uri(type_urid)
-        if kind in VALUE_TYPES:
+        if (
+            kind in VALUE_TYPES
+            and kind != ATOM + "URI"
+            and (kind != ATOM + "String" or _is_text(body))
+        ):
             return self._simple(VALUE_TYPES[kind], decode_value(self._urids, type_urid, body))
         if kind == ATOM + "Chunk":
             return _base64(body)
@@ -180,11 +184,11 @@ class _Writer:
         return f"[ {' ; '.join(self._statements(kind, body, depth + 1))} ]"
 
     def _simple(self, kind: str, value: object) -> str:
-        if value is None or (kind in ("uri", "urid") and not value):
+        if value is None or (kind == "urid" and not value):
             return iri(RDF + "nil")
         if kind == "path":
             return f"<{file_uri(str(value))}>" if value else f'""^^<{ATOM}Path>'
-        if kind in ("string", "uri", "urid"):
+        if kind in ("string", "urid"):
             return quoted(str(value)) if kind == "string" else iri(str(value))
         if isinstance(value, bool):
             return str(value).lower()
@@ -237,6 +241,12 @@ class _Writer:
         if (uri := self._urids.unmap(urid)) is None:
             raise ValueError(f"it holds the URID {urid}, which was never mapped")
         return uri
+
+
+def _is_text(body: bytes) -> bool:
+    """Otherwise it would not read back the same, and is written as bytes."""
+    text = body.rstrip(b"\0")
+    return b"\0" not in text and text.decode(errors="ignore").encode() == text
 
 
 def _base64(data: bytes) -> str:

@@ -176,6 +176,8 @@ typedef struct {
   uint8_t controller[128];
   uint16_t bend;
   uint8_t pressure;
+  uint8_t program;
+  uint8_t deselected; ///< The parameter that `controller` selects has been closed since
   uint8_t used;
 } MidiChannelState;
 
@@ -286,7 +288,7 @@ typedef struct {
 /// A process's private view of the table, with the two LV2 features that lead to it.
 typedef struct {
   UridTable* table;
-  bool guarded; ///< Keep the table read-only between inserts, which then take a private lock
+  UridTable* hatch; ///< If guarded, a second mapping that is writable only during an insert
   LV2_URID_Map map;
   LV2_URID_Unmap unmap;
 } Urids;

@@ -54,7 +54,8 @@ static bool claim(_Atomic uint32_t* counter, size_t amount, uint32_t limit, uint
   return true;
 }
 
-static LV2_URID insert(UridTable* table, const char* uri)
+/// Writes through `table`, and searches through `view`, which maps the same memory.
+static LV2_URID insert(UridTable* table, const UridTable* view, const char* uri)
 {
   const size_t size = strlen(uri) + 1;
   uint32_t text = 0;
@@ -70,7 +71,7 @@ static LV2_URID insert(UridTable* table, const char* uri)
   _Atomic uint32_t* bucket = bucket_for(table, uri);
   LV2_URID first = atomic_load(bucket);
   do {
-    const LV2_URID rival = find_from(table, first, uri);
+    const LV2_URID rival = find_from(view, first, uri);
     if (rival) {
       atomic_store(&table->entries[index].text, 0);
       return rival;
@@ -80,12 +81,17 @@ static LV2_URID insert(UridTable* table, const char* uri)
   return index + 1;
 }
 
-static LV2_URID insert_guarded(UridTable* table, const char* uri)
+/// mprotect() pays for each resident page, so write through a mapping that is kept nearly empty.
+static LV2_URID insert_guarded(const Urids* urids, const char* uri)
 {
+  UridTable* table = urids->hatch;
   pthread_mutex_lock(&guard_lock);
   LV2_URID urid = 0;
   if (!mprotect(table, sizeof(*table), PROT_READ | PROT_WRITE)) {
-    urid = insert(table, uri);
+    urid = insert(table, urids->table, uri);
+    if (urid % 256 == 0) {
+      madvise(table, sizeof(*table), MADV_DONTNEED);
+    }
     mprotect(table, sizeof(*table), PROT_READ);
   }
   pthread_mutex_unlock(&guard_lock);
@@ -102,7 +108,7 @@ LV2_URID urids_map(const Urids* urids, const char* uri)
   if (known) {
     return known;
   }
-  return urids->guarded ? insert_guarded(table, uri) : insert(table, uri);
+  return urids->hatch ? insert_guarded(urids, uri) : insert(table, table, uri);
 }
 
 const char* urids_unmap(const Urids* urids, LV2_URID urid)
@@ -114,7 +120,7 @@ void urids_append(const Urids* urids, const char* uri)
 {
   uint32_t unused = 0;
   if (uri) {
-    insert(urids->table, uri);
+    insert(urids->table, urids->table, uri);
   } else {
     claim(&urids->table->count, 1, MAX_URIDS, &unused);
   }
@@ -132,5 +138,8 @@ static const char* unmap_feature(LV2_URID_Unmap_Handle handle, LV2_URID urid)
 
 void urids_open(Urids* urids, void* table, bool guarded)
 {
-  *urids = (Urids){table, guarded, {urids, map_feature}, {urids, unmap_feature}};
+  // From an old size of 0, mremap() maps the same memory a second time.
+  void* hatch = guarded ? mremap(table, 0, sizeof(UridTable), MREMAP_MAYMOVE) : NULL;
+  hatch = hatch == MAP_FAILED ? table : hatch;
+  *urids = (Urids){table, hatch, {urids, map_feature}, {urids, unmap_feature}};
 }

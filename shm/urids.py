@@ -36,7 +36,9 @@ class Urids:
         return int(self._view.table.count)
 
     def dump(self) -> list[str | None]:
-        return [self.unmap(urid) for urid in range(1, len(self) + 1)]
+        uris = enumerate(map(self.unmap, range(1, len(self) + 1)), 1)
+        # A writer that was killed may have left an entry that no look-up leads to.
+        return [uri if uri is not None and self.map(uri) == urid else None for urid, uri in uris]
 
 
 def _encode(uri: str) -> bytes:

@@ -1,5 +1,6 @@
 """Checkpoints in a folder. docs/checkpoints.md gives the format. Everything here blocks."""
 
+import contextlib
 import json
 import math
 import os
@@ -26,6 +27,16 @@ KEPT_REJECTS = 5
 _Item = TypeVar("_Item")
 
 
+class Given(msgspec.Struct, frozen=True):
+    """What a run was started with, to tell the user's later edits from changes made live."""
+
+    preset: str | None = None
+    controls: dict[str, Typed] = {}
+    midi: tuple[Mapping, ...] = ()
+    programs: tuple[str, ...] = ()
+    wires: tuple[Wire, ...] = ()
+
+
 class Checkpoint(msgspec.Struct, frozen=True):
     version: int
     plugin: str
@@ -35,11 +46,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
     midi: tuple[Mapping, ...] = ()
     programs: tuple[str, ...] = ()
     wires: tuple[Wire, ...] = ()
-    given: dict[str, Typed] = {}
-    """The controls, mappings, programs and wires that the run was started with."""
-    given_midi: tuple[Mapping, ...] = ()
-    given_programs: tuple[str, ...] = ()
-    given_wires: tuple[Wire, ...] = ()
+    given: Given = Given()
 
     def says_the_same(self, other: "Checkpoint") -> bool:
         return replace(other, number=self.number, time=self.time) == self
@@ -90,6 +97,13 @@ class Store:
             except (OSError, ValueError, RecursionError) as error:
                 problems.append(f"{file} is damaged ({error})")
         return sorted(checkpoints, key=lambda each: -each.number), problems
+
+    def last_given(self) -> Given | None:
+        """Without the cost of checking a state against its digest."""
+        for file in self.folder.glob("checkpoint-*.json"):
+            with contextlib.suppress(OSError, ValueError, RecursionError):
+                return msgspec.convert(json.loads(file.read_bytes()), Checkpoint).given
+        return None
 
     def read_urids(self) -> list[str | None]:
         file = self.folder / "urids.json"

@@ -7,19 +7,19 @@ to disk for --resume. A full disk therefore costs the mirror, and never a handov
 import asyncio
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..lv2.errors import LumaError
 from ..lv2.sound import PackedState
 from ..lv2.state import FILES_PREFIX
-from ..shm.urids import Urids
-from .checkpoint_store import Archive, Checkpoint, Store
+from .checkpoint_store import FORMAT_VERSION, Checkpoint, Store
 from .child import ChildGoneError
 from .dsp import Dsp
-from .keeper import Keeper
-from .shelf import Shelf
 from .tone import Tone
+
+if TYPE_CHECKING:
+    from .host import Host
 
 SETTLING_SECONDS = 0.2
 """After a sign of change, so that one checkpoint covers a burst."""
@@ -66,16 +66,7 @@ def worth_keeping(history: list[Checkpoint], proven: Checkpoint | None) -> list[
 
 
 class Checkpointer:
-    def __init__(
-        self,
-        keeper: Keeper,
-        shelf: Shelf,
-        archive: Archive,
-        urids: Urids,
-        interval: float,
-        describe: Callable[[Tone, int], Checkpoint],
-        warn: Callable[[str], None],
-    ) -> None:
+    def __init__(self, host: "Host") -> None:
         self.history: list[Checkpoint] = []
         """Newest first."""
         self.run: Store | None = None
@@ -84,15 +75,12 @@ class Checkpointer:
         """Write nothing to disk until something changes, so that --resume finds the last run."""
         self.mirrored: Checkpoint | None = None
         """The newest that is whole on disk."""
-        self.schedule = Schedule(interval)
-        self.live = Store(shelf.folder.parent)
-        self._keeper = keeper
-        self._shelf = shelf
-        self._archive = archive
-        self._urids = urids
-        self._saves_state = interval > 0
-        self._describe = describe
-        self._warn = warn
+        self.schedule = Schedule(host.settings.checkpoint_interval)
+        self.live = Store(host.claim.folder)
+        self._host = host
+        self._keeper = host.keeper
+        self._shelf = host.shelf
+        self._archive = host.opening.archive
         self._busy = asyncio.Lock()
         self._signs = (0, 0)
         self._proven: Checkpoint | None = None
@@ -107,17 +95,18 @@ class Checkpointer:
             self._signs = signs
             self.schedule.note_change(now)
         # While a crash is being blamed on settings, leave the older checkpoints alone.
-        is_calm = not self._busy.locked() and not self._keeper.recovery.strikes
+        is_calm = not self._busy.locked() and not self._keeper.judge.recovery.strikes
         return is_calm and self.schedule.is_due(now) and self._source() is not None
 
-    async def take(self) -> None:
+    async def take(self, *, patiently: bool = False) -> None:
+        """With `patiently`, wait for a plugin that is loading something, rather than try later."""
         async with self._busy:
             if (player := self._source()) is None:
                 return
             start = time.monotonic()
             self.schedule.begin(start)
             try:
-                tone = await self._capture(player)
+                tone = await self._capture(player, patiently)
             except ChildGoneError:
                 return
             self.schedule.end(time.monotonic() - start)
@@ -130,49 +119,75 @@ class Checkpointer:
             self._keeper.poke()
             await self._record(tone, player)
 
+    def describe(self, tone: Tone, number: int = 1) -> Checkpoint:
+        host = self._host
+        return Checkpoint(
+            FORMAT_VERSION,
+            host.plugin.uri,
+            number,
+            time.time(),
+            tone,
+            tuple(host.midi.mappings),
+            tuple(host.midi.programs),
+            tuple(host.services.wiring.wishes_of(host.crew.public_name)),
+            host.opening.given,
+        )
+
     async def reject(self, tone: Tone) -> Path:
         """Keep something that crashed the plugin, for its author."""
         store = self._archive.new_reject()
         with self._shelf.pinned(tone.state):
-            await asyncio.to_thread(store.write, self._describe(tone, 1), self._urids)
+            await asyncio.to_thread(store.write, self.describe(tone), self._host.urids)
         await asyncio.to_thread(self._archive.prune)
         return store.folder
+
+    def check_complete(self, saved: PackedState) -> None:
+        """A plugin that had a state, and now saves none, has failed to save."""
+        player = self._keeper.crew.player
+        before = self._keeper.present().state or (player and player.controls.default_state)
+        if before and before.keys and not saved.keys:
+            raise LumaError("the plugin's save() failed, or gave nothing")
 
     def _source(self) -> Dsp | None:
         keeper = self._keeper
         player = keeper.crew.player
         if player is None or keeper.is_switching or not keeper.is_current(player):
             return None
-        return player if player.played and not (player.vitals.faulted or player.is_held) else None
+        return (
+            player
+            if player.played and not (player.vitals.faulted or player.is_held or player.is_deaf)
+            else None
+        )
 
-    async def _capture(self, player: Dsp) -> Tone | None:
+    async def _capture(self, player: Dsp, patiently: bool) -> Tone | None:
         """None if this is no moment for a checkpoint."""
         before = self._keeper.present()
         state, parameters = before.state, player.controls.writable_parameter_values()
-        if player.has_state and self._saves_state:
+        if player.has_state and self._host.settings.checkpoint_interval:
             try:
-                if not (saved := await self._save(player, before)):
+                if not (saved := await self._save(player, patiently)):
                     return None
-                if saved.digest not in self._keeper.recovery.bad_states:
+                if saved.digest not in self._keeper.judge.recovery.bad_states:
                     state, parameters = saved, {}
             except ChildGoneError:
                 raise
             except (LumaError, OSError) as error:
-                self._warn(f"no checkpoint of the plugin's state: {error}.")
+                self._keeper.poke()
+                self._host.reporter.warn_once(f"no checkpoint of the plugin's state: {error}.")
         if self._source() is not player:
             return None
         return Tone(player.controls.lasting_values(), state, parameters)
 
-    async def _save(self, player: Dsp, before: Tone) -> PackedState | None:
+    async def _save(self, player: Dsp, patiently: bool) -> PackedState | None:
         with self._shelf.draft() as folder:
-            saved = await player.save(folder / FILES_PREFIX)
-            if saved and not saved.keys and before.state and before.state.keys:
-                raise LumaError("its save() gave nothing, so the last state stands")
+            saved = await player.save(folder / FILES_PREFIX, patiently=patiently)
+            if saved:
+                self.check_complete(saved)
             return saved and self._shelf.keep(saved)
 
     async def _record(self, tone: Tone, player: Dsp) -> None:
         self._prove(player)
-        checkpoint = self._describe(tone, self.history[0].number + 1 if self.history else 1)
+        checkpoint = self.describe(tone, self.history[0].number + 1 if self.history else 1)
         if self.history and checkpoint.says_the_same(self.history[0]):
             return
         is_first = not self.history
@@ -185,7 +200,7 @@ class Checkpointer:
             if not (is_first and self.spares_older_runs):
                 await asyncio.to_thread(self._mirror, self.history)
         except OSError as error:
-            self._warn(f"cannot write a checkpoint: {error.strerror or error}.")
+            self._host.reporter.warn_once(f"cannot write a checkpoint: {error.strerror or error}.")
 
     def _prove(self, player: Dsp) -> None:
         """A checkpoint counts as good once its plugin has played on from it."""
@@ -196,7 +211,7 @@ class Checkpointer:
 
     def _mirror(self, history: list[Checkpoint]) -> None:
         self.run = self.run or self._archive.new_run()
-        self.run.write(history[0], self._urids)
+        self.run.write(history[0], self._host.urids)
         self.run.keep_only(history)
         self.run.drop_states_but({each.tone.digest for each in history})
         self._archive.prune()
@@ -206,7 +221,7 @@ class Checkpointer:
         keeper = self._keeper
         tones = [
             keeper.tone,
-            *keeper.recovery.tried,
+            *keeper.judge.recovery.tried,
             *(checkpoint.tone for checkpoint in self.history),
             *(dsp.attempt for dsp in keeper.crew.members if dsp.is_loading),
             *(tone for dsp in keeper.crew.members for _, tone in dsp.past_tones),

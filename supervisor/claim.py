@@ -23,7 +23,7 @@ class Claim:
             except BlockingIOError:
                 os.close(self._fd)
                 raise NameTakenError(
-                    f"'{name}' is already running. Give this one another name with -n, "
+                    f"'{name}' is already running. Choose another name (-n), "
                     "or end that one with `luma-supervise stop`."
                 ) from None
             # The last owner may have removed the folder between our opening and our locking it.

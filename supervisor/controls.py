@@ -86,9 +86,10 @@ class ControlNames:
 
     def values_of(self, preset: Mapping[str, float]) -> dict[str, float]:
         """What a preset leaves out goes back to its default, so that it always sounds the same."""
-        return {
-            symbol: as_float32(preset.get(symbol, default))
-            for symbol, default in self.defaults().items()
+        return self.defaults() | {
+            port.symbol: as_float32(self.scale(port).clamp(preset[port.symbol]))
+            for port in self.inputs
+            if port.symbol in preset and not port.scale.trigger
         }
 
 
@@ -142,7 +143,15 @@ class Controls(ControlNames):
             if isinstance(control, Parameter):
                 self._send_atom(atoms.patch_set(self.urids, control, value))
                 self.parameter_values[control.uri] = value
-        self.send({each.symbol: float(value) for each, value in changes if isinstance(each, Port)})
+        # A trigger falls back by itself, and a release must not overwrite a press in the mailbox.
+        self.send(
+            {
+                each.symbol: float(value)
+                for each, value in changes
+                if isinstance(each, Port)
+                and not (each.scale.trigger and value == each.scale.default)
+            }
+        )
 
     def peek(self, control: Control) -> Value | None:
         """The last known value. A parameter has none until it is set or the plugin tells."""

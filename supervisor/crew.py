@@ -8,7 +8,7 @@ import asyncio
 import contextlib
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 import msgspec
@@ -20,7 +20,7 @@ from ..shm.urids import Urids
 from ..shm.vitals import Vitals
 from . import places, spawn
 from .adoption import Orphan
-from .child import ChildGoneError
+from .child import ChildGoneError, RefusedError
 from .controls import Controls
 from .debugging.tools import sanitizer_settings
 from .doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
@@ -51,6 +51,7 @@ class Crew:
         self.public_name = places.jack_name(name)
         self.stage = stage
         self.hang_timeout = settings.hang_timeout / 1000
+        self.is_disbanded = False
         self.members: list[Dsp] = []
         self.on_event: Callable[[Dsp, Message], None]
         self.on_death: Callable[[Dsp, bool], None]
@@ -78,10 +79,17 @@ class Crew:
         return any(dsp.client == client for dsp in self.members)
 
     async def hire(
-        self, controls: Controls, *, public: bool, successor: bool = False, on_trial: bool = False
+        self,
+        controls: Controls,
+        *,
+        public: bool = False,
+        successor: bool = False,
+        on_trial: bool = False,
     ) -> Dsp:
         """Start a process, and have it join JACK with its ports but no plugin."""
         environment = spawn.dsp_environment(await self._services.server.reach())
+        if self.is_disbanded:
+            raise LumaError(f"'{self.name}' is stopping")
         sanitizer = sanitizer_settings(controls.plugin.binary)
         started = self._services.spawn(spawn.DSP, environment | sanitizer)
         options = self._services.options
@@ -181,8 +189,10 @@ class Crew:
         """Returns whether there was anything to wire."""
         self.set_audible(dsp, True)
         has_wires = bool(self._services.wiring.wishes_of(self.public_name))
-        if has_wires:
-            await self._services.wiring.sync()
+        # What has no wires must not be given the sound, unless nothing else has it.
+        while has_wires and not await self._services.wiring.sync():
+            if not dsp.child.is_alive or (dsp is self.player and not dsp.played):
+                break
         return has_wires
 
     async def announce(self, dsp: Dsp) -> None:
@@ -217,7 +227,7 @@ class Crew:
         for dsp in self.members:
             if dsp is keep and dsp.is_started and not dsp.played:
                 self.stage.enter(dsp.pid)
-            elif dsp is not successor:
+            elif dsp is not successor and not dsp.is_on_trial:
                 self._retire_after(dsp, 0)
 
     def take_empty_stage(self, dsp: Dsp) -> None:
@@ -233,8 +243,16 @@ class Crew:
         # One that is loading would not hear us, and nobody downstream waits for it yet.
         await dsp.child.end(0 if dsp.is_loading and not dsp.is_started else self._quit_seconds)
 
-    async def dismiss(self, *, keep: Dsp | None = None) -> None:
-        leaving = [dsp for dsp in self.members if dsp is not keep]
+    @contextlib.asynccontextmanager
+    async def retiring_if_refused(self, dsp: Dsp) -> AsyncIterator[None]:
+        try:
+            yield
+        except RefusedError:
+            await self.retire(dsp)
+            raise
+
+    async def dismiss(self, *, but_for_trials: bool = False) -> None:
+        leaving = [dsp for dsp in self.members if not (but_for_trials and dsp.is_on_trial)]
         if self.stage.heir:
             self.stage.leave(self.stage.heir)
         for dsp in leaving:
@@ -260,7 +278,8 @@ class Crew:
         async def retire_when_faded() -> None:
             if dsp.played:
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(dsp.faded.wait(), tail + _PASS_SECONDS)
+                    async with asyncio.timeout(tail + _PASS_SECONDS):
+                        await dsp.faded.wait()
             await self.retire(dsp)
 
         # One that crashed on its way out is left to die, and to be reported.

@@ -6,12 +6,15 @@ import os
 import shutil
 import signal
 import socket
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
+from ..lv2.errors import LumaError
 from ..lv2.sound import PackedState
 from ..shm.channel import Message
 from ..shm.tape import Tape
@@ -23,6 +26,7 @@ from .obituary import how_it_ended
 from .recovery import Death
 from .tone import Tone, sound_of
 
+_SAVE_SECONDS = 60
 _WARM_UP_FRAMES = 2048
 """Enough silence for a plugin's smoothing to reach its control values."""
 
@@ -62,7 +66,9 @@ class Dsp:
         self.is_stand_in = False
         """It loads no plugin, and only holds the name and wires of one that has failed."""
         self.is_outdated = False
-        """It was promised a rate or period that no longer holds."""
+        """It must be replaced: it was promised a rate or period that no longer holds, say."""
+        self.is_deaf = False
+        """Its main thread is stuck in the plugin."""
         self.is_retired = False
         """Its end is our doing."""
         self.is_successor = False
@@ -113,10 +119,24 @@ class Dsp:
         complaint: str | None = reply["complaint"]
         return complaint
 
-    async def save(self, files: Path, also_copy: Sequence[str] = ()) -> PackedState | None:
-        """Save into the folder above `files`. None while the plugin is busy loading something."""
-        reply = await self.child.request("save", files=str(files), also_copy=list(also_copy))
-        return reply and msgspec.convert(reply["state"], PackedState)
+    async def save(
+        self, files: Path, also_copy: Sequence[str] = (), *, patiently: bool = False
+    ) -> PackedState | None:
+        """Save into the folder above `files`. None if the plugin is busy loading something."""
+        deadline = time.monotonic() + (_SAVE_SECONDS if patiently else 0)
+        while not (reply := await self._ask_to_save(files, also_copy)):
+            if time.monotonic() > deadline or self.is_retired or self.is_outdated:
+                return None
+        return msgspec.convert(reply["state"], PackedState)
+
+    async def _ask_to_save(self, files: Path, also_copy: Sequence[str]) -> Any:
+        try:
+            async with asyncio.timeout(_SAVE_SECONDS):
+                return await self.child.request("save", files=str(files), also_copy=list(also_copy))
+        except TimeoutError:
+            # It plays, but will answer nothing ever again.
+            self.is_outdated = self.is_deaf = not procfs.tracer(self.pid)
+            raise LumaError(f"the plugin's save() took more than {_SAVE_SECONDS} seconds") from None
 
     def hold(self, tone: Tone) -> None:
         self.tone = tone

@@ -2,12 +2,8 @@
 
 import asyncio
 import os
-import shutil
 import time
 from collections import deque
-
-import msgspec
-from msgspec.structs import replace
 
 from ..lv2.atoms import decode_value
 from ..lv2.errors import LumaError
@@ -16,12 +12,7 @@ from ..lv2.state import unpack
 from ..lv2.state_reader import read_default_state
 from ..lv2.support import atom_buffer_size
 from ..shm.block import ControlBlock
-from ..shm.stage import Stage
-from ..shm.urids import Urids
-from ..shm.vitals import Vitals
-from . import places, procfs
-from .adoption import Orphan, find_orphans
-from .checkpoint_store import FORMAT_VERSION, Archive, Checkpoint, Store, carry_over
+from . import procfs
 from .checkpointer import Checkpointer
 from .claim import Claim
 from .controls import USUAL_SAMPLE_RATE, Controls
@@ -33,6 +24,7 @@ from .dsp import Dsp
 from .keeper import Keeper
 from .librarian import Librarian
 from .midi_control import MidiControl
+from .opening import Opening
 from .patchbay import Wire
 from .plan import Plan
 from .plugin_log import PluginLog
@@ -43,13 +35,13 @@ from .tone import Tone
 from .watchdog import Watchdog
 from .window import Window
 
-_LAST_CHECKPOINT_SECONDS = 0.8
+_PARTING_SECONDS = 0.6
+"""For each of the last checkpoint and the last crash report, when we stop."""
 _COMMAND_PATIENCE_SECONDS = 120
 
 
 class Host:
     def __init__(self, plan: Plan, services: Services, claim: Claim) -> None:
-        """Nothing is started or changed yet, so an error here costs an orphan nothing."""
         self.plan = plan
         self.name = plan.name
         self.settings = plan.settings
@@ -61,38 +53,29 @@ class Host:
         self.has_values = asyncio.Event()
         """Set once the controls have their first values, so that a command may change them."""
         self.recent_commands: deque[str] = deque(maxlen=20)
-        self._archive = Archive(plan.name, plan.plugin.uri)
-        self._orphans = find_orphans(claim.folder, plan.name)
-        self._resumed: Store | None = None
-        if not self._orphans:
-            claim.empty()
-            shutil.rmtree(places.scratch_root(self.name), ignore_errors=True)
+
+        self.opening = Opening(self)
+        self.urids, self.stage = self.opening.urids, self.opening.stage
         self.shelf = Shelf(claim.folder / "states")
         self._reloader = Reloader(self) if services.options.watch else None
-        if self._orphans:
-            self._attach_memory(self._orphans)
+        if self.opening.adopted:
+            self.controls = self._controls_on(*self.opening.adopted)
+        elif self._reloader:
+            self.controls = self.make_controls(self._reloader.private_copy(plan.plugin))
         else:
-            self._create_memory()
+            self.controls = self.make_controls(plan.plugin)
 
         self.crew = Crew(self.name, self.settings, services, self.urids, self.stage, self.log)
-        self.keeper = Keeper(self, self.crew, services)
+        self.keeper = Keeper(self, self.crew)
+        self.judge = self.keeper.judge
         self.reporter = Reporter(self)
+        self.checkpointer = Checkpointer(self)
         self.coroner = Coroner(self)
         self.twin = Twin(self)
         self.librarian = Librarian(self)
         self.midi = MidiControl(self)
         self.window = Window(self)
-        self.checkpointer = Checkpointer(
-            self.keeper,
-            self.shelf,
-            self._archive,
-            self.urids,
-            self.settings.checkpoint_interval,
-            self.describe,
-            self.reporter.warn_once,
-        )
         self._watchdog = Watchdog(self.keeper)
-        self._preset = self.librarian.read(plan.preset) if plan.preset else None
         self._cycles = -1
         self._wishes: set[Wire] = set()
 
@@ -102,46 +85,31 @@ class Host:
 
     @property
     def state(self) -> str:
-        keeper, player = self.keeper, self.crew.player
-        if self.is_debugged:
+        keeper, player, members = self.keeper, self.crew.player, self.crew.members
+        others = (self.window.pid, self.services.wiring.agent_pid, os.getpid())
+        if any(procfs.tracer(pid) for pid in (*(dsp.pid for dsp in members), *others) if pid):
             return "debugging"
-        if (player is None or player.is_retired) and not self.services.server.is_running:
+        if (player is None or player.is_retired) and self.services.server.is_missed:
             return "waiting-for-jack"
-        if keeper.failure:
+        if self.judge.failure:
             return "failed"
         if not keeper.has_played:
             return "starting"
-        crashing = any(
-            dsp.played and dsp.is_dying and not dsp.is_retired for dsp in self.crew.members
-        )
-        return "recovering" if keeper.is_recovering or crashing or player is None else "playing"
-
-    @property
-    def is_debugged(self) -> bool:
-        pids = [dsp.pid for dsp in self.crew.members] + [
-            self.window.pid,
-            self.services.wiring.agent_pid,
-            os.getpid(),
-        ]
-        return any(procfs.tracer(pid) for pid in pids if pid)
+        is_crashing = any(dsp.played and dsp.is_dying and not dsp.is_retired for dsp in members)
+        return "recovering" if keeper.is_recovering or is_crashing or player is None else "playing"
 
     async def run(self) -> None:
         """Raises LumaError if the plugin cannot be started; otherwise runs until cancelled."""
-        if self._orphans:
-            self._adopt()
-        else:
-            self._resume()
+        self.opening.begin()
         await self.keeper.run()
 
     async def stop(self) -> None:
         """Call once run() has been cancelled."""
+        self.crew.is_disbanded = True
         closing = asyncio.create_task(self.window.close())
-        await self.checkpoint()
+        await self.last_checkpoint()
         await asyncio.gather(
-            closing,
-            self.crew.dismiss(),
-            self.twin.end(),
-            self.coroner.finish(_LAST_CHECKPOINT_SECONDS),
+            closing, self.crew.dismiss(), self.twin.end(), self.coroner.finish(_PARTING_SECONDS)
         )
         if self._reloader:
             self._reloader.close()
@@ -149,7 +117,7 @@ class Host:
 
     def tick(self) -> None:
         self._watchdog.tick()
-        self.keeper.tick()
+        self.judge.tick()
         self.window.tick()
         self.controls.read_reports()
         self.reporter.tick()
@@ -166,23 +134,30 @@ class Host:
         if cycles == before and self.crew.player and not self.services.server.is_running:
             self.services.in_background(self.keeper.lose_server())
 
+    def on_playing(self) -> None:
+        self.reporter.on_playing()
+        self.window.on_new_instance()
+        self.twin.on_new_instance()
+
+    async def await_values(self) -> None:
+        """A control has no value, and perhaps no range, until JACK's sample rate is known."""
+        while not self.has_values.is_set():
+            if self.services.server.is_missed or self.crew.is_disbanded:
+                raise self._not_playing()
+            await asyncio.sleep(0.005)
+
     async def playing(self) -> Dsp:
         """The player, once there is one that can take requests under its own name."""
         deadline = time.monotonic() + _COMMAND_PATIENCE_SECONDS
         while True:
             state, player = self.state, self.crew.player
-            if (
-                player
-                and player.played
-                and not player.is_held
-                and state in ("playing", "debugging")
-            ):
+            is_stuck = self.crew.is_disbanded or (player and player.is_held)
+            if is_stuck or state in ("failed", "waiting-for-jack") or time.monotonic() > deadline:
+                raise self._not_playing()
+            if player and player.played and state in ("playing", "debugging"):
                 has_name = player.client == self.crew.public_name and player.is_announced
                 if has_name or self.settings.tail or self.keeper.has_given_up_name:
                     return player
-            is_held = bool(player and player.is_held)
-            if state in ("failed", "waiting-for-jack") or is_held or time.monotonic() > deadline:
-                raise LumaError(f"'{self.name}' is not playing; its state is '{state}'.")
             await asyncio.sleep(0.005)
 
     async def applied(self) -> None:
@@ -202,25 +177,24 @@ class Host:
         unknown = {each.uri for each in self.plugin.parameters} - controls.parameter_values.keys()
         if unknown and (state := self.keeper.present().state):
             for item in unpack(state):
-                uri, value = (
-                    self.urids.unmap(item.key),
-                    decode_value(self.urids, item.type, item.body),
-                )
-                if uri in unknown and uri is not None and value is not None:
+                uri = self.urids.unmap(item.key) or ""
+                if (
+                    uri in unknown
+                    and (value := decode_value(self.urids, item.type, item.body)) is not None
+                ):
                     controls.saved_parameter_values[uri] = value
 
     async def restart(self) -> None:
         self.refuse_while_debugging()
-        if self.keeper.failure:
-            self.keeper.retry_now()
+        if self.judge.failure:
+            self.judge.retry_now()
             return
         await self.playing()
-        await self.checkpoint()
         try:
             await self.keeper.switch(None)
         except LumaError as error:
             raise LumaError(f"Cannot restart: {error}. The old instance plays on.") from error
-        self.keeper.restarts += 1
+        self.judge.restarts += 1
         await self.playing()
 
     def refuse_while_debugging(self) -> None:
@@ -228,10 +202,15 @@ class Host:
             raise LumaError("That would replace a process that is being debugged. Detach first.")
 
     async def checkpoint(self) -> None:
-        """Take one now, but do not wait long for it."""
+        """Take one now, of all that has been asked of the plugin so far."""
         await self.applied()
-        taking = self.services.in_background(self.checkpointer.take())
-        await asyncio.wait([taking], timeout=_LAST_CHECKPOINT_SECONDS)
+        await asyncio.shield(self.services.in_background(self.checkpointer.take(patiently=True)))
+
+    async def last_checkpoint(self) -> None:
+        """The same, but do not wait long for it."""
+        await asyncio.wait(
+            [self.services.in_background(self.checkpoint())], timeout=_PARTING_SECONDS
+        )
 
     def note_change(self) -> None:
         """For what belongs in a checkpoint, but changes without the DSP's knowing."""
@@ -240,59 +219,12 @@ class Host:
     def history(self) -> list[Tone]:
         return [checkpoint.tone for checkpoint in self.checkpointer.history]
 
-    def first_tone(self) -> Tone:
-        """Asked for once the sample rate is known, since some ranges depend on it."""
-        controls, given = self.controls, dict(self.settings.controls)
-        host_defaults = {
-            port.symbol: port.scale.default
-            for port in controls.host_inputs
-            if not port.scale.trigger
-        }
-        tone = Tone({})
-        if self.checkpointer.history:
-            resumed = self.checkpointer.history[0]
-            tone = resumed.tone
-            # The same command line again should continue. Only a value that is new overrides.
-            given = {key: value for key, value in given.items() if resumed.given.get(key) != value}
-        elif self._preset:
-            tone = self.librarian.tone_of(self._preset)
-            self.librarian.label = self._preset.label
-        self._preset = None
-
-        changes = [controls.parse(name, typed, self.plan.folder) for name, typed in given.items()]
-        tone = replace(tone, controls=controls.defaults() | host_defaults | tone.controls)
-        tone = tone.with_changes(changes)
-        controls.set([change for change in changes if change[0].scale.trigger])
-        controls.parameter_values.update(tone.parameters)
-        self.midi.publish()
-        self.has_values.set()
-        return tone
-
-    def on_playing(self) -> None:
-        self.reporter.on_playing()
-        self.window.on_new_instance()
-        self.twin.on_new_instance()
-
-    def on_control_midi(self) -> None:
-        self.midi.on_messages(self.controls.take_control_midi())
-
-    def _create_memory(self) -> None:
-        if self.services.options.resume:
-            self._resumed = next(iter(self._archive.runs()), None)
-        # With the same numbers for the same URIs, a state's bytes mean what they did.
-        self.urids = Urids.create(self._resumed.read_urids() if self._resumed else ())
-        self.stage = Stage.create()
-        plugin = self.plan.plugin
-        self.controls = self.make_controls(
-            self._reloader.private_copy(plugin) if self._reloader else plugin
-        )
-
     def make_controls(self, plugin: Plugin, like: Controls | None = None) -> Controls:
         """For a new build. If its ports are those of `like`, it shares that one's block."""
         if like and like.plugin.ports == plugin.ports:
-            return self._controls_on(like.block, plugin, like.sample_rate)
+            return self._controls_on(plugin, like.block, like.sample_rate)
         block = ControlBlock.create(len(plugin.ports), atom_buffer_size(plugin))
-        controls = self._controls_on(block, plugin, like.sample_rate if like else USUAL_SAMPLE_RATE)
+        controls = self._controls_on(plugin, block, like.sample_rate if like else USUAL_SAMPLE_RATE)
         controls.reset({port.symbol: controls.scale(port).default for port in controls.inputs})
         return controls
 
@@ -301,79 +233,12 @@ class Host:
         self.controls = controls
         self.midi.publish()
 
-    def _controls_on(self, block: ControlBlock, plugin: Plugin, sample_rate: float) -> Controls:
+    def _controls_on(self, plugin: Plugin, block: ControlBlock, sample_rate: float) -> Controls:
         controls = Controls(plugin, block, self.urids)
         controls.sample_rate = sample_rate
         controls.default_state = self.shelf.keep_properties(read_default_state(plugin, self.urids))
         self.shelf.pin(controls.default_state)
         return controls
 
-    def _attach_memory(self, orphans: list[Orphan]) -> None:
-        self.stage = Stage(orphans[0].segments["stage"])
-        lead = max(orphans, key=lambda orphan: orphan.description["pid"] == self.stage.player)
-        plugin = msgspec.convert(lead.description["setup"]["plugin"], Plugin)
-        if plugin.uri != self.plan.plugin.uri:
-            raise LumaError(
-                f"'{self.name}' is already running {plugin.name}, without a supervisor. "
-                "Give this one another name with -n, or end that one with `luma-supervise stop`."
-            )
-        self.urids = Urids(lead.segments["urids"])
-        block = ControlBlock(lead.segments["ports"], lead.segments["ui"])
-        self.controls = self._controls_on(block, plugin, lead.description["sample_rate"])
-
-    def _adopt(self) -> None:
-        history, _ = self.checkpointer.live.read()
-        self._continue_from(history)
-        self.keeper.tone = history[0].tone if history else Tone({})
-        for orphan in self._orphans:
-            self.crew.adopt(
-                orphan, self.controls, Vitals(orphan.segments["vitals"]), self.keeper.tone
-            )
-        self._orphans.clear()
-        self.midi.publish()
-        self.has_values.set()
-        self.reporter.say("adopted the plugin that was still playing.")
-
-    def _resume(self) -> None:
-        checkpointer = self.checkpointer
-        history, problems = self._resumed.read() if self._resumed else ([], [])
-        for problem in problems:
-            self.reporter.warn_once(f"{problem}.")
-        if history:
-            checkpointer.run = self._resumed
-            for checkpoint in history:
-                checkpointer.live.write(checkpoint, None)
-            history = checkpointer.live.read()[0]
-            self.reporter.say(f"resuming from the checkpoint of {time.ctime(history[0].time)}.")
-        elif self.services.options.resume:
-            self.reporter.say("there is no checkpoint to resume from.")
-        self._continue_from(history)
-        is_blank = not (history or self.settings.controls or self.plan.preset)
-        checkpointer.spares_older_runs = is_blank and bool(self._archive.runs())
-
-    def _continue_from(self, history: list[Checkpoint]) -> None:
-        self.checkpointer.history = history
-        wires = self.plan.wires
-        if history:
-            # To leave --connect off a command line is not to ask for a wire's removal.
-            given = history[0].given_wires if wires or self.plan.is_from_file else ()
-            wires = carry_over(history[0].wires, given, wires)
-            self.midi.resume(history[0])
-        # With no supervisor to notice, the user may have cut a wire that we still wish for.
-        self.services.wiring.wish(wires, only_if_absent=bool(self._orphans))
-
-    def describe(self, tone: Tone, number: int) -> Checkpoint:
-        return Checkpoint(
-            FORMAT_VERSION,
-            self.plugin.uri,
-            number,
-            time.time(),
-            tone,
-            midi=tuple(self.midi.mappings),
-            programs=tuple(self.midi.programs),
-            wires=tuple(self.services.wiring.wishes_of(self.crew.public_name)),
-            given=self.settings.controls,
-            given_midi=self.settings.midi,
-            given_programs=self.settings.programs,
-            given_wires=tuple(self.plan.wires),
-        )
+    def _not_playing(self) -> LumaError:
+        return LumaError(f"'{self.name}' is not playing; its state is '{self.state}'.")

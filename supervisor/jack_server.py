@@ -23,14 +23,19 @@ class JackServer:
         self.kind = self.kind or jack_probe.find_server()
         return self.kind is not None and jack_probe.is_running(self.kind)
 
+    @property
+    def is_missed(self) -> bool:
+        """There is no server, and we are not about to start one."""
+        return not self.is_running and not self._is_ours and bool(self.kind or self._wait)
+
     async def reach(self) -> dict[str, str]:
         """Wait for the server, and return the environment that leads a child to it."""
         async with self._searching:
             if not self.is_running:
-                if self._is_ours or not (self.kind or self._wait):
-                    await self._start_our_own()
-                else:
+                if self.is_missed:
                     await self._await_server()
+                else:
+                    await self._start_our_own()
         return jack_probe.settings_for(self.kind or "jackd")
 
     async def finish_starting(self) -> None:

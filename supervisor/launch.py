@@ -1,6 +1,7 @@
 """From the command line's options to a rig that plays."""
 
 import asyncio
+import resource
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     run_options = RunOptions(overrides=_overrides(options), **shared)
     _check_tools(run_options)
     welcome_debuggers()
+    _allow_many_descriptors()
     read = _read_rig if is_rig_file(plugin) else _rig_of_one
     plan = read(catalog, plugin, options, run_options.overrides)
     if options["check"]:
@@ -44,6 +46,12 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         asyncio.run(play())
     finally:
         terminal.close()
+
+
+def _allow_many_descriptors() -> None:
+    """Each plugin takes some twenty, and the usual limit is a thousand."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
 
 
 def _check_tools(options: RunOptions) -> None:

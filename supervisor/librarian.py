@@ -21,7 +21,9 @@ from .tone import Tone
 if TYPE_CHECKING:
     from .host import Host
 
-_LOADING_PATIENCE_SECONDS = 60
+
+class OvertakenError(LumaError):
+    pass
 
 
 class Librarian:
@@ -31,6 +33,7 @@ class Librarian:
         self._host = host
         self._origins: set[str] = set()
         """Saves of other hosts that were loaded, whose files a new save must not depend on."""
+        self._wanted: object = None
         self._one_at_a_time = asyncio.Lock()
 
     def all(self) -> list[Preset]:
@@ -47,7 +50,8 @@ class Librarian:
         """Blocks."""
         state = read_preset(preset, self._host.plugin, self._host.urids)
         folder = Path(state.properties.folder)
-        if not Path(self._host.plugin.bundle).is_relative_to(folder) and os.access(folder, os.W_OK):
+        is_a_save = (folder / presets.STATE_FILE).exists() or folder.name.endswith(".preset.lv2")
+        if is_a_save and (folder / "manifest.ttl").exists():
             self._origins.add(str(folder))
         return state
 
@@ -58,14 +62,20 @@ class Librarian:
     async def load(self, preset: Preset, changes: Sequence[tuple[Control, Value]] = ()) -> None:
         """`changes` go on top, and those of the plugin's ports are heard together with it."""
         host = self._host
+        # Of the presets that are asked for while one loads, only the last counts.
+        self._wanted = request = object()
+        host.keeper.abandon_trials()
         async with self._one_at_a_time:
+            self._check_wanted(request, preset)
+            await host.await_values()
             tone = self.tone_of(await asyncio.to_thread(self.read, preset))
             tone = tone.with_changes([each for each in changes if each[0].symbol in tone.controls])
             with host.shelf.pinned(tone.state):
                 if tone.state is None and await self._is_all_controls():
                     host.controls.send(tone.controls)
                 else:
-                    await self._switch(tone, preset)
+                    self._check_wanted(request, preset)
+                    await self._switch(tone, preset, request)
             host.controls.set(changes)
             self.label = preset.label
         host.services.emit("preset", host.name, label=preset.label, uri=preset.uri)
@@ -97,7 +107,7 @@ class Librarian:
     async def _is_all_controls(self) -> bool:
         """If so, a preset needs no fresh instance to be sure of its sound."""
         host = self._host
-        if host.keeper.failure:
+        if host.judge.failure:
             return False
         player = await host.playing()
         if not player.has_state:
@@ -110,12 +120,17 @@ class Librarian:
                 return False
         return saved is not None and not saved.keys
 
-    async def _switch(self, tone: Tone, preset: Preset) -> None:
+    def _check_wanted(self, request: object, preset: Preset) -> None:
+        if request is not self._wanted:
+            raise OvertakenError(f"'{preset.label}' gave way to a newer preset.")
+
+    async def _switch(self, tone: Tone, preset: Preset, request: object) -> None:
         host = self._host
         host.refuse_while_debugging()
         try:
             await host.keeper.switch(tone)
         except LumaError as error:
+            self._check_wanted(request, preset)
             raise LumaError(
                 f"Cannot load '{preset.label}': {error}. The sound is unchanged."
             ) from error
@@ -125,11 +140,10 @@ class Librarian:
     async def _save_state(self, player: Dsp, draft: Path, folder: Path) -> PackedState:
         files = draft / f"{FILES_PREFIX}-{os.urandom(4).hex()}"
         origins = sorted(self._origins - {str(folder)})
-        deadline = asyncio.get_running_loop().time() + _LOADING_PATIENCE_SECONDS
         try:
-            while not (packed := await player.save(files, origins)):
-                if asyncio.get_running_loop().time() > deadline:
-                    raise LumaError("the plugin is still busy loading")
+            if not (packed := await player.save(files, origins, patiently=True)):
+                raise LumaError("the plugin is still busy loading")
+            self._host.checkpointer.check_complete(packed)
         except LumaError as error:
             raise LumaError(f"Nothing was saved: {error}.") from error
         return packed

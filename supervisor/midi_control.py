@@ -1,6 +1,5 @@
 """The control MIDI port: mappings, learning, and program changes."""
 
-import asyncio
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -11,6 +10,7 @@ from ..lv2.units import parse_value
 from ..shm import block
 from .checkpoint_store import Checkpoint, carry_over
 from .controls import ControlNames
+from .librarian import OvertakenError
 from .settings import Mapping
 
 if TYPE_CHECKING:
@@ -74,12 +74,10 @@ class MidiControl:
         """Presets by program number."""
         self._host = host
         self._learning: Mapping | None = None
-        self._wanted_program: int | None = None
-        self._changing: asyncio.Task[None] | None = None
 
     def resume(self, checkpoint: Checkpoint) -> None:
-        self.mappings = carry_over(checkpoint.midi, checkpoint.given_midi, self.mappings)
-        if tuple(self.programs) == checkpoint.given_programs:
+        self.mappings = carry_over(checkpoint.midi, checkpoint.given.midi, self.mappings)
+        if tuple(self.programs) == checkpoint.given.programs:
             self.programs = list(checkpoint.programs)
 
     def publish(self) -> None:
@@ -130,20 +128,17 @@ class MidiControl:
                 self._finish_learning(self._learning, kind, channel, message[1])
 
     def select_program(self, number: int) -> None:
-        """While one preset loads, only the last of those that are asked for meanwhile counts."""
         if number < len(self.programs):
-            self._wanted_program = number
-            if self._changing is None or self._changing.done():
-                self._changing = self._host.services.in_background(self._change_programs())
+            self._host.services.in_background(self._load_program(number, self.programs[number]))
 
-    async def _change_programs(self) -> None:
+    async def _load_program(self, number: int, preset: str) -> None:
         librarian = self._host.librarian
-        while (number := self._wanted_program) is not None:
-            self._wanted_program = None
-            try:
-                await librarian.load(librarian.find(self.programs[number], self._host.plan.folder))
-            except (LumaError, OSError, IndexError) as error:
-                self._host.reporter.warn(f"program {number}: {error}")
+        try:
+            await librarian.load(librarian.find(preset, self._host.plan.folder))
+        except OvertakenError:
+            pass
+        except (LumaError, OSError) as error:
+            self._host.reporter.warn(f"program {number}: {error}")
 
     def _finish_learning(self, mapping: Mapping, kind: int, channel: int, number: int) -> None:
         self._learning = None

@@ -9,8 +9,6 @@ from ..lv2.errors import LumaError
 
 SOCKET_NAME = "control.sock"
 STATUS_FILE = "status.json"
-MEMBERS_FILE = "members"
-"""In a rig's runtime folder: its plugins' names, one on each line."""
 MAX_NAME_CHARACTERS = 1000
 _MAX_JACK_NAME_BYTES = 63
 

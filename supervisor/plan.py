@@ -9,9 +9,11 @@ from ..lv2.catalog import Catalog
 from ..lv2.describe import describe
 from ..lv2.errors import LumaError, suggestion
 from ..lv2.model import Plugin, Port, Preset, Scale
+from ..lv2.state_reader import read_preset
 from ..lv2.support import check_supported
 from ..lv2.ui_choice import check_ui_uri
 from ..lv2.units import parse_value
+from ..shm.urids import Urids
 from . import places
 from .controls import ControlNames
 from .midi_control import bind
@@ -31,7 +33,8 @@ class Plan:
     plugin: Plugin
     folder: Path
     """Where the relative paths in its settings start."""
-    is_from_file: bool = False
+    written: Settings | None = None
+    """The settings as a rig file has them, before the command line overrode any."""
     preset: Preset | None = None
     wires: list[Wire] = field(default_factory=list)
 
@@ -61,6 +64,7 @@ def make_plan(catalog: Catalog, name: str | None, settings: Settings, folder: Pa
     if (preset := target.preset if settings.preset is None else settings.preset) is not None:
         with _about("preset"):
             plan.preset = find_preset(catalog, plugin, preset, folder)
+            read_preset(plan.preset, plugin, Urids.create())
     for number, program in enumerate(settings.programs):
         with _about(f"programs[{number}]"):
             find_preset(catalog, plugin, program, folder)

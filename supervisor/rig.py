@@ -1,11 +1,12 @@
 """One supervisor and its plugins, from start to exit. A single plugin is a rig of one."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import Coroutine, Iterable
 
 from ..lv2.errors import LumaError, suggestion
-from . import places
+from . import places, roster
 from .claim import Claim
 from .doors import Door
 from .doors.socket_server import SocketServer
@@ -18,6 +19,8 @@ from .rigs.scenes import Scenes
 from .services import Services
 from .systemd import Notifier
 from .watchdog import TICK_SECONDS
+
+_DOOR_DELAY_SECONDS = 1.0
 
 
 class _Running:
@@ -39,7 +42,7 @@ class _Running:
         self.task = asyncio.create_task(self.host.run())
         await self.socket.open()
         keeper = self.host.keeper
-        while not (keeper.has_played or keeper.failure or self._stopping):
+        while not (keeper.has_played or keeper.judge.failure or self._stopping):
             await asyncio.wait([self.task], timeout=0.005 if self.host.crew.members else 0.05)
             if self.task.done() and not self.task.cancelled():
                 self.task.result()
@@ -90,7 +93,7 @@ class Rig:
             if self.name not in (plan.name for plan in self._plan.plans):
                 claim = Claim(self.name)
                 self._own = claim, SocketServer(self, None, claim.folder / places.SOCKET_NAME)
-            for plan in self._plan.plans:
+            for plan in self._plan.plans + roster.added_before(self._plan, self.services):
                 self._enrol(plan)
             for door in doors:
                 self._doors.append(door)
@@ -119,7 +122,12 @@ class Rig:
             self.hosts.pop(host.name, None)
             self._list_members()
             self.services.emit("removed", host.name)
-            asyncio.get_running_loop().call_later(TICK_SECONDS, running.socket.close)
+            loop = asyncio.get_running_loop()
+            loop.call_later(TICK_SECONDS, running.socket.close)
+            # A host's parts refer to each other, and its segments close only once it is collected.
+            loop.call_later(2 * TICK_SECONDS, gc.collect)
+            if not self.hosts:
+                self._stop_requested.set()
 
     async def stop(self) -> None:
         self._stop_requested.set()
@@ -130,6 +138,8 @@ class Rig:
             host.reporter.begin_listening()
 
     def _enrol(self, plan: Plan) -> _Running:
+        if self._stop_requested.is_set():
+            raise LumaError("The rig is stopping.")
         if len(self.hosts) >= MAX_PLUGINS:
             raise LumaError(f"A rig can have at most {MAX_PLUGINS} plugins.")
         self._running[plan.name] = running = _Running(self, plan)
@@ -138,9 +148,7 @@ class Rig:
         return running
 
     def _list_members(self) -> None:
-        """So that `stop` finds them if we are killed."""
-        if self._own:
-            (self._own[0].folder / places.MEMBERS_FILE).write_text("\n".join(self.hosts))
+        roster.write(self.name, [host.plan for host in self.hosts.values()])
 
     def _add_chore(self, job: Coroutine[None, None, None]) -> None:
         self._chores.append(asyncio.create_task(job))
@@ -154,12 +162,15 @@ class Rig:
     async def _start_all(self) -> None:
         if self._own:
             await self._own[1].open()
-        await asyncio.gather(*map(self._start, self._running.values()))
+        starting = asyncio.gather(*map(self._start, self._running.values()))
+        # Better after the start-up lines, but one plugin that is slow must not keep them shut.
+        await asyncio.wait([starting], timeout=_DOOR_DELAY_SECONDS)
+        for door in self._doors:
+            self._add_chore(door.serve())
+        await starting
         self.is_ready = True
         self._systemd.send("READY=1")
         self._warn_of_missing_ports()
-        for door in self._doors:
-            self._add_chore(door.serve())
         if self.services.options.hints:
             self.services.terminal.say(await hints(self))
 

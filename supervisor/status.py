@@ -27,7 +27,7 @@ def status_of(host: "Host") -> Message:
         "name": host.name,
         "plugin": host.plugin.uri,
         "state": host.state,
-        "failure": host.keeper.failure or None,
+        "failure": host.judge.failure or None,
         "controls": {symbol: shortest(value) for symbol, value in controls.values().items()},
         "parameters": {
             each.symbol: json_safe(controls.peek(each)) for each in host.plugin.parameters
@@ -56,7 +56,7 @@ def status_of(host: "Host") -> Message:
             "period": player.period,
         },
         "supervisor": {"pid": os.getpid(), "socket": str(host.claim.folder / SOCKET_NAME)},
-        "dsp": {"pid": player.pid if player else None, "restarts": host.keeper.restarts},
+        "dsp": {"pid": player.pid if player else None, "restarts": host.judge.restarts},
         "spare": spare and {"pid": spare.pid, "ready": host.keeper.is_ready(spare)},
         "ui": host.window.status(),
         "checkpoint": newest

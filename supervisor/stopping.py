@@ -5,7 +5,7 @@ import os
 import select
 import shutil
 
-from . import places, temporary_jackd
+from . import places, roster, temporary_jackd
 from .adoption import end_orphans
 from .claim import Claim, NameTakenError
 from .client import Connection, NotRunningError
@@ -37,9 +37,7 @@ def _stop_orphans(name: str) -> bool:
         claim = Claim(name)
     except NameTakenError:
         return False
-    members = folder / places.MEMBERS_FILE
-    names = members.read_text().splitlines() if members.exists() else []
-    ended = [*map(_stop_orphans, names), end_orphans(folder)]
+    ended = [*map(_stop_orphans, roster.read(name)), end_orphans(folder)]
     claim.empty()
     claim.release()
     shutil.rmtree(places.scratch_root(name), ignore_errors=True)

@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 import time
+from typing import Any
 
 from ..lv2.errors import LumaError
 from ..shm.channel import Message
-from . import spawn
+from . import procfs, spawn
 from .child import Child
 from .jack_server import JackServer
 from .patchbay import Patchbay, Wire
@@ -14,6 +15,7 @@ from .terminal import Terminal
 
 MAX_WIRES = 2048
 _SYNC_PATIENCE_SECONDS = 3.0
+_AGENT_PATIENCE_SECONDS = 5.0
 _RESTART_PAUSE_SECONDS = 0.2
 
 
@@ -51,12 +53,13 @@ class Wiring:
         wishes = self.patchbay.wishes | self._unconfirmed
         return sorted(wish for wish in wishes if any(port.startswith(prefix) for port in wish))
 
-    async def sync(self) -> None:
-        """Wait until every wire that can be made has been, or JACK has taken too long."""
+    async def sync(self) -> bool:
+        """Wait until every wire that can be made has been. False if JACK takes too long."""
         done = asyncio.get_running_loop().create_future()
         self._waiters.append(done)
         self.touch()
         await asyncio.wait([done], timeout=_SYNC_PATIENCE_SECONDS)
+        return done.done()
 
     async def run(self) -> None:
         while True:
@@ -67,7 +70,7 @@ class Wiring:
             )
             agent.ended.add_done_callback(lambda _: self.touch())
             with contextlib.suppress(LumaError):
-                self.patchbay.start_over(tuple(wire) for wire in await agent.request("open"))
+                self.patchbay.start_over(tuple(wire) for wire in await self._ask(agent, "open"))
                 while True:
                     await self._reconcile(agent)
                     await self._changed.wait()
@@ -83,12 +86,23 @@ class Wiring:
         if self._agent:
             await self._agent.end(0.5)
 
+    async def _ask(self, agent: Child, op: str, **arguments: object) -> Any:
+        """An agent that is stuck is replaced, unless a debugger is what holds it."""
+        request = asyncio.ensure_future(agent.request(op, **arguments))
+        try:
+            while not (await asyncio.wait([request], timeout=_AGENT_PATIENCE_SECONDS))[0]:
+                if not procfs.tracer(agent.pid):
+                    agent.kill()
+        finally:
+            request.cancel()
+        return request.result()
+
     async def _reconcile(self, agent: Child) -> None:
         self._changed.clear()
         waiters, self._waiters = self._waiters, []
         unconfirmed = set(self._unconfirmed)
         asked = self.patchbay.foreign_ports().union(*unconfirmed)
-        names = (await agent.request("rewire", make=[], cut=[], resolve=sorted(asked)))["names"]
+        names = (await self._ask(agent, "rewire", make=[], cut=[], resolve=sorted(asked)))["names"]
         for alias, name in names.items():
             if name and name != alias:
                 self.patchbay.rename(alias, name)
@@ -97,7 +111,9 @@ class Wiring:
 
         make, cut = self.patchbay.plan()
         if make or cut:
-            for wire in (await agent.request("rewire", make=make, cut=cut, resolve=[]))["failed"]:
+            for wire in (await self._ask(agent, "rewire", make=make, cut=cut, resolve=[]))[
+                "failed"
+            ]:
                 self.patchbay.on_failure(tuple(wire))
         for waiter in waiters:
             waiter.set_result(None)

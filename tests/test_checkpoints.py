@@ -149,15 +149,19 @@ def test_resume_after_a_power_cut(luma, probe):
         set_and_await(keeper, symbol, value)
     power_cut(luma)
 
-    plain = luma.start(KEEPER)
-    assert plain.await_status(lambda status: status["checkpoint"])["controls"]["gain"] == 1
-    plain.stop()
+    for forgetful, gain in ((command[:1], 1), (command[:3], 3)):
+        plain = luma.start(*forgetful)
+        assert plain.await_status(lambda status: status["checkpoint"])["controls"]["gain"] == gain
+        plain.stop()
 
     resumed = luma.start(*command)
     assert probe.hears_level(0.5) and probe.hears_level(777, channel=1)
     resumed.stop()
-    luma.start(KEEPER, "--resume", "-c", "gain=4")
+    resumed = luma.start(KEEPER, "--resume", "-c", "gain=4")
     assert probe.hears_level(1)
+    resumed.stop()
+    luma.start(KEEPER, "--resume", "--preset", "Half")
+    assert probe.hears_level(0.5)
 
 
 def test_resume_passes_over_a_damaged_checkpoint_and_refuses_a_newer_format(luma, amp):

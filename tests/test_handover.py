@@ -119,13 +119,16 @@ def test_without_a_spare_values_and_patchbay_wires_come_back(luma, probe):
     assert {port.partition(":")[0] for port in probe.ports() if port.startswith("amp")} == {"amp"}
 
 
-def test_restart_loses_nothing(amp, probe):
+@pytest.mark.parametrize(("mix", "gain"), [(1, 0.5), (0, 1)])
+def test_restart_loses_nothing(amp, probe, mix, gain):
+    amp.ctl("mix", mix)
+    probe.await_gain(gain)
     old, start = amp.pid("dsp"), probe.advance()
     amp.ctl("restart")
     assert amp.await_spare()["dsp"]["pid"] != old
     end = probe.advance()
     played, heard = ramp(start, end), probe.audio(start, end)
-    assert heard == pytest.approx(played * 0.5, rel=1e-5)
+    assert heard == pytest.approx(played * gain, rel=1e-5)
 
 
 def test_a_helper_does_not_keep_a_dead_client_in_the_graph(luma, amp, probe):
@@ -176,15 +179,16 @@ def test_the_note_that_crashed_it_is_not_replayed(luma, probe):
     assert probe.hears_level(60 / 1024)
 
 
-def test_a_crashed_generator_leaves_no_note_stuck(luma, probe):
-    echo = luma.start(
-        "urn:luma-test:echo", "--no-spare", wires=["in2=source:midi", "out2=sink:midi"]
-    )
-    probe.send_midi([0x93, 60, 100], [0xB3, 64, 127])
+@pytest.mark.parametrize("options", [[], ["--no-spare"]])
+def test_a_crashed_generator_leaves_no_note_stuck(luma, probe, options):
+    echo = luma.start("urn:luma-test:echo", *options, wires=["out1=sink:midi"])
+    echo.ctl("set", "strike", 1)
+    wait_for(probe.midi)
+    echo.await_status(lambda status: options or (status["spare"] or {}).get("ready"))
     start = probe.advance()
     echo.crash()
-    probe.advance()
-    assert [message for _, message in probe.midi(since=start)] == [b"\x83\x3c\x00", b"\xb3\x40\x00"]
+    probe.advance(20)
+    assert {message for _, message in probe.midi(since=start)} == {b"\x83\x3c\x00"}
 
 
 def test_triggers_are_not_replayed(luma, probe):
@@ -210,3 +214,35 @@ def test_pipewire_needs_no_pw_jack_and_hands_over(sandbox):
         assert amp.await_restarts(count)["dsp"]["pid"] == spare
         wait_for(lambda: probe.wires("amp:out") == {"sink:in"})
         probe.await_gain(0.5)
+
+
+def test_stopping_a_generator_leaves_no_note_stuck(luma, probe):
+    echo = luma.start("urn:luma-test:echo", wires=["in2=source:midi", "out2=sink:midi"])
+    probe.send_midi([0x90, 60, 100])
+    probe.advance()
+    echo.stop()
+    assert [message for _, message in probe.midi()] == [b"\x90\x3c\x64", b"\x80\x3c\x00"]
+
+
+def test_what_is_replayed_of_the_controllers(luma, probe):
+    echo = luma.start("urn:luma-test:echo", wires=["in2=source:midi", "out2=sink:midi"])
+    bend_range = [[0xB0, 101, 0], [0xB0, 100, 0], [0xB0, 6, 12]]
+    closed = [[0xB0, 101, 127], [0xB0, 100, 127]]
+    probe.send_midi([0xB0, 7, 20], [0xB0, 1, 99], [0xB0, 121, 0], *bend_range, *closed, [0xC0, 5])
+    echo.await_spare()
+    start = probe.advance()
+    echo.crash(signal.SIGSEGV)
+    replayed = [list(message) for _, message in probe.midi(since=start)]
+    assert replayed == [*bend_range, [0xB0, 7, 20], *closed, [0xC0, 5]]
+
+
+def test_a_footswitch_pressed_during_a_hang_counts_once(sandbox):
+    sandbox.jackd.start(period=1024, synchronous=False)
+    probe = sandbox.probe()
+    amp = sandbox.start(AMP, "--hang-timeout", 1500, wires=["midi-control=source:midi"])
+    amp.ctl("map", "host.bypass", "note", 1, "toggle")
+    amp.await_spare()
+    amp.ctl("set", "fault", "block")
+    probe.advance(5)
+    probe.send_midi([0x90, 1, 100], [0x80, 1, 0])
+    assert amp.await_restarts(1)["bypass"]

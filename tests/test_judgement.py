@@ -3,10 +3,12 @@
 import os
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
 from harness import wait_for
+from harness.sandbox import CommandError
 from luma_supervise.lv2.sound import PackedState
 from luma_supervise.supervisor.recovery import Death, Recovery, Verdict
 from luma_supervise.supervisor.tone import Tone
@@ -190,3 +192,63 @@ def test_a_wire_that_the_user_removed_stays_removed(amp, probe):
     amp.crash()
     amp.await_spare()
     assert probe.wires("sink:in") == set() and probe.hears_gain(0.5, channel=1)
+
+
+def test_a_preset_that_never_loads_holds_up_neither_recovery_nor_the_next(luma, probe):
+    keeper = luma.start(KEEPER, "--fifo", "fifo", wires=["out=sink:in"])
+    keeper.ctl("save", luma.home / "stuck")
+    file = luma.home / "stuck/state.ttl"
+    file.write_text(file.read_text().replace('load_ms> "0"', 'load_ms> "600000"'))
+    keeper.await_spare()
+    count = len(luma.descendants())
+    (luma.home / "fifo").write_text("preset stuck\nmute on\n")
+    wait_for(lambda: len(luma.descendants()) > count)
+    probe.await_level(0)
+    keeper.ctl("mute", "off")
+    for _ in range(2):
+        assert keeper.crash(signal.SIGSEGV)["jack"]["client"] == "fx"
+        keeper.await_spare()
+    keeper.ctl("preset", "Half")
+    assert probe.hears_level(0.5)
+
+
+def test_a_restart_keeps_what_changes_while_it_loads_and_waits_for_a_slow_save(luma, probe):
+    keeper = luma.start(
+        KEEPER,
+        "--no-spare",
+        "--fifo",
+        "fifo",
+        "-c",
+        "load_ms=700",
+        "-c",
+        "save_fault=slowly",
+        wires=["out=sink:in"],
+    )
+    count = len(luma.descendants())
+    (luma.home / "fifo").write_text("restart\n")
+    wait_for(lambda: len(luma.descendants()) > count)
+    keeper.ctl("set", "level", 0.75)
+    keeper.await_status(
+        lambda status: status["dsp"]["restarts"] and status["jack"]["client"] == "fx"
+    )
+    assert probe.hears_level(0.75)
+
+
+def test_a_stuck_wire_agent_costs_no_sound(luma, amp, probe):
+    (agent,) = (
+        pid for pid in luma.descendants() if Path(f"/proc/{pid}/comm").read_text() == "luma-wires\n"
+    )
+    os.kill(agent, signal.SIGSTOP)
+    start = probe.advance()
+    assert amp.crash(signal.SIGSEGV)["jack"]["client"] == "amp"
+    assert probe.lost_periods(start, probe.advance(), 0.5) <= 1
+
+
+def test_commands_do_not_hang_while_there_is_no_server(sandbox):
+    keeper = sandbox.launch(KEEPER, "-n", "fx", "--wait-for-jack", "--fifo", "fifo", name="fx")
+    keeper.await_state("waiting-for-jack")
+    for words in (["get", "gain"], ["preset", "Half"], ["restart"], ["save", "s"]):
+        with pytest.raises(CommandError, match="waiting-for-jack"):
+            keeper.ctl(*words)
+    (sandbox.home / "fifo").write_text("quit\n")
+    assert keeper.process.wait(20) == 0

@@ -103,7 +103,7 @@ def test_a_saved_rig_plays_the_same(luma, rig, probe):
     rig.stop()
 
     folder = (luma.home / "out").rename(luma.home / "moved")
-    again = luma.launch(folder / "saved.toml", name="saved")
+    again = luma.launch(folder / "saved.toml", name="stage")
     probe.await_gain(0.25)
     probe.await_level(0.5, channel=1)
     probe.send_midi([0xB0, 9, 127])
@@ -142,10 +142,12 @@ def test_chains_map_mono_stereo_and_midi(luma):
 
 def test_a_rig_is_adopted_or_stopped_after_its_supervisor_dies(luma, rig, probe):
     begin = probe.advance()
+    rig.ctl("add", "extra", "Test Amp")
     rig.member("drive").await_spare()
     rig.process.kill()
     rig.process.wait()
     rig = start(luma, STAGE)
+    assert list(rig.ctl("plugins")) == ["drive", "trim", "extra"]
     rig.member("drive").await_spare()
     assert probe.lost_periods(begin, probe.advance(), 0.125) == 0
     rig.member("trim").crash()

@@ -11,6 +11,7 @@ import pytest
 from harness import wait_for
 from harness.building import ROOT, built
 from harness.sandbox import CommandError
+from luma_supervise.dsp_worker.state_io import Saving
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
 from luma_supervise.lv2.state_reader import find_saved_state, read_preset
@@ -184,9 +185,10 @@ def test_a_save_that_fails_halfway_leaves_the_last_one_whole(luma, keeper, probe
     resource.prlimit(keeper.process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
     with pytest.raises(CommandError, match="Cannot save"):
         keeper.ctl("save", folder)
-    keeper.ctl("set", "save_fault", "error")
-    with pytest.raises(CommandError, match="Nothing was saved"):
-        keeper.ctl("save", folder)
+    for fault in ("error", "nothing"):
+        keeper.ctl("set", "save_fault", fault)
+        with pytest.raises(CommandError, match="Nothing was saved"):
+            keeper.ctl("save", folder)
     assert {file.name: file.read_bytes() for file in folder.iterdir()} == before
 
 
@@ -268,3 +270,33 @@ def test_every_kind_of_atom_is_written_as_it_was_read(sandbox, monkeypatch):
     write_state(sandbox.home, "state.ttl", first, KEEPER, urids)
     second = read_preset(find_saved_state(sandbox.home)[0], plugin, urids)
     assert set(second.properties.items) == set(first.properties.items) and len(bodies) == 9
+
+
+def test_an_old_controller_does_not_override_a_preset(keeper, probe):
+    keeper.ctl("connect", "control", "source:midi")
+    probe.send_midi([0xB0, 32, 1])
+    probe.await_level(32 / 128)
+    keeper.ctl("preset", "Half")
+    assert probe.hears_level(0.5)
+
+
+def test_a_presets_values_stay_in_range_and_any_bytes_survive(luma, keeper, probe):
+    title = b"caf\xe9".decode(errors="surrogateescape")
+    keeper.ctl("set", "title", title)
+    keeper.await_value("title", title)
+    keeper.ctl("save", luma.home / "s")
+    file = luma.home / "s/state.ttl"
+    file.write_text(file.read_text().replace("pset:value 1.0", "pset:value 1e39"))
+    keeper.ctl("preset", file)
+    assert probe.hears_level(0.5) and keeper.ctl("get", "title") == title
+
+
+def test_a_new_take_is_not_overwritten_by_an_old_one_of_its_name(tmp_path):
+    for root, text in (("made", "new"), ("restored", "old")):
+        for name in "ab":
+            sample(tmp_path / root / "takes", text, name)
+    saving = Saving(tmp_path / "save/files", [tmp_path / "made", tmp_path / "restored"])
+    names = [
+        saving.name_for(bytes(tmp_path / path)) for path in ("made/takes/a", "restored/takes/b")
+    ]
+    assert [(tmp_path / "save" / name.decode()).read_text() for name in names] == ["new", "old"]

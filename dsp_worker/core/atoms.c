@@ -1,5 +1,7 @@
 #include "atoms.h"
 
+#include "midi_state.h"
+
 #include <lv2/midi/midi.h>
 #include <lv2/patch/patch.h>
 #include <lv2/state/state.h>
@@ -58,8 +60,8 @@ void sequence_commit(const Sequence* sequence, const LV2_Atom_Event* event)
   sequence->atom->atom.size += (uint32_t)(sizeof(*event) + padded(event->body.size));
 }
 
-bool sequence_append(const Sequence* sequence, uint32_t frame, LV2_URID type, const void* body,
-                     uint32_t size)
+LV2_Atom_Event* sequence_append(const Sequence* sequence, uint32_t frame, LV2_URID type,
+                                const void* body, uint32_t size)
 {
   LV2_Atom_Event* event = sequence_reserve(sequence, size, 0);
   if (event) {
@@ -132,6 +134,9 @@ static bool is_sound(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned
   if (type == types->Vector) {
     return atom->size >= 8 && ((const LV2_Atom_Vector*)atom)->body.child_size > 0;
   }
+  if (type == types->Path || type == types->URI || type == types->String) {
+    return memchr(atom + 1, 0, atom->size);
+  }
   if (type == types->Int || type == types->Float || type == types->Bool || type == types->URID) {
     return atom->size >= 4;
   }
@@ -144,7 +149,7 @@ static bool is_sound(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned
 bool atom_is_sound(const LV2_Atom* atom, const Vocabulary* vocabulary)
 {
   if (atom->type == vocabulary->midi_event) {
-    return atom->size > 0;
+    return midi_kind((const uint8_t*)(atom + 1), atom->size) != LV2_MIDI_MSG_INVALID;
   }
   return atom->type && is_sound(atom, &vocabulary->forge, 0);
 }

@@ -40,8 +40,8 @@ void sequence_offer(const Sequence* sequence, const Vocabulary* vocabulary);
 LV2_Atom_Event* sequence_reserve(const Sequence* sequence, uint32_t size, uint32_t spare);
 /// Adds the event just reserved and filled in.
 void sequence_commit(const Sequence* sequence, const LV2_Atom_Event* event);
-bool sequence_append(const Sequence* sequence, uint32_t frame, LV2_URID type, const void* body,
-                     uint32_t size);
+LV2_Atom_Event* sequence_append(const Sequence* sequence, uint32_t frame, LV2_URID type,
+                                const void* body, uint32_t size);
 
 /// The event after `event`, or the first if that is NULL. Never leaves the buffer.
 const LV2_Atom_Event* sequence_next(const Sequence* sequence, const Vocabulary* vocabulary,

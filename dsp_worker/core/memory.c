@@ -28,6 +28,13 @@ void* memory_reserve(size_t size)
   return memory;
 }
 
+void memory_prefault(void* start, size_t size)
+{
+  // Kernels before 5.14 refuse, and then the pages come when they are first used.
+  const uintptr_t slack = (uintptr_t)start % (uintptr_t)sysconf(_SC_PAGESIZE);
+  madvise((uint8_t*)start - slack, size + slack, MADV_POPULATE_WRITE);
+}
+
 int memory_lock(void)
 {
   // Under a limit, locking future pages would make the plugin's allocations fail once past it.

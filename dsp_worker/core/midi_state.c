@@ -5,6 +5,7 @@
 #include <string.h>
 
 #define PEDAL_DOWN 64
+#define NO_PARAMETER 127
 
 typedef struct {
   MidiSink sink;
@@ -12,10 +13,23 @@ typedef struct {
   uint8_t channel;
 } Output;
 
+static uint32_t size_of(uint8_t kind)
+{
+  return kind == LV2_MIDI_MSG_PGM_CHANGE || kind == LV2_MIDI_MSG_CHANNEL_PRESSURE ? 2 : 3;
+}
+
+/// What a player's hands and feet do, as opposed to a setting of the sound.
+static bool is_gesture(unsigned controller)
+{
+  return controller == LV2_MIDI_CTL_MSB_MODWHEEL || controller == LV2_MIDI_CTL_MSB_BREATH ||
+         controller == LV2_MIDI_CTL_MSB_EXPRESSION ||
+         (controller >= LV2_MIDI_CTL_SUSTAIN && controller <= LV2_MIDI_CTL_HOLD2);
+}
+
 static void send(const Output* output, uint8_t kind, unsigned first, unsigned second)
 {
   const uint8_t message[] = {kind | output->channel, (uint8_t)first, (uint8_t)second};
-  output->sink(output->context, message, kind == LV2_MIDI_MSG_CHANNEL_PRESSURE ? 2 : 3);
+  output->sink(output->context, message, size_of(kind));
 }
 
 static bool is_down(const MidiChannelState* channel, uint8_t pedal)
@@ -26,23 +40,37 @@ static bool is_down(const MidiChannelState* channel, uint8_t pedal)
 uint8_t midi_kind(const uint8_t* message, uint32_t size)
 {
   const uint8_t kind = size ? message[0] & 0xF0U : 0;
-  const bool is_short = kind == LV2_MIDI_MSG_PGM_CHANGE || kind == LV2_MIDI_MSG_CHANNEL_PRESSURE;
   if (kind == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
     return message[0];
   }
-  if (kind < LV2_MIDI_MSG_NOTE_OFF || size != (is_short ? 2 : 3) ||
+  if (kind < LV2_MIDI_MSG_NOTE_OFF || size != size_of(kind) ||
       (message[1] | message[size - 1]) > 127) {
     return LV2_MIDI_MSG_INVALID;
   }
   return kind == LV2_MIDI_MSG_NOTE_ON && !message[2] ? LV2_MIDI_MSG_NOTE_OFF : kind;
 }
 
+void midi_normalize(uint8_t* message, uint32_t size)
+{
+  if (midi_kind(message, size) == LV2_MIDI_MSG_NOTE_OFF) {
+    message[0] = LV2_MIDI_MSG_NOTE_OFF | (message[0] & 0x0FU);
+  }
+}
+
 static void follow_controller(MidiChannelState* channel, uint8_t number, uint8_t value)
 {
   uint8_t* controller = channel->controller;
   if (number == LV2_MIDI_CTL_RESET_CONTROLLERS) {
-    memset(controller, 0, sizeof(channel->controller));
+    for (unsigned each = 0; each < 128; ++each) {
+      controller[each] = is_gesture(each) ? 0 : controller[each];
+    }
     channel->bend = channel->pressure = 0;
+    channel->deselected = true;
+  } else if (value == NO_PARAMETER &&
+             (number == LV2_MIDI_CTL_RPN_LSB || number == LV2_MIDI_CTL_RPN_MSB)) {
+    channel->deselected = true; // What was entered before, such as a bend range, still holds.
+  } else if (number == LV2_MIDI_CTL_MSB_DATA_ENTRY || number == LV2_MIDI_CTL_LSB_DATA_ENTRY) {
+    controller[number] = channel->deselected ? controller[number] : value + 1;
   } else if (number >= LV2_MIDI_CTL_ALL_SOUNDS_OFF && number != LV2_MIDI_CTL_LOCAL_CONTROL_SWITCH) {
     memset(channel->velocity, 0, sizeof(channel->velocity));
     memset(channel->sustained, 0, sizeof(channel->sustained));
@@ -52,6 +80,7 @@ static void follow_controller(MidiChannelState* channel, uint8_t number, uint8_t
       number < LV2_MIDI_CTL_RPN_LSB ? LV2_MIDI_CTL_RPN_LSB : LV2_MIDI_CTL_NRPN_LSB;
     controller[other] = controller[other + 1] = 0;
     controller[LV2_MIDI_CTL_MSB_DATA_ENTRY] = controller[LV2_MIDI_CTL_LSB_DATA_ENTRY] = 0;
+    channel->deselected = false;
     controller[number] = value + 1;
   } else if (number != LV2_MIDI_CTL_DATA_INCREMENT && number != LV2_MIDI_CTL_DATA_DECREMENT) {
     controller[number] = value + 1;
@@ -86,6 +115,8 @@ void midi_state_follow(MidiState* state, const uint8_t* message, uint32_t size)
     channel->bend = (uint16_t)((message[2] << 7U) + first + 1);
   } else if (kind == LV2_MIDI_MSG_CHANNEL_PRESSURE) {
     channel->pressure = first + 1;
+  } else if (kind == LV2_MIDI_MSG_PGM_CHANGE) {
+    channel->program = first + 1;
   }
 }
 
@@ -103,11 +134,38 @@ static void replay_controllers(const MidiChannelState* channel, const Output* ou
       send(output, LV2_MIDI_MSG_CONTROLLER, number, channel->controller[number] - 1U);
     }
   }
+  if (channel->deselected) {
+    send(output, LV2_MIDI_MSG_CONTROLLER, LV2_MIDI_CTL_RPN_MSB, NO_PARAMETER);
+    send(output, LV2_MIDI_MSG_CONTROLLER, LV2_MIDI_CTL_RPN_LSB, NO_PARAMETER);
+  }
+  if (channel->program) {
+    send(output, LV2_MIDI_MSG_PGM_CHANGE, channel->program - 1U, 0);
+  }
   if (channel->bend) {
     send(output, LV2_MIDI_MSG_BENDER, (channel->bend - 1U) & 127U, (channel->bend - 1U) >> 7U);
   }
   if (channel->pressure) {
     send(output, LV2_MIDI_MSG_CHANNEL_PRESSURE, channel->pressure - 1U, 0);
+  }
+}
+
+void midi_state_forget(MidiState* state, bool settings_too)
+{
+  for (MidiChannelState* channel = state->channels; channel < state->channels + 16; ++channel) {
+    channel->program = 0;
+    for (unsigned number = 0; channel->used && settings_too && number < 128; ++number) {
+      channel->controller[number] = is_gesture(number) ? channel->controller[number] : 0;
+    }
+  }
+}
+
+void midi_state_subtract(MidiState* state, const MidiState* other)
+{
+  for (size_t i = 0; i < 16 * 128; ++i) {
+    const MidiChannelState* theirs = &other->channels[i / 128];
+    const uint8_t number = i % 128;
+    state->channels[i / 128].velocity[number] *= !theirs->velocity[number];
+    state->channels[i / 128].controller[number] *= !is_down(theirs, number);
   }
 }
 

@@ -167,9 +167,7 @@ void runner_set_period(Runner* runner, uint32_t frames)
   features->nominal_block = nominal;
   if (runner->options && runner->options->set) {
     const LV2_Options_Option change[] = {features->options[0], {0}};
-    worker_pause(runner->worker);
     PLUGIN_CALL("options set", runner->options->set(runner->instance, change));
-    worker_resume(runner->worker);
   }
 }
 

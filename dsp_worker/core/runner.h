@@ -78,7 +78,7 @@ void runner_activate(Runner* runner);
 /** Runs on silence, with any events that were added, until the worker has nothing left to do.
     With `min_frames` of 0, a plugin that has no work waiting is not run at all. */
 void runner_settle(Runner* runner, uint32_t min_frames);
-/// Tells the plugin of a new usual block length, which is capped at the promised one.
+/// Tells the plugin its new usual block length, capped at the promised one. Pause the worker first.
 void runner_set_period(Runner* runner, uint32_t frames);
 /// May overlap the audio context, which can still be using the old tape for one more run.
 void runner_set_tape(Runner* runner, TapeSlot slot, Tape* tape);

@@ -7,7 +7,7 @@ import click
 
 from ...lv2.errors import LumaError
 from ...shm.channel import Message
-from .. import places, procfs
+from .. import places, procfs, roster
 from ..client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
 from ..status_text import describe_status
 from .common import complete_names, json_option, show, show_json
@@ -37,10 +37,10 @@ def statuses(name: str | None) -> list[Message]:
 
 def _last_words(name: str) -> list[Message]:
     """What a supervisor noted down before a debugger stopped it."""
-    folder = places.runtime_folder(name)
-    if (members := folder / places.MEMBERS_FILE).exists():
-        return [each for one in members.read_text().splitlines() for each in _last_words(one)]
-    return [json.loads((folder / places.STATUS_FILE).read_bytes()) | {"state": "debugging"}]
+    own = places.runtime_folder(name) / places.STATUS_FILE
+    members = [places.runtime_folder(each) / places.STATUS_FILE for each in roster.read(name)]
+    files = [own] if own.exists() else members
+    return [json.loads(file.read_bytes()) | {"state": "debugging"} for file in files]
 
 
 @click.command()

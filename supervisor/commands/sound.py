@@ -31,10 +31,10 @@ def _listing(controls: Controls, members: Iterable[Control]) -> Answer:
 async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
     """Set a control or parameter. `SYMBOL = VALUE` does the same."""
     host = call.host
-    await host.has_values.wait()
+    await host.await_values()
     control, value = host.controls.parse(name, " ".join([first, *rest]), call.folder)
     host.controls.set([(control, value)])
-    host.keeper.retry_now()
+    host.judge.retry_now()
     return Answer(value)
 
 
@@ -42,7 +42,7 @@ async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
 async def get(call: Call, name: str) -> Answer:
     """Show the value of a control, an output or a parameter."""
     host = call.host
-    await host.has_values.wait()
+    await host.await_values()
     control = host.controls.find(name)
     if isinstance(control, Parameter):
         await host.refresh_parameters(control)
@@ -54,7 +54,7 @@ async def get(call: Call, name: str) -> Answer:
 async def controls(call: Call) -> Answer:
     """Show every control input and writable parameter."""
     host = call.host
-    await host.has_values.wait()
+    await host.await_values()
     await host.refresh_parameters()
     writable = [each for each in host.plugin.parameters if each.writable]
     return _listing(host.controls, [*host.controls.inputs, *writable])
@@ -88,7 +88,6 @@ async def preset(call: Call, first: str, *rest: str) -> Answer:
             raise LumaError("Usage: preset save LABEL")
         folder = await librarian.save_preset(" ".join(rest))
         return Answer(str(folder), f"Saved in {folder}")
-    await call.host.has_values.wait()
     found = librarian.find(" ".join([first, *rest]), call.folder)
     await librarian.load(found)
     return Answer({"label": found.label, "uri": found.uri})

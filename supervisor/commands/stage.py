@@ -16,7 +16,7 @@ _VALUES = ("min", "max")
 
 
 async def _set(host: Host, symbol: str, typed: str) -> float:
-    await host.has_values.wait()
+    await host.await_values()
     if typed.casefold() == "toggle":
         typed = "off" if host.controls.host_values()[symbol] > 0 else "on"
     control, value = host.controls.parse(symbol, typed)

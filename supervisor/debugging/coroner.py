@@ -65,7 +65,7 @@ class Coroner:
         ) or host.keeper.present()
         host.shelf.pin(tone.state)
         task = host.services.in_background(
-            self._close_case(report, folder, fault, host.describe(tone, 1), dsp)
+            self._close_case(report, folder, fault, host.checkpointer.describe(tone), dsp)
         )
         self._open_cases.add(task)
         task.add_done_callback(self._open_cases.discard)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import os
+import re
 import shutil
 import struct
 import time
@@ -110,7 +111,9 @@ class Reloader:
             if changed & ui_binaries:
                 await host.window.reopen()
         except (LumaError, OSError) as error:
-            host.reporter.warn(f"the new build is not used, and the old one plays on: {error}")
+            copies = re.escape(str(self._folder)) + r"/\d+"
+            reason = re.sub(copies, lambda _: os.path.dirname(self._source.binary), str(error))
+            host.reporter.warn(f"the new build is not used, and the old one plays on: {reason}")
 
     async def _reload_plugin(self) -> None:
         host = self._host
@@ -124,13 +127,20 @@ class Reloader:
         self._source = plugin
         self._loaded = {path: self._loaded.get(path, now) for path, now in self._look().items()}
 
-        await host.checkpoint()
-        await host.keeper.switch(
-            None, host.make_controls(self.private_copy(plugin), like=host.controls)
-        )
+        try:
+            await host.keeper.switch(
+                None, host.make_controls(self.private_copy(plugin), host.controls)
+            )
+        finally:
+            self._prune()
         host.reporter.say("reloaded.")
-        in_use = {Path(dsp.controls.plugin.binary).parent for dsp in host.crew.members}
-        for folder in sorted(self._folder.iterdir(), key=lambda path: int(path.name))[
+
+    def _prune(self) -> None:
+        """The last few stay, for the backtraces of their crashes."""
+        host = self._host
+        builds = [host.controls, host.judge.old_build, *(dsp.controls for dsp in host.crew.members)]
+        in_use = {Path(build.plugin.binary).parent for build in builds if build}
+        for folder in sorted(self._folder.glob("*"), key=lambda path: int(path.name))[
             :-_KEPT_BUILDS
         ]:
             if folder not in in_use:

@@ -7,6 +7,6 @@ class Door(Protocol):
     """Its constructor claims whatever it needs, so that errors come before any sound."""
 
     async def serve(self) -> None:
-        """Runs from when the rig plays until it is cancelled."""
+        """Runs until it is cancelled."""
 
     def close(self) -> None: ...

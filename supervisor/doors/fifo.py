@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...lv2.errors import LumaError
-from ..commands import Call, execute, split_line
+from ..commands import Answer, split_line
+from .lanes import Lanes
 from .socket_server import MAX_LINE_BYTES
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _UNFINISHED_LINE_SECONDS = 0.1
 class Fifo:
     def __init__(self, rig: "Rig", path: Path) -> None:
         self._rig = rig
+        self._lanes = Lanes(rig)
         self._path = path
         self._is_ours = not path.exists()
         try:
@@ -45,11 +47,11 @@ class Fifo:
                         unread += await reader.read(4096)
                 except TimeoutError:
                     unread += b"\n"
+                await asyncio.sleep(0)
                 *lines, unread = unread.split(b"\n")
                 unread = unread[: MAX_LINE_BYTES + 1]
                 for line in lines:
                     await self._obey(line)
-                    await asyncio.sleep(0)
         finally:
             transport.close()
 
@@ -58,13 +60,13 @@ class Fifo:
             self._path.unlink(missing_ok=True)
 
     async def _obey(self, line: bytes) -> None:
-        log = self._rig.door_log
         text = os.fsdecode(line).lstrip("\ufeff").strip()
-        try:
-            if len(line) > MAX_LINE_BYTES:
-                raise LumaError(f"A line may have at most {MAX_LINE_BYTES} bytes.")
-            if text and not text.startswith("#"):
-                answer = await execute(Call(self._rig, None, Path()), split_line(text))
-                log.add(answer.text.splitlines())
-        except LumaError as error:
-            log.add([f"FIFO: {error}"])
+        if len(line) > MAX_LINE_BYTES:
+            self._show(LumaError(f"A line may have at most {MAX_LINE_BYTES} bytes."))
+        elif text and not text.startswith("#"):
+            await self._lanes.submit(split_line(text), self._show)
+
+    def _show(self, outcome: Answer | LumaError) -> None:
+        self._rig.door_log.add(
+            [f"FIFO: {outcome}"] if isinstance(outcome, LumaError) else outcome.text.splitlines()
+        )

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import socket
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pythonosc.osc_message_builder import BuildError, OscMessageBuilder
@@ -11,7 +10,8 @@ from pythonosc.osc_packet import OscPacket, ParseError
 
 from ...lv2.errors import LumaError
 from ...lv2.units import shortest
-from ..commands import Answer, Call, execute
+from ..commands import Answer
+from .lanes import Lanes
 
 if TYPE_CHECKING:
     from ..rig import Rig
@@ -23,6 +23,7 @@ _MAX_REPLY_CHARACTERS = 8000
 class Osc:
     def __init__(self, rig: "Rig", address: str) -> None:
         self._rig = rig
+        self._lanes = Lanes(rig)
         host, _, port = address.rpartition(":")
         if not port.isdecimal() or not 0 < int(port[:6]) < 65536:
             raise LumaError(f"--osc takes PORT or ADDRESS:PORT, not '{address}'.")
@@ -50,20 +51,21 @@ class Osc:
                 continue
             for message in messages:
                 await self._obey(message.address, message.params, sender)
-                await asyncio.sleep(0)
 
     def close(self) -> None:
         self._socket.close()
 
     async def _obey(self, address: str, arguments: list[Any], sender: Any) -> None:
         words = [*filter(None, address.split("/")), *map(_as_word, arguments)]
-        try:
-            answer = await execute(Call(self._rig, None, Path()), words)
-        except LumaError as error:
-            self._rig.door_log.add([f"OSC {address}: {error}"])
-            self._reply("/error", address, str(error), sender)
-        else:
-            self._reply("/reply", address, _as_argument(answer), sender)
+
+        def on_done(outcome: Answer | LumaError) -> None:
+            if isinstance(outcome, LumaError):
+                self._rig.door_log.add([f"OSC {address}: {outcome}"])
+                self._reply("/error", address, str(outcome), sender)
+            else:
+                self._reply("/reply", address, _as_argument(outcome), sender)
+
+        await self._lanes.submit(words, on_done)
 
     def _reply(self, kind: str, address: str, value: float | str, sender: Any) -> None:
         builder = OscMessageBuilder(kind)

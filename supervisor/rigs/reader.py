@@ -131,9 +131,7 @@ class _Reader:
                 _convert(mapping, settings.Mapping, f"midi[{number}].")
         own = _convert(_with_flat_controls(table), settings.Settings)
         plan = make_plan(self._catalog, name, replace(own, **self._overrides), self._folder)
-        plan.is_from_file = True
-        if plan.preset:
-            self._check_preset(plan.plugin, plan.preset.uri if own.preset is None else own.preset)
+        plan.written = own
         return plan
 
     def _check_preset(self, plugin: Plugin, text: str) -> None:

@@ -69,7 +69,7 @@ class Scenes:
     async def _cue(self, host: Host, cue: Cue) -> str:
         folder = self._rig.folder
         try:
-            await host.has_values.wait()
+            await host.await_values()
             changes = [host.controls.parse(*pair, folder) for pair in cue.all_controls().items()]
             if cue.preset is not None:
                 await host.librarian.load(host.librarian.find(cue.preset, folder), changes)

@@ -1,5 +1,6 @@
 """Saves the rig that is running as a file."""
 
+import itertools
 import os
 import shutil
 from pathlib import Path
@@ -32,6 +33,7 @@ async def save_rig(rig: "Rig", path: Path) -> None:
     hosts = dict(rig.hosts)
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
+        **({} if rig.name in hosts else {"name": rig.name}),
         "wires": sorted(rig.services.wiring.patchbay.wishes),
         "plugins": {name: await _plugin_table(host, path) for name, host in hosts.items()},
     }
@@ -48,8 +50,9 @@ async def save_rig(rig: "Rig", path: Path) -> None:
         text = tomli_w.dumps(table).encode()
     except UnicodeError as error:
         raise LumaError("A file's name is not UTF-8, so TOML cannot hold it. Rename it.") from error
-    if path.exists():
-        shutil.copyfile(path, path.with_name(path.name + ".bak"))
+    if path.exists() and path.read_bytes() != text:
+        backups = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
+        shutil.copyfile(path, next(backup for backup in backups if not backup.exists()))
     write_atomically(path, text)
 
 
@@ -72,7 +75,7 @@ async def _plugin_table(host: Host, path: Path) -> object:
 
     bundle = Path(host.plugin.bundle)
     settings = replace(
-        host.settings,
+        host.plan.written or host.settings,
         uri=host.plugin.uri if bundle.parent in search_path() else str(bundle),
         preset=preset,
         controls=values,

@@ -1,5 +1,5 @@
 /* Saves a state through lilv with the folders that jalv passes, since jalv saves only from its GUI.
-   Usage: lilv_save PLUGIN KEY PATH FOLDER. Every control is 1.5, and KEY names the file PATH. */
+   Usage: lilv_save PLUGIN KEY PATH FOLDER. The gain is 1.5, and KEY names the file PATH. */
 // pkg-config: lilv-0
 #include <lilv/lilv.h>
 #include <lv2/atom/atom.h>
@@ -49,8 +49,9 @@ static const void* extension_data(const char* uri)
 
 static const void* port_value(const char* symbol, void* context, uint32_t* size, uint32_t* type)
 {
-  (void)symbol, (void)context;
-  static const float value = 1.5F;
+  (void)context;
+  static float value;
+  value = strcmp(symbol, "gain") ? 0 : 1.5F;
   *size = sizeof(value);
   *type = map(NULL, LV2_ATOM__Float);
   return &value;

@@ -85,7 +85,7 @@ void controls_collect(Engine* engine, const Period* period)
   mailbox_collect(&engine->block.from_ui, on_mail, engine);
   mailbox_collect(&engine->block.from_supervisor, on_mail, engine);
   if (!period->late) {
-    // The player that faulted has applied this period's MIDI, and a toggle must flip only once.
+    // A late period's MIDI came in through the backlog.
     midi_map_apply(engine, period);
   }
   if (engine->ports->freewheeling != NO_PORT) {

@@ -46,14 +46,16 @@ typedef enum {
   ROLE_DONE,
 } Role;
 
-/// MIDI that a spare has heard and the player perhaps has not.
 typedef struct {
-  struct {
-    uint32_t cycle;
-    uint8_t input;
-    uint8_t size;
-    uint8_t message[3];
-  } events[MIDI_BACKLOG_LENGTH];
+  uint32_t cycle;
+  uint8_t input;
+  uint8_t size;
+  uint8_t message[3];
+} Overheard;
+
+/// MIDI that came while we sat out, and that no player may have dealt with.
+typedef struct {
+  Overheard events[MIDI_BACKLOG_LENGTH];
   uint32_t first; ///< These two count up for ever
   uint32_t end;
   uint64_t seen_cycles;
@@ -73,6 +75,8 @@ typedef struct {
   uint32_t* next_event; ///< By port: the first JACK event that no block has had yet
   uint32_t* last_frame; ///< By port: of the last event written, since JACK needs them in order
   MidiState* parting;   ///< By MIDI input: what to release while ringing out
+  MidiState* inherited; ///< By MIDI output: what sounded when we took over from a death
+  uint32_t periods_to_repeat; ///< Until the note offs for that go out a second time
   Backlog backlog;
 } Midi;
 
@@ -135,6 +139,7 @@ struct Engine {
   _Atomic pthread_t audio_thread;
   _Atomic int32_t successor;
   _Atomic bool freewheeling;
+  _Atomic bool is_wired;
   uint32_t tail_frames;
   bool own_values;
 
@@ -154,6 +159,12 @@ struct Engine {
 static inline void count_up(_Atomic uint32_t* counter)
 {
   atomic_fetch_add_explicit(counter, 1, memory_order_relaxed);
+}
+
+/// How many of some MIDI ports the stage has room to follow.
+static inline uint32_t tracked(PortList list)
+{
+  return list.count < MAX_TRACKED_MIDI_PORTS ? list.count : MAX_TRACKED_MIDI_PORTS;
 }
 
 /// Notes that something from outside reached the plugin, and so may be what crashes it.
@@ -184,19 +195,26 @@ void controls_set(Engine* engine, uint32_t control, float value);
 void controls_publish_outputs(Engine* engine);
 
 // midi_map.c
+void midi_map_obey(Engine* engine, const uint8_t* message, uint32_t size);
 void midi_map_apply(Engine* engine, const Period* period);
 
 // events.c
 void events_feed(Engine* engine, const Block* block);
 void events_drain(Engine* engine, const Block* block);
 
-// midi.c
+// midi_in.c
 void midi_listen(Engine* engine, const Period* period);
-void midi_catch_up(Engine* engine, bool distrust_exit_cycle);
-void midi_begin_period(Engine* engine, const Period* period);
+void midi_catch_up(Engine* engine, bool faulted_in_run);
 void midi_feed(Engine* engine, const Block* block);
 void midi_commit(Engine* engine);
-void midi_write(Engine* engine, const Block* block, uint32_t output, const LV2_Atom_Event* event);
+
+// midi_out.c
+void midi_clear_outputs(Engine* engine, const Period* period);
+void midi_release_outputs(Engine* engine, const Period* period);
+void midi_inherit(Engine* engine);
+void midi_begin_period(Engine* engine, const Period* period);
+void midi_write(Engine* engine, const Block* block, uint32_t port, const LV2_Atom_Event* event);
+void midi_end_period(Engine* engine, const Period* period);
 
 // transport.c
 void transport_follow(Engine* engine, const Period* period);

@@ -52,6 +52,7 @@ void engine_prepare(Engine* engine, Client* first, const Ports* ports)
   engine->midi.next_event = memory_reserve(ports->count * sizeof(uint32_t));
   engine->midi.last_frame = memory_reserve(ports->count * sizeof(uint32_t));
   engine->midi.parting = memory_reserve(ports->midi_in.count * sizeof(MidiState));
+  engine->midi.inherited = memory_reserve(ports->midi_out.count * sizeof(MidiState));
   // PipeWire sends a client's MIDI as its callback ends, so MIDI written later would be lost.
   engine->can_rescue = ports->midi_out.count == 0;
   mixer_init(engine);
@@ -78,18 +79,28 @@ uint32_t engine_take_notices(Engine* engine)
 }
 
 /// A ring that keeps up stays in its first part. The rest may be huge, and must not be locked.
-static void unlock_cold_part(const Ring* ring)
+static size_t hot_size(const Ring* ring)
 {
-  if (ring->capacity > 2 * RING_HOT_BYTES) {
-    munlock(ring->data + RING_HOT_BYTES, ring->capacity - RING_HOT_BYTES);
-  }
+  return ring->capacity < RING_HOT_BYTES ? ring->capacity : RING_HOT_BYTES;
 }
 
 int engine_lock_memory(const Engine* engine)
 {
+  // So that the audio thread is not the first to touch any of this.
+  const ControlBlock* block = &engine->block;
+  const Ports* ports = engine->ports;
+  memory_prefault(block->header, (size_t)(block->dsp_to_ui.data - (uint8_t*)block->header));
+  memory_prefault(engine->stage,
+                  offsetof(Stage, heard) + (tracked(ports->midi_in) * sizeof(MidiState)));
+  memory_prefault(engine->stage->sent, tracked(ports->midi_out) * sizeof(MidiState));
+  memory_prefault(block->dsp_to_ui.data, ports->atom_out.count ? hot_size(&block->dsp_to_ui) : 0);
+  memory_prefault(block->ui_to_dsp.data, ports->atom_in.count ? hot_size(&block->ui_to_dsp) : 0);
+
   const int error = memory_lock();
-  unlock_cold_part(&engine->block.dsp_to_ui);
-  unlock_cold_part(&engine->block.ui_to_dsp);
+  const Ring* rings[] = {&block->dsp_to_ui, &block->ui_to_dsp};
+  for (size_t i = 0; i < 2; ++i) {
+    munlock(rings[i]->data + hot_size(rings[i]), rings[i]->capacity - hot_size(rings[i]));
+  }
   return error;
 }
 
@@ -97,6 +108,7 @@ void engine_start(Engine* engine, Runner* runner, bool own_values)
 {
   guard_follow_priority(engine, client_priority(engine->active));
   engine->own_values = own_values;
+  engine->is_wired = true;
   atomic_store(&engine->offered, runner);
 }
 

@@ -61,8 +61,9 @@ int engine_lock_memory(const Engine* engine);
 /// Closes these descriptors in any process that the plugin forks.
 void engine_keep_from_forks(const int* fds, uint32_t count);
 
-/** Lets the audio thread use a settled runner. With `own_values`, its control values replace
-    the control block's when it takes over; otherwise the block's replace its own. */
+/** Once wired, lets the audio thread use a settled runner, if there is one. With `own_values`, its
+   control values replace the control block's when it takes over; otherwise the block's replace its
+   own. */
 void engine_start(Engine* engine, Runner* runner, bool own_values);
 /// Takes the runner back. Blocks until the audio thread has let go of it.
 void engine_pause(Engine* engine);

@@ -2,6 +2,7 @@
 
    Whatever has no time of its own goes in at frame 0, ahead of JACK's MIDI, so that each
    sequence is in frame order without any sorting. */
+#include "../midi_state.h"
 #include "cycle.h"
 
 /// Bounds the work that a flooding UI can cause in one cycle. The rest waits in its ring.
@@ -37,6 +38,9 @@ static void feed_ring(Engine* engine, const Ring* ring)
       continue;
     }
 
+    if (event->body.type == vocabulary->midi_event) {
+      midi_normalize((uint8_t*)(event + 1), body_size);
+    }
     event->time.frames = 0;
     sequence_commit(sequence, event);
     if (atom_class(&event->body, vocabulary) != vocabulary->patch_get) {
@@ -88,19 +92,17 @@ void events_drain(Engine* engine, const Block* block)
   const Runner* runner = engine->runner;
   const bool ui_listens =
     atomic_load_explicit(&engine->block.header->ui_listening, memory_order_relaxed);
-  uint32_t midi_output = 0;
   FOR_EACH_PORT (port, engine->ports->atom_out) {
     const bool has_jack_port = engine->ports->specs[port].flags & PORT_MIDI;
     FOR_EACH_EVENT (event, &runner->sequences[port], &runner->vocabulary) {
       if (event->body.type != runner->vocabulary.midi_event) {
         notice_state_change(engine, port, &event->body);
       } else if (has_jack_port) {
-        midi_write(engine, block, midi_output, event);
+        midi_write(engine, block, port, event);
       }
       if (ui_listens) {
         ring_write(&engine->block.dsp_to_ui, port, &event->body, lv2_atom_total_size(&event->body));
       }
     }
-    midi_output += has_jack_port;
   }
 }

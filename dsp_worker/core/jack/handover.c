@@ -19,6 +19,9 @@ void handover_begin(Engine* engine, const Period* period)
   };
   controls_take_over(engine);
   midi_catch_up(engine, exit == EXIT_FAULT_IN_RUN);
+  if (exit == EXIT_UNPLANNED) {
+    midi_inherit(engine);
+  }
 
   // After a fault there is nothing to fade from, and the sooner the sound is whole the better.
   Mixer* mixer = &engine->mixer;
@@ -67,18 +70,19 @@ static void pass_on(Engine* engine, const Period* period, int32_t successor)
 {
   const bool was_playing = engine->role == ROLE_PLAYING;
   if (was_playing && engine->tail_frames) {
-    const uint32_t inputs = engine->ports->midi_in.count;
     memcpy(engine->midi.parting, engine->stage->heard,
-           (inputs < MAX_TRACKED_MIDI_PORTS ? inputs : MAX_TRACKED_MIDI_PORTS) * sizeof(MidiState));
+           tracked(engine->ports->midi_in) * sizeof(MidiState));
   }
 
   announce_exit(engine->stage, period, EXIT_CROSSFADE);
   stage_pass(engine->stage, engine->pid, successor);
   engine->role = was_playing ? ROLE_FADING : ROLE_DONE;
   engine->debts = (Debts){.release = engine->tail_frames > 0};
-  engine->mixer.dry.target = 0;
-  engine->mixer.input.target = engine->tail_frames ? 0 : 1;
-  engine->mixer.output.target = engine->tail_frames ? 1 : 0;
+  if (engine->tail_frames) {
+    engine->mixer.input.target = engine->mixer.dry.target = 0;
+  } else {
+    engine->mixer.output.target = 0;
+  }
 }
 
 static void ring_out(Engine* engine, const Period* period)

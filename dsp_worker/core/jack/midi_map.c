@@ -95,31 +95,34 @@ static void apply_gesture(Engine* engine, const Gesture* gesture)
   }
 }
 
-void midi_map_apply(Engine* engine, const Period* period)
+void midi_map_obey(Engine* engine, const uint8_t* message, uint32_t size)
 {
   Controls* controls = &engine->controls;
-  void* buffer = period->client->control_buffer;
-  const uint32_t count = jack_midi_get_event_count(buffer);
-  if (count && block_fetch_map(&engine->block, &controls->map, &controls->map_version)) {
+  if (block_fetch_map(&engine->block, &controls->map, &controls->map_version)) {
     for (uint32_t i = 0; i < MAX_BINDINGS; ++i) {
       controls->last_position[i] = -1;
       controls->last_value[i] = NAN;
     }
   }
 
+  const uint8_t kind = midi_kind(message, size);
+  Gesture gesture;
+  const bool is_gesture = kind && read_gesture(message, kind, &gesture);
+  if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && engine->block.header->learning)) {
+    ring_write(&engine->block.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
+    engine_notify(engine, NOTICE_CONTROL_MIDI);
+  }
+  if (is_gesture) {
+    apply_gesture(engine, &gesture);
+  }
+}
+
+void midi_map_apply(Engine* engine, const Period* period)
+{
+  void* buffer = period->client->control_buffer;
+  const uint32_t count = jack_midi_get_event_count(buffer);
   jack_midi_event_t event;
   for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
-    const uint8_t kind = midi_kind(event.buffer, (uint32_t)event.size);
-    Gesture gesture;
-    const bool is_gesture = kind && read_gesture(event.buffer, kind, &gesture);
-    const bool learning = atomic_load(&engine->block.header->learning);
-    if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && learning)) {
-      ring_write(&engine->block.dsp_to_supervisor, TAG_CONTROL_MIDI, event.buffer,
-                 (uint32_t)event.size);
-      engine_notify(engine, NOTICE_CONTROL_MIDI);
-    }
-    if (is_gesture) {
-      apply_gesture(engine, &gesture);
-    }
+    midi_map_obey(engine, event.buffer, (uint32_t)event.size);
   }
 }

@@ -102,11 +102,11 @@ void mixer_feed(Engine* engine, const Block* block)
     // NaN from upstream is silenced too, or it would poison the plugin and get it the blame.
     signal_copy(samples, (const float*)client->buffers[port] + block->offset, block->frames,
                 &mixer->peaks[port]);
-    if (spec->kind == PORT_AUDIO) {
-      scale(samples, block->frames, mixer->input, mixer->step);
-    }
   }
   keep_dry_signal(engine, block->frames);
+  FOR_EACH_PORT (port, engine->ports->main_in) {
+    scale(engine->runner->signals[port], block->frames, mixer->input, mixer->step);
+  }
 }
 
 static void add_dry(const Engine* engine, float* samples, uint32_t frames, uint32_t output)

@@ -71,14 +71,15 @@ static void render(Engine* engine, const Period* period)
     handover_begin(engine, period);
   }
   const bool playing = engine->role == ROLE_PLAYING;
+  midi_clear_outputs(engine, period);
   if (playing) {
     // Counted first, so that a death in the very first run is still known as a player's.
     atomic_fetch_add_explicit(&engine->config.vitals->played_frames, period->frames,
                               memory_order_relaxed);
     transport_follow(engine, period);
     controls_collect(engine, period);
+    midi_begin_period(engine, period);
   }
-  midi_begin_period(engine, period);
 
   Block block = {period, 0, 0};
   for (; block.offset < period->frames; block.offset += block.frames) {
@@ -97,6 +98,7 @@ static void render(Engine* engine, const Period* period)
   }
 
   if (playing) {
+    midi_end_period(engine, period);
     controls_publish_outputs(engine);
     publish_period(engine, period, now_ns() - start);
   }
@@ -138,8 +140,11 @@ static bool can_run(Engine* engine, const Period* period)
 static bool is_exit_cycle(const Engine* engine, uint32_t cycle)
 {
   const Stage* stage = engine->stage;
-  return engine->role == ROLE_WAITING && atomic_load(&stage->exit_kind) != EXIT_UNPLANNED &&
-         atomic_load(&stage->exit_cycle) == cycle;
+  if (engine->role != ROLE_WAITING) {
+    return false;
+  }
+  return stage->exit_kind == EXIT_UNPLANNED ? stage->cycles && stage->last_cycle == cycle
+                                            : stage->exit_cycle == cycle;
 }
 
 static void sit_out(Engine* engine, const Period* period, bool is_player)
@@ -148,8 +153,16 @@ static void sit_out(Engine* engine, const Period* period, bool is_player)
   if (engine->role == ROLE_DONE) {
     return;
   }
-  if (is_player && engine->config.dry_when_idle && !is_exit_cycle(engine, period->cycle)) {
-    mixer_pass_dry(engine, period);
+  if (is_player && !is_exit_cycle(engine, period->cycle)) {
+    if (engine->config.dry_when_idle) {
+      mixer_pass_dry(engine, period);
+    }
+    // Whatever started the notes that sound downstream is not running to end them.
+    if (engine->is_wired) {
+      midi_clear_outputs(engine, period);
+      midi_release_outputs(engine, period);
+      midi_end_period(engine, period);
+    }
   }
   midi_listen(engine, period);
   atomic_store(&engine->silent_cycle, period->cycle);
@@ -178,9 +191,10 @@ static void serve(Engine* engine, Period* period)
 
 static bool is_rescue_due(const Engine* engine)
 {
+  const StageExit exit = engine->stage->exit_kind;
   return stage_player(engine->stage) == engine->pid &&
-         is_exit_cycle(engine, atomic_load(&engine->silent_cycle)) &&
-         atomic_load(&engine->stage->exit_kind) != EXIT_CROSSFADE;
+         is_exit_cycle(engine, engine->silent_cycle) &&
+         (exit == EXIT_FAULT_IN_RUN || exit == EXIT_FAULT_ELSEWHERE);
 }
 
 void process_rescue(Engine* engine)
