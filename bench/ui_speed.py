@@ -6,6 +6,7 @@ it includes finding the plugin, joining JACK and instantiating. The two hosts ta
 
 import argparse
 import contextlib
+import functools
 import signal
 import statistics
 import sys
@@ -37,7 +38,8 @@ def is_drawn(desktop):
     return False
 
 
-def seconds_to_open(sandbox, desktop, command):
+def seconds_to_open(sandbox, desktop, probe, command):
+    probe.advance(20)  # JACK stalls for a while after a client has been killed.
     began = time.monotonic()
     process, _ = sandbox.spawn(command)
     wait_for(lambda: is_drawn(desktop), "a picture", timeout=120, pause=0.03)
@@ -49,11 +51,9 @@ def seconds_to_open(sandbox, desktop, command):
     return seconds
 
 
-def medians(sandbox, desktop, commands, runs):
+def medians(timer, commands, runs):
     """The first round only warms the caches."""
-    rounds = [
-        [seconds_to_open(sandbox, desktop, each) for each in commands] for _ in range(runs + 1)
-    ]
+    rounds = [[timer(each) for each in commands] for _ in range(runs + 1)]
     return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
 
 
@@ -73,17 +73,17 @@ def main():
     runs = parser.parse_args().runs
     with Sandbox() as sandbox, Desktop(sandbox) as desktop:
         sandbox.jackd.start(period=1024)
-        sandbox.probe()
+        timer = functools.partial(seconds_to_open, sandbox, desktop, sandbox.probe())
         times = time_mapping(sandbox, runs)
         print(
             f"{URI_COUNT} new URIs from a UI: median {statistics.median(times):.1f} ms, "
             f"worst {max(times):.1f} ms (target 50 ms)"
         )
-        (seconds,) = medians(sandbox, desktop, [[COMMAND, LSP + LARGEST[0], "--panel"]], runs)
+        (seconds,) = medians(timer, [[COMMAND, LSP + LARGEST[0], "--panel"]], runs)
         print(f"panel with 1,082 ports: {seconds:.2f} s (target 2 s)")
         for name in LARGEST:
             commands = [[COMMAND, LSP + name], ["jalv.gtk3", LSP + name]]
-            ours, theirs = medians(sandbox, desktop, commands, runs)
+            ours, theirs = medians(timer, commands, runs)
             print(
                 f"{name}: {ours:.2f} s, jalv.gtk3 {theirs:.2f} s, "
                 f"ratio {ours / theirs:.2f} (target 1.5)"
