@@ -21,8 +21,8 @@ class NoServerError(LumaError):
 
 
 class JackLink:
-    def __init__(self, engine: Any, name: str, patience: float) -> None:
-        self._engine = engine
+    def __init__(self, name: str, patience: float) -> None:
+        self._engine: Any = None
         self._ports: Any = None
         self._second: tuple[str, Any] | None = None
         self.name = name
@@ -34,8 +34,8 @@ class JackLink:
     def period(self) -> int:
         return int(lib.client_period(self.client))
 
-    def activate(self, ports: Any) -> None:
-        self._ports = ports
+    def activate(self, engine: Any, ports: Any) -> None:
+        self._engine, self._ports = engine, ports
         self._activate(self.client)
 
     def open_second(self, name: str, patience: float) -> None:
@@ -78,7 +78,7 @@ class JackLink:
         # The server frees a dead client's name a moment after its process has gone.
         deadline = time.monotonic() + patience
         no_server = ffi.new("bool*")
-        while not (client := lib.client_open(self._engine, os.fsencode(name), no_server)):
+        while not (client := lib.client_open(os.fsencode(name), no_server)):
             if no_server[0]:
                 raise NoServerError("the JACK server does not answer")
             if time.monotonic() > deadline:
@@ -87,7 +87,7 @@ class JackLink:
         return client
 
     def _activate(self, client: Any) -> None:
-        if refused := lib.client_activate(client, self._ports):
+        if refused := lib.client_activate(client, self._engine, self._ports):
             what = os.fsdecode(ffi.string(refused))
             raise LumaError(f"JACK refused '{what}'. It may be out of ports: see jackd --port-max")
         keep_sockets_private()

@@ -23,7 +23,8 @@ _NAME_PATIENCE_SECONDS = 1.0
 
 
 class LiveDsp:
-    def __init__(self, setup: Message) -> None:
+    def __init__(self, setup: Message, early: JackLink | None) -> None:
+        """`early` is a client that was opened on a guess at the name."""
         self.segments = {name: Segment(fd) for name, fd in setup.pop("fds").items()}
         self.setup = setup
         self._plugin = msgspec.convert(setup["plugin"], Plugin)
@@ -49,10 +50,13 @@ class LiveDsp:
             lib.fault_dump_core_in(lib.strdup(os.fsencode(setup["core_folder"])))
         self.notice_fd: int = lib.engine_notice_fd(self._engine)
 
-        self._jack = JackLink(self._engine, setup["client"], setup["patience"])
+        if early and early.name != setup["client"]:
+            early.close()
+            early = None
+        self._jack = early or JackLink(setup["client"], setup["patience"])
         self._block_length = self._jack.period
         self._ports = make_port_table(self._plugin, self._jack.sample_rate)
-        self._jack.activate(self._ports)
+        self._jack.activate(self._engine, self._ports)
 
     @property
     def is_worth_keeping(self) -> bool:

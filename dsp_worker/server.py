@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from ..lv2.errors import LumaError
 from ..shm.channel import Channel, Message, listen
-from .jack_link import NoServerError
+from .jack_link import JackLink, NoServerError
 from .live import LiveDsp
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ class _Server:
     def __init__(self, channel: Channel) -> None:
         self._channels = [channel]
         self._dsp: LiveDsp | None = None
+        self._early: JackLink | None = None
         self._offline: object = None
         self._door: socket.socket | None = None
         self._door_path = ""
@@ -68,13 +69,15 @@ class _Server:
         result: object = None
         if operation == "quit":
             self._running = False
+        elif operation == "join":
+            self._early = JackLink(request["client"], 0)
         elif self._offline:
             result = getattr(self._offline, f"do_{operation}")(request)
         elif operation in ("render", "playback"):
             self._offline = job = _offline_job(operation, request, channel)
             result = job.do_describe(request)
         elif self._dsp is None:
-            self._dsp = LiveDsp(request)
+            self._dsp = LiveDsp(request, self._early)
             self._door_path = request["door"]
             self._door = listen(self._door_path)
             result = self._dsp.do_describe(request)

@@ -64,6 +64,20 @@ def write_atomically(path: Path, data: bytes) -> None:
     sync(path.parent)
 
 
+def copy_durably(source: Path, destination: Path) -> None:
+    import shutil
+
+    try:
+        shutil.copytree(source, destination)
+        for path in (*destination.rglob("*"), destination):
+            sync(path)
+    except OSError as error:
+        shutil.rmtree(destination, ignore_errors=True)
+        if isinstance(error, shutil.Error):
+            raise OSError(error.args[0][0][2]) from error
+        raise
+
+
 def sync(path: Path) -> None:
     fd = os.open(path, os.O_RDONLY)
     try:

@@ -13,7 +13,7 @@ import msgspec
 from msgspec.structs import replace
 
 from ..lv2.errors import LumaError
-from ..lv2.files import sync, write_atomically
+from ..lv2.files import copy_durably, sync, write_atomically
 from ..lv2.state import digest_of
 from ..shm.urids import Urids
 from . import places
@@ -137,18 +137,6 @@ class Store:
         copy_durably(source, draft)
         draft.rename(place)
         sync(place.parent)
-
-
-def copy_durably(source: Path, destination: Path) -> None:
-    try:
-        shutil.copytree(source, destination)
-        for path in (*destination.rglob("*"), destination):
-            sync(path)
-    except OSError as error:
-        shutil.rmtree(destination, ignore_errors=True)
-        if isinstance(error, shutil.Error):
-            raise OSError(error.args[0][0][2]) from error
-        raise
 
 
 def _file_name(checkpoint: Checkpoint) -> str:

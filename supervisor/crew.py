@@ -197,6 +197,8 @@ class Crew:
 
     async def announce(self, dsp: Dsp) -> None:
         """Do for the client under the public name what could wait until it played."""
+        # Until the wire agent is watching, a wire that the user made would be lost in a crash.
+        await self._services.wiring.sync()
         dsp.is_announced = True
         if not (await dsp.child.request("finish"))["priority"]:
             self._services.terminal.warn_once(f"Audio has no real-time priority. {REALTIME_ADVICE}")

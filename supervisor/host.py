@@ -15,7 +15,8 @@ from ..shm.block import ControlBlock
 from . import procfs
 from .checkpointer import Checkpointer
 from .claim import Claim
-from .controls import USUAL_SAMPLE_RATE, Controls
+from .control_names import USUAL_SAMPLE_RATE
+from .controls import Controls
 from .crew import Crew
 from .debugging.coroner import Coroner
 from .debugging.reloader import Reloader

@@ -1,25 +1,20 @@
-"""From the command line's options to a rig that plays."""
+"""From the command line's options to the plan of a rig."""
 
-import asyncio
 import resource
-from collections.abc import Iterator
+import sys
 from pathlib import Path
 from typing import Any
 
 from ..lv2.catalog import Catalog
 from ..lv2.errors import LumaError
+from ..shm.channel import encode
 from ..shm.child import welcome_debuggers
-from . import places
+from . import places, spawn
 from .debugging.tools import command_of, gdb_command
-from .doors import Door
-from .doors.console import Console, has_terminal
 from .plan import make_plan, wire_for
-from .rig import Rig
 from .rigs.model import RigPlan
-from .services import Services
 from .settings import RunOptions, Settings
 from .target import is_rig_file
-from .terminal import Terminal
 
 _SETTINGS = ("ui_uri", "on_failure", "hang_timeout", "checkpoint_interval", "tail")
 
@@ -37,15 +32,14 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
         return
 
-    async def play() -> None:
-        rig = Rig(plan, Services(run_options, catalog, terminal))
-        await rig.run(_open_doors(rig, options))
+    # Joining JACK takes some cycles, which can pass while the event loop is imported.
+    join = {"id": 0, "op": "join", "client": places.jack_name(plan.plans[0].name)}
+    if not any(places.runtime_folder(plan.plans[0].name).glob("*.sock")):
+        spawn.tell_early(spawn.DSP, encode(join))
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
+    from .play import play
 
-    terminal = Terminal()
-    try:
-        asyncio.run(play())
-    finally:
-        terminal.close()
+    play(plan, run_options, catalog, options["fifo"], options["osc"])
 
 
 def _allow_many_descriptors() -> None:
@@ -95,17 +89,3 @@ def _read_rig(
             raise LumaError(f"'{name}' is a plugin of this rig. Give the rig another name.")
         plan.name = name
     return plan
-
-
-def _open_doors(rig: Rig, options: dict[str, Any]) -> Iterator[Door]:
-    if options["fifo"]:
-        from .doors.fifo import Fifo
-
-        yield Fifo(rig, Path(options["fifo"]))
-    if options["osc"]:
-        from .doors.osc import Osc
-
-        yield Osc(rig, options["osc"])
-    # gdb needs the terminal for itself.
-    if has_terminal() and not rig.services.options.gdb:
-        yield Console(rig)

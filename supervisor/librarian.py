@@ -14,7 +14,7 @@ from ..lv2.state import FILES_PREFIX, State
 from ..lv2.state_reader import read_preset
 from ..lv2.units import shortest
 from . import presets
-from .controls import Control
+from .control_names import Control
 from .dsp import Dsp
 from .tone import Tone
 

@@ -1,14 +1,18 @@
 """The entry point of the `luma-supervise` command."""
 
+import gc
 import sys
 
 from . import jack_probe, spawn
 
-_OTHER_COMMANDS = {"completion", "crashes", "ctl", "debug", "doctor", "info", "list", "replay"}
-_OTHER_COMMANDS |= {"render", "status", "stop", "-h", "--help", "--version"}
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
+"""At the default of 700, a tenth of our start goes on searching imports for garbage."""
+OTHER_COMMANDS = {"completion", "crashes", "ctl", "debug", "doctor", "info", "list", "replay"}
+OTHER_COMMANDS |= {"render", "status", "stop", "-h", "--help", "--version"}
 
 
 def main() -> None:
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     spawn.fill_standard_descriptors()
     _start_children_early(sys.argv[1:])
     from .cli import command_line
@@ -20,7 +24,12 @@ def _start_children_early(arguments: list[str]) -> None:
     """They do their imports while we do ours. One that turns out not to be needed just ends."""
     if arguments[:1] == ["render"]:
         spawn.start_early(spawn.DSP, spawn.dsp_environment({}))
-    elif arguments and arguments[0] not in _OTHER_COMMANDS and (kind := jack_probe.find_server()):
+    elif arguments and arguments[0] not in OTHER_COMMANDS and (kind := jack_probe.find_server()):
         settings = jack_probe.settings_for(kind)
         spawn.start_early(spawn.DSP, spawn.dsp_environment(settings))
-        spawn.start_early(spawn.WIRES, spawn.dsp_environment(settings))
+        # Otherwise it would only compete for the processor, and is started once there is sound.
+        if any(
+            word.startswith(("--connect", "--resume")) or word.endswith(".toml")
+            for word in arguments
+        ):
+            spawn.start_early(spawn.WIRES, spawn.dsp_environment(settings))

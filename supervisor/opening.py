@@ -17,7 +17,7 @@ from ..shm.vitals import Vitals
 from . import places
 from .adoption import find_orphans
 from .checkpoint_store import Archive, Checkpoint, Given, carry_over
-from .controls import Control
+from .control_names import Control
 from .tone import Tone
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from ..lv2.ui_choice import check_ui_uri
 from ..lv2.units import parse_value
 from ..shm.urids import Urids
 from . import places
-from .controls import ControlNames
-from .midi_control import bind
+from .control_names import ControlNames
+from .mappings import bind
 from .patchbay import Wire
 from .presets import find_preset
 from .settings import Settings, Typed

@@ -7,13 +7,12 @@ from pathlib import Path
 
 from ..lv2.catalog import Catalog, user_folder
 from ..lv2.errors import LumaError, fold, suggestion
-from ..lv2.files import path_of
+from ..lv2.files import copy_durably, path_of
 from ..lv2.model import Plugin, Preset
 from ..lv2.sound import PackedState
 from ..lv2.state import Properties, State, own_files, unpack
 from ..lv2.state_reader import find_saved_state
 from ..shm.urids import Urids
-from .checkpoint_store import copy_durably
 from .places import checksum
 
 STATE_FILE = "state.ttl"

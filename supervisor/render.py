@@ -14,7 +14,7 @@ from ..lv2.state_reader import read_default_state, read_preset
 from ..lv2.uris import LV2
 from ..shm.channel import Message
 from ..shm.urids import Urids
-from .controls import USUAL_SAMPLE_RATE, ControlNames
+from .control_names import USUAL_SAMPLE_RATE, ControlNames
 from .offline_job import CrashError, OfflineJob
 from .plan import Plan
 from .shelf import Shelf

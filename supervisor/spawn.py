@@ -55,6 +55,12 @@ def start_early(module: str, environment: Mapping[str, str]) -> None:
     atexit.register(_discard_early, module)
 
 
+def tell_early(module: str, line: bytes) -> None:
+    """Give a child that was started early a request that nobody will wait for."""
+    if module in _early:
+        _early[module][1].socket.sendall(line)
+
+
 def start(module: str, environment: Mapping[str, str], wrapper: Sequence[str] = ()) -> Spawned:
     """A child that was started early, if there is one just like this; or else a new one."""
     if module in _early and _early[module][0] == environment and not wrapper:

@@ -9,7 +9,7 @@ from ..lv2.model import Parameter
 from ..lv2.sound import PackedState, Sound
 from ..lv2.units import as_float32
 from ..shm.urids import Urids
-from .controls import Control, ControlNames
+from .control_names import Control, ControlNames
 
 
 class Tone(Struct, frozen=True):

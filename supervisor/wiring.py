@@ -26,6 +26,7 @@ class Wiring:
         self._terminal = terminal
         self._agent: Child | None = None
         self._changed = asyncio.Event()
+        self._is_needed = asyncio.Event()
         self._waiters: list[asyncio.Future[None]] = []
         self._unconfirmed: set[Wire] = set()
 
@@ -39,6 +40,8 @@ class Wiring:
             self._unconfirmed.update(wires)
         else:
             self.patchbay.wishes.update(wires)
+        if wires:
+            self._is_needed.set()
         self.touch()
 
     def unwish(self, wire: Wire) -> None:
@@ -57,11 +60,13 @@ class Wiring:
         """Wait until every wire that can be made has been. False if JACK takes too long."""
         done = asyncio.get_running_loop().create_future()
         self._waiters.append(done)
+        self._is_needed.set()
         self.touch()
         await asyncio.wait([done], timeout=_SYNC_PATIENCE_SECONDS)
         return done.done()
 
     async def run(self) -> None:
+        await self._is_needed.wait()
         while True:
             settings = await self._server.reach()
             started = spawn.start(spawn.WIRES, spawn.dsp_environment(settings))

@@ -7,6 +7,8 @@ import pytest
 
 from harness.building import fixture_plugins
 from luma_supervise import __version__
+from luma_supervise.supervisor import main
+from luma_supervise.supervisor.cli import command_line
 
 AMP = "urn:luma-test:amp"
 
@@ -152,3 +154,7 @@ def test_a_broken_unrelated_bundle_does_not_matter(luma):
 def test_a_bundle_off_the_search_path(luma):
     bundle = copy_amp(luma, "Test Amp", "Elsewhere").rename(luma.home / "my amp #1.lv2")
     assert "Elsewhere" in luma.start(bundle).output
+
+
+def test_the_shortcut_at_start_up_knows_every_other_command():
+    assert set(command_line.commands) - {"run"} <= main.OTHER_COMMANDS

@@ -1,9 +1,14 @@
 """What LV2 asks of a host, port by port."""
 
+import re
+
 import numpy as np
 import pytest
 
 from harness import ramp, wait_for
+from harness.building import ROOT
+from luma_supervise.lv2.support import PLUGIN_FEATURES, PLUGIN_OPTIONS
+from luma_supervise.lv2.uris import last_part
 
 ECHO = "urn:luma-test:echo"
 THROUGH = ["in=source:out", "out=sink:in"]
@@ -163,3 +168,11 @@ def test_a_plugin_with_no_jack_ports(luma):
     doubler = luma.start("http://gareus.org/oss/lv2/controlfilter#linearscale", "-c", "mult=2")
     doubler.ctl("set", "in", 0.25)
     doubler.await_value("out", 0.5)
+
+
+def test_the_features_that_we_claim_are_those_that_the_core_offers():
+    source = (ROOT / "dsp_worker/core/features.c").read_text() + (
+        ROOT / "dsp_worker/core/paths.c"
+    ).read_text()
+    offered = set(re.findall(r'LV2_[A-Z_]+?(?:__|_PREFIX ")(\w+)', source))
+    assert offered == {last_part(uri) for uri in PLUGIN_FEATURES | PLUGIN_OPTIONS}

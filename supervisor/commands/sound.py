@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from ...lv2.atoms import Value
 from ...lv2.errors import LumaError
 from ...lv2.model import Parameter
-from ..controls import Control, Controls
+from ..control_names import Control
+from ..controls import Controls
 from ..status import json_safe
 from .registry import Answer, Call, command
 

@@ -6,7 +6,7 @@ import msgspec
 
 from ...lv2.errors import LumaError, suggestion
 from ..host import Host
-from ..midi_control import in_words
+from ..mappings import in_words
 from ..settings import MAX_PROGRAMS, Mapping
 from .registry import Answer, Call, command
 

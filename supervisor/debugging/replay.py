@@ -14,7 +14,7 @@ from ...lv2.state_reader import read_default_state
 from ...shm.urids import Urids
 from .. import procfs
 from ..checkpoint_store import Store
-from ..controls import ControlNames
+from ..control_names import ControlNames
 from ..offline_job import CrashError, OfflineJob
 from ..shelf import Shelf
 from ..tone import sound_of

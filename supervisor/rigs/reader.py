@@ -18,7 +18,7 @@ from ...lv2.model import Plugin
 from ...lv2.state_reader import read_preset
 from ...shm.urids import Urids
 from .. import places, settings
-from ..controls import ControlNames
+from ..control_names import ControlNames
 from ..patchbay import Wire
 from ..plan import (
     CONTROL_PORT,

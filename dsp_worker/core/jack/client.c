@@ -101,7 +101,7 @@ static void say_nothing(const char* message)
   (void)message;
 }
 
-Client* client_open(Engine* engine, const char* name, bool* no_server)
+Client* client_open(const char* name, bool* no_server)
 {
   // We report what goes wrong ourselves, and libjack would print from the audio thread.
   jack_set_error_function(say_nothing);
@@ -115,7 +115,6 @@ Client* client_open(Engine* engine, const char* name, bool* no_server)
   }
 
   Client* client = memory_reserve(sizeof(Client));
-  client->engine = engine;
   client->jack = jack;
   return client;
 }
@@ -186,8 +185,9 @@ static bool has_cv_input(const Ports* ports)
   return false;
 }
 
-const char* client_activate(Client* client, const Ports* ports)
+const char* client_activate(Client* client, Engine* engine, const Ports* ports)
 {
+  client->engine = engine;
   jack_client_t* jack = client->jack;
   if (!client->engine->ports) {
     engine_prepare(client->engine, client, ports);
@@ -246,8 +246,10 @@ void client_survey_wires(Client* client)
 void client_close(Client* client)
 {
   Engine* engine = client->engine;
-  engine->other = NULL;
-  if (engine_is_on(engine, client)) {
+  if (engine) {
+    engine->other = NULL;
+  }
+  if (engine && engine_is_on(engine, client)) {
     engine->active = engine->next = NULL;
   }
   jack_deactivate(client->jack);

@@ -39,12 +39,12 @@ int engine_notice_fd(const Engine* engine);
 uint32_t engine_take_notices(Engine* engine);
 
 /// Connects to a running server under exactly this name, or returns NULL and says why.
-Client* client_open(Engine* engine, const char* name, bool* no_server);
+Client* client_open(const char* name, bool* no_server);
 uint32_t client_sample_rate(const Client* client);
 uint32_t client_period(const Client* client);
 /** Registers the ports and joins the graph. Returns NULL, or the name of what JACK refused.
     The first client to join carries the sound, until engine_move(). */
-const char* client_activate(Client* client, const Ports* ports);
+const char* client_activate(Client* client, Engine* engine, const Ports* ports);
 uint32_t client_cycles(const Client* client);
 /// The audio thread's real-time priority, or 0 if it has none or has yet to run.
 int client_priority(const Client* client);
