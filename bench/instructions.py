@@ -1,9 +1,11 @@
 """Counts, by callgrind, what a host executes in JACK's callback outside the plugin."""
 
+import os
 import shlex
+import signal
 import subprocess
 
-from common import end, start_jalv
+from common import family, start_jalv
 
 from harness import Sandbox, wait_for
 from harness.building import ROOT, built
@@ -59,8 +61,9 @@ def host_instructions(host):
         probe.advance(CYCLES * 5)
         control("--dump")
         result = per_cycle(output.with_suffix(".1").read_text())
-        process.kill() if host == "jalv" else None
-        end(process)
+        # Under callgrind an orderly end takes minutes.
+        for each in family(process.pid):
+            os.kill(each, signal.SIGKILL)
     return result
 
 

@@ -3,9 +3,11 @@
 import os
 import struct
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..lv2.atoms import Value, patch_sets
 from ..lv2.errors import LumaError
 from ..lv2.model import Plugin
 from ..lv2.sound import Sound
@@ -80,12 +82,8 @@ class Instance:
         if not self._active:
             self._activate()
 
-        if port_for_messages := self._plugin.patch_port():
-            for atom in sound.messages:
-                size, type_urid = struct.unpack_from("=II", atom)
-                sequence = self.runner.sequences + port_for_messages.index
-                lib.sequence_append(sequence, 0, type_urid, atom[8:], size)
-        lib.runner_settle(self.runner, max(min_frames, bool(sound.messages)))
+        self._set_parameters(sound.parameters)
+        lib.runner_settle(self.runner, max(min_frames, bool(sound.parameters)))
         return complaint
 
     def is_loading(self) -> bool:
@@ -102,6 +100,17 @@ class Instance:
                     return True
                 time.sleep(0.002)
         return False
+
+    def _set_parameters(self, values: Mapping[str, Value]) -> None:
+        """The messages reach the plugin in its next run."""
+        plugin, port = self._plugin, self._plugin.patch_port()
+        for parameter in plugin.parameters:
+            if port and parameter.writable and parameter.uri in values:
+                for atom in patch_sets(self._urids, plugin, parameter, values[parameter.uri]):
+                    size, type_urid = struct.unpack_from("=II", atom)
+                    lib.sequence_append(
+                        self.runner.sequences + port.index, 0, type_urid, atom[8:], size
+                    )
 
     def _activate(self) -> None:
         lib.runner_activate(self.runner)

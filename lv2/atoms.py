@@ -4,9 +4,11 @@ import os
 import struct
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from ..shm.urids import Urids
 from .errors import LumaError
-from .model import Parameter, ValueType
+from .model import Parameter, Plugin, ValueType
 from .units import shortest
 from .uris import ATOM, PATCH
 
@@ -68,6 +70,19 @@ def patch_set(urids: Urids, parameter: Parameter, value: Value) -> bytes:
         property=encode_value(urids, "urid", parameter.uri),
         value=encode_value(urids, parameter.type, value),
     )
+
+
+def patch_sets(urids: Urids, plugin: Plugin, parameter: Parameter, value: Value) -> list[bytes]:
+    """One for each URI that a plugin, which must have been instantiated, may know it by."""
+    mapped = () if parameter.uri.startswith(plugin.uri) else filter(None, urids.dump())
+    namesakes = [
+        uri
+        for uri in mapped
+        if uri.startswith(plugin.uri) and plugin.parameter_called(uri) == parameter
+    ]
+    return [
+        patch_set(urids, replace(parameter, uri=uri), value) for uri in (parameter.uri, *namesakes)
+    ]
 
 
 def patch_get(urids: Urids, parameter: Parameter | None = None) -> bytes:

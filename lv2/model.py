@@ -5,6 +5,8 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
+from .uris import last_part
+
 PortKind = Literal["audio", "cv", "control", "atom", "unknown"]
 Designation = Literal["control", "enabled", "freewheeling", "latency", "tempo"]
 ValueType = Literal["float", "double", "int", "long", "bool", "string", "path", "uri", "urid"]
@@ -134,6 +136,17 @@ class Plugin(Struct, frozen=True):
         return min(
             inputs, key=lambda port: (port.designation != "control", not port.patch), default=None
         )
+
+    def parameter_called(self, uri: str) -> Parameter | None:
+        """By the URI that its Turtle declares, or by a namesake under the plugin's own URI.
+
+        Some plugins' Turtle and code disagree on a parameter's namespace.
+        """
+        exact = [each for each in self.parameters if each.uri == uri]
+        if exact or not uri.startswith(self.uri):
+            return next(iter(exact), None)
+        strays = (each for each in self.parameters if not each.uri.startswith(self.uri))
+        return next((each for each in strays if last_part(each.uri) == last_part(uri)), None)
 
     def host_controls(self) -> tuple[Port, ...]:
         """The host's own controls, in the order of HOST_* in protocol.h."""

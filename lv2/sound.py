@@ -18,5 +18,5 @@ class Sound(Struct, frozen=True):
     controls: dict[str, float] = {}
     states: tuple[PackedState, ...] = ()
     """Restored in order: the plugin's default state comes first."""
-    messages: tuple[bytes, ...] = ()
-    """Atoms for the patch port, sent after that."""
+    parameters: dict[str, float | int | bool | str] = {}
+    """By URI, set after that."""

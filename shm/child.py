@@ -17,6 +17,11 @@ def welcome_debuggers() -> None:
     lib.debugger_welcome()
 
 
+def stop_for_debugger(function: object) -> None:
+    """Under --gdb, stops at the start of a C function that is about to be called."""
+    lib.debugger_stop_before(function)
+
+
 def _wait_for_debugger() -> None:
     _set_name(WAITING_NAME)
     while True:

@@ -1,4 +1,4 @@
-"""Checkpoints in a folder. docs/checkpoints.md gives the format. Everything here blocks."""
+"""Checkpoints in a folder. docs/formats.md gives the format. Everything here blocks."""
 
 import contextlib
 import json

@@ -10,7 +10,6 @@ from ..lv2.model import Parameter, Plugin, Port
 from ..lv2.units import shortest
 from ..shm.block import TAG_CONTROL_MIDI, ControlBlock
 from ..shm.urids import Urids
-from .control_names import USUAL_SAMPLE_RATE as USUAL_SAMPLE_RATE
 from .control_names import Control, ControlNames
 
 _ANSWER_SECONDS = 0.3
@@ -58,7 +57,8 @@ class Controls(ControlNames):
         """Values from parse(). All those of ports take effect in one cycle."""
         for control, value in changes:
             if isinstance(control, Parameter):
-                self._send_atom(atoms.patch_set(self.urids, control, value))
+                for atom in atoms.patch_sets(self.urids, self.plugin, control, value):
+                    self._send_atom(atom)
                 self.parameter_values[control.uri] = value
         # A trigger falls back by itself, and a release must not overwrite a press in the mailbox.
         self.send(
@@ -98,9 +98,9 @@ class Controls(ControlNames):
                 self._control_midi.append(body)
                 continue
             for uri, value in atoms.patch_values(self.urids, body).items():
-                if uri in self._by_symbol:
-                    self.parameter_values[uri] = value
-                    self._announced.add(uri)
+                if parameter := self.plugin.parameter_called(uri):
+                    self.parameter_values[parameter.uri] = value
+                    self._announced.add(parameter.uri)
 
     def take_control_midi(self) -> list[bytes]:
         self.read_reports()

@@ -104,7 +104,7 @@ class Dsp:
 
     async def load(self, tone: Tone, *, warm_up: bool = True) -> str | None:
         """Returns the plugin's complaint about the state, if it had one."""
-        sound = sound_of(tone, self.controls, self.controls.urids, self.tone)
+        sound = sound_of(tone, self.controls, self.tone)
         self.is_loading, self.attempt = True, tone
         try:
             reply = await self.child.request(

@@ -178,12 +178,10 @@ class Host:
         unknown = {each.uri for each in self.plugin.parameters} - controls.parameter_values.keys()
         if unknown and (state := self.keeper.present().state):
             for item in unpack(state):
-                uri = self.urids.unmap(item.key) or ""
-                if (
-                    uri in unknown
-                    and (value := decode_value(self.urids, item.type, item.body)) is not None
-                ):
-                    controls.saved_parameter_values[uri] = value
+                found = self.plugin.parameter_called(self.urids.unmap(item.key) or "")
+                value = decode_value(self.urids, item.type, item.body)
+                if found and value is not None:
+                    controls.saved_parameter_values[found.uri] = value
 
     async def restart(self) -> None:
         self.refuse_while_debugging()

@@ -5,7 +5,7 @@ from ..lv2.model import Parameter, Plugin, Port, Preset, Scale
 from ..lv2.support import refusal
 from ..lv2.units import format_range, format_value
 from ..shm.channel import Message
-from .controls import USUAL_SAMPLE_RATE
+from .control_names import USUAL_SAMPLE_RATE
 from .terminal import table
 
 _PROPERTIES = ("toggled", "integer", "enumeration", "logarithmic", "trigger")

@@ -112,7 +112,7 @@ def _sound(plan: Plan, urids: Urids, sample_rate: int, folder: Path) -> Sound:
     if own := [control.symbol for control, _ in changes if control in names.host_inputs]:
         raise LumaError(f"{own[0]} is for playing live")
     freewheeling = [(port, 1.0) for port in names.inputs if port.designation == "freewheeling"]
-    return sound_of(tone.with_changes([*freewheeling, *changes]), names, urids)
+    return sound_of(tone.with_changes([*freewheeling, *changes]), names)
 
 
 class _Progress:

@@ -4,11 +4,10 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from ..lv2.atoms import Value, patch_set
+from ..lv2.atoms import Value
 from ..lv2.model import Parameter
 from ..lv2.sound import PackedState, Sound
 from ..lv2.units import as_float32
-from ..shm.urids import Urids
 from .control_names import Control, ControlNames
 
 
@@ -34,15 +33,10 @@ class Tone(Struct, frozen=True):
         return Tone(controls, self.state, parameters)
 
 
-def sound_of(tone: Tone, names: ControlNames, urids: Urids, held: Tone | None = None) -> Sound:
+def sound_of(tone: Tone, names: ControlNames, held: Tone | None = None) -> Sound:
     """What to send to an instance that is new, or that holds another tone."""
     states = [] if held else [names.default_state]
     if not held or held.digest != tone.digest:
         states.append(tone.state)
     news = {} if held and held.parameters == tone.parameters else tone.parameters
-    messages = tuple(
-        patch_set(urids, parameter, news[parameter.uri])
-        for parameter in names.plugin.parameters
-        if parameter.writable and parameter.uri in news
-    )
-    return Sound(tone.controls, tuple(state for state in states if state and state.keys), messages)
+    return Sound(tone.controls, tuple(state for state in states if state and state.keys), news)

@@ -5,6 +5,7 @@ import os
 
 from . import spawn
 from .child import Child
+from .debugging.tools import sanitizer_settings
 from .services import Services
 
 
@@ -12,14 +13,17 @@ class Launcher:
     def __init__(self, services: Services) -> None:
         self._services = services
         self._waiting: spawn.Spawned | None = None
-        self.is_wrapped = services.options.gdb == "ui" or bool(services.options.wrap)
+        self.is_wrapped = services.options.gdb == "ui" or bool(services.options.wrap_ui)
         """A tool such as gdb runs the UI, which may then be slow or stopped for good reason."""
 
     def prepare(self) -> None:
         if not self._waiting and not self.is_wrapped:
             self._waiting = self.take()
 
-    def take(self) -> spawn.Spawned:
+    def take(self, library: str = "") -> spawn.Spawned:
+        """`library` is the one that it will load."""
+        if sanitizer := sanitizer_settings(library):
+            return self._services.spawn(spawn.UI, {**os.environ, **sanitizer})
         waiting, self._waiting = self._waiting, None
         return waiting or self._services.spawn(spawn.UI, os.environ)
 

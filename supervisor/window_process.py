@@ -86,7 +86,7 @@ class UiProcess:
             assert host.crew.player
             self._child = Guest(host.crew.player, self._on_event)
         else:
-            started = launcher.take()
+            started = launcher.take(choice.ui.binary if choice.ui else "")
             self._child = Child(
                 started.pid, started.socket, started.output, host.log.add, self._on_event
             )
@@ -103,7 +103,10 @@ class UiProcess:
         host, child = self._host, self._child
         if isinstance(child, Guest) and child.dsp is not host.crew.player:
             return True
-        return self.controls is not host.controls or self._sample_rate != host.controls.sample_rate
+        return (self.controls.block, self._sample_rate) != (
+            host.controls.block,
+            host.controls.sample_rate,
+        )
 
     async def run(self, *, may_take_focus: bool) -> Ending:
         """Open the window, and return when the process has ended."""
@@ -146,7 +149,8 @@ class UiProcess:
         self._shown_ticks += self.is_shown
         self._watch_pulse()
         if self._pulse and self._unanswered < _MOST_UNANSWERED:
-            known = self.controls.saved_parameter_values | self.controls.parameter_values
+            controls = self._host.controls
+            known = controls.saved_parameter_values | controls.parameter_values
             if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
                 self._told |= news
                 self.tell("parameters", values=news)

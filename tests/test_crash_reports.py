@@ -14,6 +14,7 @@ import pytest
 
 from harness import wait_for
 from harness.building import FIXTURES, compile_c, fixture_plugins
+from harness.puppet import Puppet
 from luma_supervise.supervisor.debugging import reports
 
 AMP = "urn:luma-test:amp"
@@ -124,3 +125,13 @@ def test_a_core_dump_shows_the_fault(luma):
     wait_for(
         lambda: "commit_fault" in subprocess.run(command, capture_output=True, text=True).stdout
     )
+
+
+def test_a_uis_crash_leaves_a_report(luma, probe):
+    luma.use_display()
+    puppet = Puppet(luma)
+    canvas = puppet.start()
+    puppet.send("crash")
+    _, report = await_report(canvas)
+    assert (report["process"], report["call"], report["gap_ms"]) == ("ui", "idle", 0)
+    assert "puppet.c:" in report["backtrace"][0]["place"]

@@ -10,6 +10,8 @@ import pytest
 
 from harness import is_alive, wait_for
 from harness.building import FIXTURES, compile_c, fixture_plugins
+from harness.desktop import await_ui
+from harness.puppet import Puppet
 from harness.sandbox import COMMAND
 
 AMP = "urn:luma-test:amp"
@@ -148,3 +150,23 @@ def test_a_plugin_built_with_address_sanitizer(luma, probe):
     amp.await_restarts(1)
     amp.await_output("AddressSanitizer: heap-buffer-overflow")
     probe.await_gain(1)
+
+
+def test_a_uis_instantiate_can_be_stepped_and_debug_finds_it_again(luma, probe):
+    luma.use_display()
+    gdb = Gdb(luma, ["bt 1"])
+    canvas = Puppet(luma).launch(
+        "x11", "--gdb", "ui", env={"LUMA_GDB": shlex.join(["gdb", *gdb.options])}
+    )
+    gdb.await_hold()
+    assert canvas.status()["state"] == "debugging" and probe.hears_gain(0.5)
+    (luma.root / "held").unlink()
+    ui = await_ui(canvas)
+    assert "#0  instantiate (" in canvas.output and "puppet.c:" in canvas.output
+
+    canvas.await_state("playing")
+    gdb = Gdb(luma, ["break puppet.c:idle", "continue"]).start(COMMAND, "debug", "fx", "--ui", "--")
+    gdb.await_hold()
+    assert canvas.status()["state"] == "debugging" and probe.hears_gain(0.5)
+    assert "Breakpoint 1, idle (" in gdb.release()
+    assert canvas.await_state("playing")["ui"] == ui

@@ -5,6 +5,7 @@ import resource
 import shutil
 import struct
 import subprocess
+import wave
 
 import pytest
 
@@ -53,12 +54,12 @@ def test_parameters_by_short_name_and_uri_with_no_ui(luma, probe):
 
 
 def test_a_real_sampler_takes_a_file(luma, probe):
-    wave = shutil.copy("/usr/lib/lv2/eg-sampler.lv2/click.wav", luma.home / "my click.wav")
+    click = shutil.copy("/usr/lib/lv2/eg-sampler.lv2/click.wav", luma.home / "my click.wav")
     sampler = luma.start(
         "http://lv2plug.in/plugins/eg-sampler", wires=["control=source:midi", "out=sink:in"]
     )
-    sampler.ctl("set", "sample", wave)
-    sampler.await_value("sample", str(wave))
+    sampler.ctl("set", "sample", click)
+    sampler.await_value("sample", str(click))
     start = probe.send_midi([0x90, 60, 100])
     assert probe.audio(start, probe.advance(4)).any()
 
@@ -300,3 +301,19 @@ def test_a_new_take_is_not_overwritten_by_an_old_one_of_its_name(tmp_path):
         saving.name_for(bytes(tmp_path / path)) for path in ("made/takes/a", "restored/takes/b")
     ]
     assert [(tmp_path / "save" / name.decode()).read_text() for name in names] == ["new", "old"]
+
+
+def test_a_parameter_whose_turtle_and_code_disagree_on_its_namespace(luma, probe):
+    """As in LSP 1.2.5. The impulse is a single sample, so the convolver merely scales."""
+    with wave.open(str(luma.home / "half.wav"), "wb") as file:
+        file.setparams((1, 2, 48000, 0, "NONE", ""))
+        file.writeframes(struct.pack("<h", 16384) + bytes(2000))
+    plugin = "http://lsp-plug.in/plugins/lv2/impulse_responses_mono"
+    probe.play("constant", 1)
+    settings = ["-c", "ifn=half.wav", "-c", "dry=0", "-c", "cs=1", "--no-spare"]
+    convolver = luma.start(plugin, *settings, wires=["in=source:out", "out=sink:in"])
+    wait_for(lambda: probe.listen()[1].min() > 0.1, "the impulse to be heard")
+    convolver.ctl("set", "ifn", "")
+    probe.await_level(0)
+    convolver.ctl("set", "ifn", luma.home / "half.wav")
+    wait_for(lambda: probe.listen()[1].min() > 0.1, "the impulse to be heard again")

@@ -6,6 +6,8 @@ import pytest
 
 from harness import ramp
 from harness.building import FIXTURES, compile_c, fixture_plugins
+from harness.desktop import await_ui
+from harness.puppet import Puppet
 
 SOURCE = (
     (FIXTURES / "amp.lv2/amp.c").read_text().replace("../fixture.h", str(FIXTURES / "fixture.h"))
@@ -94,3 +96,18 @@ def test_bad_builds_leave_the_old_one_playing(luma, probe, bundle, build, option
     (bundle / "amp.so").write_bytes(build(4))
     manifest.write_text(whole)
     probe.await_gain(2)
+
+
+def test_a_rebuilt_ui_is_reopened_and_a_rebuilt_plugin_leaves_it_open(luma, probe):
+    luma.use_display()
+    bundle = shutil.copytree(fixture_plugins() / "ui.lv2", luma.plugins / "ui.lv2")
+    canvas = Puppet(luma).start("x11", "--watch")
+    dsp, ui = canvas.pid("dsp"), canvas.pid("ui")
+    shutil.copy(bundle / "puppet.so", luma.root / "new.so").replace(bundle / "puppet.so")
+    ui = await_ui(canvas, other_than=ui)["pid"]
+    assert canvas.pid("dsp") == dsp
+    (bundle / "canvas.so").touch()
+    canvas.await_status(
+        lambda status: status["dsp"]["pid"] != dsp and status["jack"]["client"] == "fx"
+    )
+    assert canvas.await_spare()["ui"]["pid"] == ui

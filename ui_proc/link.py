@@ -32,7 +32,10 @@ class Link:
         self._writing = threading.Lock()  # A ring has one producer; a UI may have many threads.
 
     def write_control(self, control: int, value: float) -> None:
-        self.block.from_ui.send({control: value})
+        # A trigger falls back by itself, and its release must not overwrite a press in the mailbox.
+        scale = self._ports[control].scale
+        if not (scale.trigger and value == scale.default):
+            self.block.from_ui.send({control: value})
         self._values.assume(control, value)
         self._dump(control, value, to_dsp=True)
 

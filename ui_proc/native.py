@@ -8,6 +8,7 @@ from ..lv2.atoms import Value
 from ..lv2.errors import LumaError
 from ..lv2.model import Ui
 from ..lv2.uris import UI
+from ..shm.child import stop_for_debugger
 from ._ui import ffi, lib
 from .features import Features
 from .traffic import Traffic
@@ -50,6 +51,7 @@ class NativeView(View):
         """Returns the widget, which shows the present values."""
         features, widget = self.features, ffi.new("void**")
         self._descriptor = _find_descriptor(self.ui)
+        stop_for_debugger(ffi.cast("void*", self._descriptor.instantiate))
         self.handle = call(
             "instantiate",
             self._descriptor.instantiate,

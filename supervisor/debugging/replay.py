@@ -54,7 +54,7 @@ def replay(folder: Path, *, under_gdb: bool) -> str | None:
             job.open("playback")
             job.request(
                 "load",
-                sound=msgspec.to_builtins(sound_of(checkpoints[0].tone, names, urids)),
+                sound=msgspec.to_builtins(sound_of(checkpoints[0].tone, names)),
                 sample_rate=rate,
                 block_length=report.recording.block_length,
                 in_step=True,

@@ -58,7 +58,7 @@ class Twin:
                 )
                 await child.request(
                     "load",
-                    sound=msgspec.to_builtins(sound_of(tone, controls, host.urids)),
+                    sound=msgspec.to_builtins(sound_of(tone, controls)),
                     sample_rate=player.sample_rate,
                     block_length=max(player.block_length, player.period),
                     in_step=False,
