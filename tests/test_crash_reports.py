@@ -48,6 +48,7 @@ def test_a_report(luma, amp, where, fault, signal, call, thread):
     own = [frame for frame in report["backtrace"] if frame["module"].endswith("amp.so")]
     assert [frame["function"] for frame in own] == ["commit_fault", call]
     assert re.search(r"amp\.c:\d+$", own[0]["place"])
+    assert not any("uuid" in frame["function"] for frame in report["backtrace"]), "a guessed name"
     assert "_core" not in report["backtrace"][0]["module"]
     assert report["commands"][-1] == f"set fault {fault}" and "gain is 0.5" in report["log"][-1]
     assert report["gap_ms"] == amp.status()["last_recovery"]["gap_ms"]

@@ -1,5 +1,6 @@
 """Turns the addresses of a dead process into names, files and lines. Blocks."""
 
+import functools
 import subprocess
 from collections import defaultdict
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 _PACKAGE = str(Path(__file__).resolve().parents[2])
-_ADDR2LINE_SECONDS = 20
+_TOOL_SECONDS = 20
 _FIXED_ADDRESS_PROGRAM = b"\x02\x00"
 """ET_EXEC, at byte 16 of an ELF file."""
 
@@ -73,16 +74,9 @@ def _has_fixed_address(path: str) -> bool:
 
 def _look_up(module: str, frames: list[Frame]) -> dict[int, list[Frame]]:
     """One address gives several frames where functions were inlined."""
-    command = ["nice", "addr2line", "-afiC", "-e", module, *(hex(frame.offset) for frame in frames)]
-    try:
-        done = subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_ADDR2LINE_SECONDS
-        )
-    except (OSError, subprocess.TimeoutExpired):
-        return {}
-
+    offsets = [hex(frame.offset) for frame in frames]
+    lines = iter(_run("addr2line", "-afiC", "-e", module, *offsets))
     found: dict[int, list[Frame]] = {}
-    lines = iter(done.stdout.decode(errors="replace").splitlines())
     offset = 0
     for line in lines:
         if line.startswith("0x"):
@@ -91,5 +85,26 @@ def _look_up(module: str, frames: list[Frame]) -> dict[int, list[Frame]]:
             continue
         place = next(lines, "").partition(" (discriminator")[0]
         is_known = place.rpartition(":")[2] not in ("0", "?")
-        found[offset].append(Frame(module, offset, line.strip("?"), place if is_known else ""))
+        # In a stripped library addr2line offers the nearest name, however far away that is.
+        is_right = is_known or any(offset in span for span in _named_spans(module))
+        function = line.strip("?") if is_right else ""
+        found[offset].append(Frame(module, offset, function, place if is_known else ""))
     return found
+
+
+@functools.lru_cache(maxsize=1)
+def _named_spans(module: str) -> list[range]:
+    rows = [line.split() for table in ("-S", "-SD") for line in _run("nm", table, module)]
+    starts_and_sizes = [(int(row[0], 16), int(row[1], 16)) for row in rows if len(row) == 4]
+    return [range(start, start + size) for start, size in starts_and_sizes]
+
+
+def _run(*command: str) -> list[str]:
+    """The lines that a tool of binutils prints, or none if it is not there."""
+    try:
+        done = subprocess.run(
+            ["nice", *command], stdin=subprocess.DEVNULL, capture_output=True, timeout=_TOOL_SECONDS
+        )
+    except (OSError, subprocess.TimeoutExpired):
+        return []
+    return done.stdout.decode(errors="replace").splitlines()

@@ -38,6 +38,7 @@ def steps_to_instantiate() -> list[str]:
         "continue",
         "tbreak *next_plugin_function",
         "continue",
+        "next",  # Past the prologue, before which the arguments read as nonsense
     ]
 
 
