@@ -62,18 +62,31 @@ def alternate(probe, starters, measure, rounds=ROUNDS):
 
 
 def transit(sandbox, probe):
+    second_jalvs = []
+
+    def two_jalvs():
+        """What JACK itself charges for a second client between the same two."""
+        second_jalvs.append(start_jalv(sandbox, GAIN, name="second"))
+        wire_when_there(probe, ("source:out", "second:in"), ("second:out", "sink:in"))
+        return jalv_in_line(sandbox, probe)
+
     def measure(_):
-        time.sleep(0.5)
-        return float(np.median(probe.transit_times(300))) / 1000
+        time.sleep(0.3)
+        microseconds = float(np.median(probe.transit_times(100))) / 1000
+        while second_jalvs:
+            end(second_jalvs.pop())
+        return microseconds
 
     starters = [
         lambda: jalv_in_line(sandbox, probe),
         lambda: ours_in_line(sandbox, "--no-spare"),
         lambda: ours_in_line(sandbox),
+        two_jalvs,
     ]
-    jalv, alone, with_spare = alternate(probe, starters, measure)
+    jalv, alone, with_spare, two = alternate(probe, starters, measure, 21)
     yield "Upstream callback to downstream, no spare, µs", jalv, alone, "1.05"
     yield "The same with a spare, µs", jalv, with_spare, "1.3"
+    yield "The same with a spare, beside two jalvs in parallel, µs", two, with_spare, ""
 
 
 def first_audio(sandbox, probe):
@@ -174,8 +187,9 @@ def system_calls_per_cycle(probe, pid):
         "wait" if "FUTEX_WAIT" in line else "wake" if "FUTEX_WAKE" in line else line
         for line in lines
     )
-    cycles = calls.pop("wait")
-    return round((calls.total() - cycles) / cycles, 2) + 0.0
+    # Of two clients side by side, only the last to finish wakes the next.
+    cycles, wakes = calls.pop("wait"), calls.pop("wake", 0)
+    return round((calls.total() + max(0, wakes - cycles)) / cycles, 2)
 
 
 def ui_write(sandbox, probe):

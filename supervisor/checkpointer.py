@@ -94,6 +94,7 @@ class Checkpointer:
         if signs != self._signs:
             self._signs = signs
             self.schedule.note_change(now)
+            self._host.services.pace.hurry()
         # While a crash is being blamed on settings, leave the older checkpoints alone.
         is_calm = not self._busy.locked() and not self._keeper.judge.recovery.strikes
         return is_calm and self.schedule.is_due(now) and self._source() is not None

@@ -92,8 +92,10 @@ class Controls(ControlNames):
             await asyncio.sleep(0.01)
             self.read_reports()
 
-    def read_reports(self) -> None:
-        for tag, body in self.block.dsp_to_supervisor.read():
+    def read_reports(self) -> bool:
+        """Returns whether there were any."""
+        reports = list(self.block.dsp_to_supervisor.read())
+        for tag, body in reports:
             if tag == TAG_CONTROL_MIDI:
                 self._control_midi.append(body)
                 continue
@@ -101,6 +103,7 @@ class Controls(ControlNames):
                 if parameter := self.plugin.parameter_called(uri):
                     self.parameter_values[parameter.uri] = value
                     self._announced.add(parameter.uri)
+        return bool(reports)
 
     def take_control_midi(self) -> list[bytes]:
         self.read_reports()

@@ -76,7 +76,7 @@ class Host:
         self.librarian = Librarian(self)
         self.midi = MidiControl(self)
         self.window = Window(self)
-        self._watchdog = Watchdog(self.keeper)
+        self._watchdog = Watchdog(self.keeper, services.pace)
         self._cycles = -1
         self._wishes: set[Wire] = set()
 
@@ -120,7 +120,8 @@ class Host:
         self._watchdog.tick()
         self.judge.tick()
         self.window.tick()
-        self.controls.read_reports()
+        if self.controls.read_reports():
+            self.services.pace.hurry()
         self.reporter.tick()
         if self._reloader:
             self._reloader.tick()

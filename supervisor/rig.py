@@ -18,9 +18,9 @@ from .rigs.model import MAX_PLUGINS, RigPlan
 from .rigs.scenes import Scenes
 from .services import Services
 from .systemd import Notifier
-from .watchdog import TICK_SECONDS
 
 _DOOR_DELAY_SECONDS = 1.0
+_LAST_REPLY_SECONDS = 0.1
 
 
 class _Running:
@@ -98,10 +98,12 @@ class Rig:
             for door in doors:
                 self._doors.append(door)
             self.services.wiring.wish(self._plan.other_wires)
-            for job in (self._start_all(), self.services.wiring.run(), self._tick()):
+            for job in (self._start_all(), self.services.wiring.run()):
                 self._add_chore(job)
+            self.services.pace.start(self._tick)
             await self._stop_requested.wait()
         finally:
+            self.services.pace.stop()
             await self._shut_down()
         if self._error:
             raise self._error
@@ -123,9 +125,9 @@ class Rig:
             self._list_members()
             self.services.emit("removed", host.name)
             loop = asyncio.get_running_loop()
-            loop.call_later(TICK_SECONDS, running.socket.close)
+            loop.call_later(_LAST_REPLY_SECONDS, running.socket.close)
             # A host's parts refer to each other, and its segments close only once it is collected.
-            loop.call_later(2 * TICK_SECONDS, gc.collect)
+            loop.call_later(2 * _LAST_REPLY_SECONDS, gc.collect)
             if not self.hosts:
                 self._stop_requested.set()
 
@@ -134,6 +136,7 @@ class Rig:
         await self._stopped.wait()
 
     def begin_listening(self) -> None:
+        self.services.pace.hurry()
         for host in self.hosts.values():
             host.reporter.begin_listening()
 
@@ -186,13 +189,13 @@ class Rig:
                     f"It will be wired when it can be.{hint}"
                 )
 
-    async def _tick(self) -> None:
-        while True:
-            await asyncio.sleep(TICK_SECONDS)
-            self._systemd.tick()
-            for host in self.hosts.values():
-                with self.services.surviving():
-                    host.tick()
+    def _tick(self) -> None:
+        self._systemd.tick()
+        if self.services.listeners:
+            self.services.pace.hurry()
+        for host in self.hosts.values():
+            with self.services.surviving():
+                host.tick()
 
     def _on_chore_done(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():

@@ -10,6 +10,7 @@ from ..shm.channel import Message
 from ..shm.child import WAIT_VARIABLE
 from .debugging.tools import command_of, steps_to_instantiate
 from .jack_server import JackServer
+from .pace import Pace
 from .settings import RunOptions
 from .spawn import DSP, UI, Spawned, start
 from .terminal import Terminal
@@ -23,6 +24,7 @@ class Services:
         self.terminal = terminal
         self.server = JackServer(terminal, wait=options.wait_for_jack)
         self.wiring = Wiring(self.server, terminal)
+        self.pace = Pace()
         self.listeners: set[Callable[[Message], None]] = set()
         self.on_program: Callable[[int], None] = lambda number: None
         self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from . import procfs
 from .dsp import Dsp
 from .keeper import Keeper
+from .pace import Pace
 
-TICK_SECONDS = 0.1
 _SLEPT_SECONDS = 1.0
 _WAKING_SECONDS = 2.0
 _DYING_SECONDS = 0.5
@@ -20,12 +20,13 @@ _DYING_SECONDS = 0.5
 @dataclass
 class _Record:
     pulse: int = -1
-    stopped_ticks: int = 0
-    faulted_ticks: int = 0
+    stopped_seconds: float = 0
+    faulted_seconds: float = 0
 
 
 class Watchdog:
-    def __init__(self, keeper: Keeper) -> None:
+    def __init__(self, keeper: Keeper, pace: Pace) -> None:
+        self._pace = pace
         self._keeper = keeper
         self._crew = keeper.crew
         self._records: weakref.WeakKeyDictionary[Dsp, _Record] = weakref.WeakKeyDictionary()
@@ -47,16 +48,18 @@ class Watchdog:
         record.pulse = pulse
         is_debugged = (is_stopped or dsp.vitals.faulted) and bool(procfs.tracer(dsp.pid))
         self._set_held(dsp, is_stopped and is_debugged)
+        if is_stopped or dsp.vitals.faulted:
+            self._pace.hurry()
         if is_debugged or not may_kill:
-            record.stopped_ticks = record.faulted_ticks = 0
+            record.stopped_seconds = record.faulted_seconds = 0
             return
 
-        record.stopped_ticks = record.stopped_ticks + 1 if is_stopped else 0
-        record.faulted_ticks += dsp.vitals.faulted
-        if 0 < self._crew.hang_timeout <= record.stopped_ticks * TICK_SECONDS:
+        record.stopped_seconds = record.stopped_seconds + self._pace.seconds if is_stopped else 0
+        record.faulted_seconds += self._pace.seconds if dsp.vitals.faulted else 0
+        if 0 < self._crew.hang_timeout <= record.stopped_seconds:
             dsp.killed_for = "was stopped, and held up the audio"
             dsp.child.kill()
-        elif record.faulted_ticks * TICK_SECONDS >= _DYING_SECONDS:
+        elif record.faulted_seconds >= _DYING_SECONDS:
             dsp.child.kill()
 
     def _set_held(self, dsp: Dsp, is_held: bool) -> None:

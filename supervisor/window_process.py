@@ -23,7 +23,6 @@ from .child import Child
 from .dsp import Dsp
 from .obituary import how_it_ended
 from .recovery import PROBATION_SECONDS
-from .watchdog import TICK_SECONDS
 from .window_guest import Guest
 from .window_launcher import Launcher
 from .window_policy import Ending, Outcome
@@ -73,8 +72,8 @@ class UiProcess:
         """Why it is about to end, in its own words."""
         self._killed_for = ""
         self._pulse = 0
-        self._still_ticks = 0
-        self._shown_ticks = 0
+        self._still_seconds = 0.0
+        self._shown_seconds = 0.0
         self._unanswered = 0
         self._grabs: set[int] = set()
         self._told: dict[str, Value] = {}
@@ -146,8 +145,9 @@ class UiProcess:
             host.services.in_background(self.end())
 
     def tick(self) -> None:
-        self._shown_ticks += self.is_shown
-        self._watch_pulse()
+        seconds = self._host.services.pace.seconds
+        self._shown_seconds += seconds if self.is_shown else 0
+        self._watch_pulse(seconds)
         if self._pulse and self._unanswered < _MOST_UNANSWERED:
             controls = self._host.controls
             known = controls.saved_parameter_values | controls.parameter_values
@@ -184,14 +184,14 @@ class UiProcess:
             for fd in read_only.values():
                 os.close(fd)
 
-    def _watch_pulse(self) -> None:
+    def _watch_pulse(self, seconds: float) -> None:
         """Counts ticks and not time, since we may have been stopped along with it."""
         pulse, before = self.vitals.pulse, self._pulse
         self._pulse = pulse
         is_excused = pulse != before or self._is_wrapped or procfs.tracer(self.pid)
-        self._still_ticks = 0 if is_excused else self._still_ticks + 1
+        self._still_seconds = 0 if is_excused else self._still_seconds + seconds
         limit = FROZEN_SECONDS if self.is_shown else OPENING_SECONDS
-        overdue = self._still_ticks * TICK_SECONDS - limit
+        overdue = self._still_seconds - limit
         if overdue < 0 or not self.is_alive:
             return
         if isinstance(self._child, Guest):
@@ -254,7 +254,7 @@ class UiProcess:
                 cause = self._killed_for
             is_sent = -(status or 0) in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
             by_outsider = bool(fault.sender) if fault else is_sent and not self._killed_for
-        shown = self._shown_ticks * TICK_SECONDS if self.is_shown else None
+        shown = self._shown_seconds if self.is_shown else None
         return Ending(Outcome.KILLED if by_outsider else Outcome.CRASHED, cause, shown)
 
 

@@ -83,6 +83,7 @@ class Reloader:
         now, stamps = time.monotonic(), self._look()
         if stamps != self._seen:
             self._seen, self._quiet_since = stamps, now
+            self._host.services.pace.hurry()
         is_busy = self._task is not None and not self._task.done()
         if is_busy or stamps == self._loaded or now - self._quiet_since < _QUIET_SECONDS:
             return
