@@ -105,15 +105,14 @@ class Catalog:
     def has_plugin(self, uri: str) -> bool:
         return any(uri in bundle.plugins for bundle in self._bundles.values())
 
-    def bundles_about(self, uri: str) -> list[Path]:
-        """The first bundle that holds the plugin, and those that add to it, such as a UI's."""
-        homes = [path for path, bundle in self._bundles.items() if uri in bundle.plugins][:1]
-        others = [
-            path
-            for path, bundle in self._bundles.items()
-            if uri in bundle.mentions and uri not in bundle.plugins
-        ]
-        return [Path(path) for path in homes + others]
+    def bundles_about(self, uri: str, plugin: str) -> list[Path]:
+        """Those that describe a plugin, or its UI or prototype. Of two copies, the first counts."""
+        homes = [path for path, bundle in self._bundles.items() if plugin in bundle.plugins]
+        additions: dict[str, str] = {}
+        for path, bundle in self._bundles.items():
+            if uri in bundle.mentions and path not in homes:
+                additions.setdefault(os.path.basename(path), path)
+        return [Path(path) for path in (*homes[:1], *additions.values())]
 
     def entries(self) -> list[Entry]:
         found: dict[str, Entry] = {}

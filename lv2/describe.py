@@ -66,10 +66,10 @@ _DESIGNATIONS: dict[str, Designation] = {
 
 def describe(catalog: Catalog, uri: str) -> Plugin:
     with World() as world:
-        world.load_bundles(catalog.bundles_about(uri))
+        world.load_bundles(catalog.bundles_about(uri, uri))
         subject = world.uri(uri)
         for prototype in world.texts(subject, LV2 + "prototype"):
-            world.load_bundles(catalog.bundles_about(prototype))
+            world.load_bundles(catalog.bundles_about(prototype, uri))
         plugin = world.plugin(uri)
         if not plugin:
             raise LumaError(f"No plugin has the URI {uri}.")
@@ -246,7 +246,7 @@ def _uis(world: World, catalog: Catalog, plugin: Node, ports: list[Port]) -> Ite
     )
     for uri in dict.fromkeys(uris):
         node = world.uri(uri)
-        world.load_bundles(catalog.bundles_about(uri))
+        world.load_bundles(catalog.bundles_about(uri, text_of(plugin)))
         if any(each.endswith("#Preset") for each in world.texts(node, RDF + "type")):
             continue
         world.load_resource(node)

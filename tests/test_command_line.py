@@ -2,11 +2,14 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 from harness.building import fixture_plugins
 from luma_supervise import __version__
+from luma_supervise.lv2.catalog import Catalog
+from luma_supervise.lv2.describe import describe
 from luma_supervise.supervisor import main
 from luma_supervise.supervisor.cli import command_line
 
@@ -159,3 +162,15 @@ def test_a_bundle_off_the_search_path(luma):
 
 def test_the_shortcut_at_start_up_knows_every_other_command():
     assert set(command_line.commands) - {"run"} <= main.OTHER_COMMANDS
+
+
+@pytest.mark.parametrize("order", ["az", "za"])
+def test_a_second_copy_of_a_bundle_lends_nothing_to_the_first(tmp_path, monkeypatch, order):
+    for folder in order:
+        shutil.copytree(fixture_plugins() / "ui.lv2", tmp_path / folder / f"{folder}.lv2")
+    monkeypatch.setenv("LV2_PATH", ":".join(str(tmp_path / folder) for folder in order))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    plugin = describe(Catalog(), "urn:luma-test:canvas")
+    binaries = [plugin.binary, *(ui.binary for ui in plugin.uis)]
+    assert len(binaries) > 1
+    assert {Path(binary).parent.name for binary in binaries} == {f"{order[0]}.lv2"}
