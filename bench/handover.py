@@ -53,8 +53,8 @@ class Bench:
 
         return self.crash(act)
 
-    def kill_spare(self):
-        old = self.amp.kill("spare")
+    def kill_spare(self, number=signal.SIGKILL):
+        old = self.amp.kill("spare", number)
         return lambda: self.amp.await_status(lambda s: s["spare"] and s["spare"]["pid"] != old)
 
     def kill_supervisor(self):
@@ -77,7 +77,8 @@ class Bench:
         yield "run() spins", self.fault("run", "spin")
         yield "run() blocks", self.fault("run", "block")
         yield "SIGSTOP", self.crash(lambda: self.amp.kill("dsp", signal.SIGSTOP))
-        yield "spare killed", self.kill_spare
+        yield "spare gets SIGSEGV", lambda: self.kill_spare(signal.SIGSEGV)
+        yield "spare gets SIGKILL", self.kill_spare
         yield "supervisor killed and adopted", self.kill_supervisor
         self.amp.stop()
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shlex
 import subprocess
 import time
 
@@ -15,7 +16,8 @@ PLUGINS = [
     "http://drobilla.net/plugins/mda/Ambience",
     "http://plugin.org.uk/swh-plugins/dj_eq",
 ]
-ENCODINGS = {"16-bit": ["-b", "16"], "float": ["-b", "32", "-e", "float"]}
+ENCODINGS = {"16-bit": "-b 16", "float": "-b 32 -e float"}
+SIGNAL = "synth 600 pinknoise sine 220 vol 0.3"
 ROUNDS = 5
 
 
@@ -31,24 +33,7 @@ def rows(sandbox):
         return time.perf_counter() - began
 
     for name, encoding in ENCODINGS.items():
-        run(
-            "sox",
-            "-R",
-            "-n",
-            "-r",
-            "48000",
-            "-c",
-            "2",
-            *encoding,
-            "in.wav",
-            "synth",
-            "600",
-            "pinknoise",
-            "sine",
-            "220",
-            "vol",
-            "0.3",
-        )
+        run("sox", *shlex.split(f"-R -n -r 48000 -c 2 {encoding} in.wav {SIGNAL}"))
         for uri in PLUGINS:
             ours = [COMMAND, "render", uri, "-i", "in.wav", "-o", "ours.wav"]
             theirs = ["lv2file", "-i", "in.wav", "-o", "lv2file.wav", uri]

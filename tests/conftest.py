@@ -1,10 +1,17 @@
+import signal
+
 import pytest
 from hypothesis import settings
 
 from harness import Sandbox
+from harness.desktop import Desktop
+from harness.puppet import Puppet
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A shell starts a background job with SIGINT ignored, and all that we start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
@@ -34,3 +41,14 @@ def amp(luma, probe):
     )
     running.await_spare()
     return running
+
+
+@pytest.fixture
+def desktop(luma):
+    with Desktop(luma) as desktop:
+        yield desktop
+
+
+@pytest.fixture
+def puppet(luma, probe, desktop):
+    return Puppet(luma)

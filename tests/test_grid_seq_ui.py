@@ -3,7 +3,7 @@
 import pytest
 
 from harness import wait_for
-from harness.desktop import Desktop, await_ui
+from harness.desktop import await_ui
 from luma_supervise.lv2.catalog import BUNDLED_PLUGINS
 
 SEQ = "urn:luma-supervise:grid-seq"
@@ -36,12 +36,6 @@ def await_shown(desktop, window, cells, scale=1):
 def playhead(desktop, window):
     picture = desktop.picture(window)
     return [step for step in range(8) if picture.getpixel((centre(step, 0)[0], 72))[0] > 200]
-
-
-@pytest.fixture
-def desktop(luma):
-    with Desktop(luma) as desktop:
-        yield desktop
 
 
 @pytest.fixture

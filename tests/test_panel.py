@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness import wait_for
-from harness.desktop import Desktop, await_ui
+from harness.desktop import await_ui
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
 from luma_supervise.lv2.model import Scale, ScalePoint
@@ -18,12 +18,6 @@ AMP = "urn:luma-test:amp"
 LARGEST = "http://lsp-plug.in/plugins/lv2/sc_mb_dyna_processor_lr"
 FIRST_TILE = (68, 160)
 AMBER, RED = (255, 180, 84), (255, 107, 107)
-
-
-@pytest.fixture
-def desktop(luma):
-    with Desktop(luma) as desktop:
-        yield desktop
 
 
 class Panel:

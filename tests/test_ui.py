@@ -9,21 +9,10 @@ import numpy as np
 import pytest
 
 from harness import is_alive, wait_for
-from harness.desktop import Desktop, await_ui
-from harness.puppet import CANVAS, GAIN, Puppet
+from harness.desktop import await_ui
+from harness.puppet import CANVAS, GAIN
 from harness.sandbox import CommandError
 from luma_supervise.supervisor.window_policy import Ending, Outcome, Strikes
-
-
-@pytest.fixture
-def desktop(luma):
-    with Desktop(luma) as desktop:
-        yield desktop
-
-
-@pytest.fixture
-def puppet(luma, probe, desktop):
-    return Puppet(luma)
 
 
 @pytest.fixture

@@ -5,21 +5,10 @@ import json
 import pytest
 
 from harness import wait_for
-from harness.desktop import Desktop, await_ui
-from harness.puppet import CANVAS, GAIN, Puppet
+from harness.desktop import await_ui
+from harness.puppet import CANVAS, GAIN
 
 UI = "http://lv2plug.in/ns/extensions/ui#"
-
-
-@pytest.fixture
-def desktop(luma):
-    with Desktop(luma) as desktop:
-        yield desktop
-
-
-@pytest.fixture
-def puppet(luma, probe, desktop):
-    return Puppet(luma)
 
 
 def test_atoms_of_any_number_size_and_port_go_both_ways(puppet, probe):

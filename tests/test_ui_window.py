@@ -4,20 +4,8 @@ import pytest
 from Xlib import X
 
 from harness import wait_for
-from harness.desktop import Box, Desktop, await_ui
-from harness.puppet import Puppet
+from harness.desktop import Box, await_ui
 from luma_supervise.ui_proc.sizing import Limits, Size, Sizing
-
-
-@pytest.fixture
-def desktop(luma):
-    with Desktop(luma) as desktop:
-        yield desktop
-
-
-@pytest.fixture
-def puppet(luma, probe, desktop):
-    return Puppet(luma)
 
 
 def child_of(frame):
