@@ -35,7 +35,17 @@ def rows(sandbox):
     for name, encoding in ENCODINGS.items():
         run("sox", *shlex.split(f"-R -n -r 48000 -c 2 {encoding} in.wav {SIGNAL}"))
         for uri in PLUGINS:
-            ours = [COMMAND, "render", uri, "-i", "in.wav", "-o", "ours.wav"]
+            # Neither peer takes a plugin's latency out.
+            ours = [
+                COMMAND,
+                "render",
+                "--no-latency-compensation",
+                uri,
+                "-i",
+                "in.wav",
+                "-o",
+                "ours.wav",
+            ]
             theirs = ["lv2file", "-i", "in.wav", "-o", "lv2file.wav", uri]
             times = [(run(*ours), run(*theirs)) for _ in range(ROUNDS)]
             own, peer = map(median, zip(*times, strict=True))

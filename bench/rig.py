@@ -38,19 +38,26 @@ def audio_ports(sandbox, uri):
     ]
 
 
-def await_sound(probe):
-    wait_for(
-        lambda: probe.audio(probe.position - PERIOD, probe.position).any(), "sound", 120, 0.002
-    )
+def levels(probe, start, stop):
+    return np.abs(probe.audio(start, stop)).reshape(-1, PERIOD).max(axis=1)
+
+
+def await_sound(probe, level=0):
+    def is_heard():
+        now = probe.position
+        return levels(probe, now - PERIOD, now)[0] > level
+
+    wait_for(is_heard, "sound", 120, 0.002)
 
 
 def silent_periods(probe, act):
-    time.sleep(0.1 + random.random() * 0.01)
+    """Filters downstream ring on through a gap, so anything 20 dB down counts as silence."""
+    time.sleep(0.3 + random.random() * 0.01)
     start = probe.advance(1)
+    faint = np.median(levels(probe, start - 8 * PERIOD, start)) / 10
     act()
-    await_sound(probe)
-    heard = probe.audio(start, probe.advance(8)).reshape(-1, PERIOD)
-    return int(np.count_nonzero(~heard.any(axis=1)))
+    await_sound(probe, faint)
+    return int(np.count_nonzero(levels(probe, start, probe.advance(8)) <= faint))
 
 
 def ours(sandbox, probe, uris, wires):

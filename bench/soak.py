@@ -34,6 +34,10 @@ controls = { decay_time = 0.7 }
 uri = "http://synthv1.sourceforge.net/lv2"
 controls = { DCF1_CUTOFF = 0.3 }
 """
+WARM_UP_FAULTS = 300
+"""These fill the bounded stores: the crash reports, and the last lines of log in each."""
+# Heaps wander, and the crash reports that are kept differ in size with the fault and the plugin.
+SLACK = {"supervisor's memory, MB": 0.05, "all memory, MB": 0.05, "files": 0.1, "disk, kB": 0.1}
 SIGNALS = [signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGKILL, signal.SIGKILL]
 
 
@@ -56,7 +60,7 @@ def inflict(member, rng):
 def usage(sandbox, rig, members):
     for member in members:
         member.await_spare()
-    time.sleep(3)
+    time.sleep(5)
     pids = family(rig.process.pid)
     maps = (line for pid in pids for line in Path(f"/proc/{pid}/maps").read_text().splitlines())
     files = [file for top in (sandbox.state, sandbox.runtime) for file in top.rglob("*")]
@@ -94,11 +98,10 @@ def main():
         time.sleep(2)
         before = state_of(sandbox, rig, members)
 
-        # The first fifth fills the crash reports and other bounded stores to their limits.
         marks = {}
-        for count in progress(range(1, faults + 1), "faults"):
+        for count in progress(range(1, WARM_UP_FAULTS + faults + 1), "faults"):
             inflict(rng.choice(members), rng)
-            if count in (faults // 5, faults):
+            if count in (WARM_UP_FAULTS, WARM_UP_FAULTS + faults):
                 marks[count] = usage(sandbox, rig, members)
         is_equal = state_of(sandbox, rig, members) == before
         start = probe.send_midi([0x90, 60, 100])
@@ -110,7 +113,9 @@ def main():
         ([key, early[key], late[key]] for key in early),
     )
     print(f"\nStates and wires at the end are {'equal' if is_equal else 'NOT equal'} to the first.")
-    sys.exit(not is_equal)
+    grown = [key for key in early if late[key] > early[key] * (1 + SLACK.get(key, 0))]
+    print(f"Grown: {', '.join(grown) or 'nothing'}.")
+    sys.exit(bool(grown) or not is_equal)
 
 
 if __name__ == "__main__":

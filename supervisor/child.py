@@ -11,7 +11,7 @@ from typing import Any
 
 from ..lv2.errors import LumaError
 from ..shm.channel import Channel, Message, encode
-from . import procfs
+from . import garbage, procfs
 
 _OUTPUT_PAUSE_SECONDS = 0.05
 _MAX_LINE_BYTES = 2000
@@ -174,3 +174,4 @@ class Child:
             if not answer.done():
                 answer.set_exception(ChildGoneError("the process has ended"))
         self.on_end()
+        garbage.collect_soon()

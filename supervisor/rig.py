@@ -1,12 +1,11 @@
 """One supervisor and its plugins, from start to exit. A single plugin is a rig of one."""
 
 import asyncio
-import gc
 import signal
 from collections.abc import Coroutine, Iterable
 
 from ..lv2.errors import LumaError, suggestion
-from . import places, roster
+from . import garbage, places, roster
 from .claim import Claim
 from .doors import Door
 from .doors.socket_server import SocketServer
@@ -124,10 +123,8 @@ class Rig:
             self.hosts.pop(host.name, None)
             self._list_members()
             self.services.emit("removed", host.name)
-            loop = asyncio.get_running_loop()
-            loop.call_later(_LAST_REPLY_SECONDS, running.socket.close)
-            # A host's parts refer to each other, and its segments close only once it is collected.
-            loop.call_later(2 * _LAST_REPLY_SECONDS, gc.collect)
+            asyncio.get_running_loop().call_later(_LAST_REPLY_SECONDS, running.socket.close)
+            garbage.collect_soon()
             if not self.hosts:
                 self._stop_requested.set()
 

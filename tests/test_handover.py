@@ -246,3 +246,15 @@ def test_a_footswitch_pressed_during_a_hang_counts_once(sandbox):
     probe.advance(5)
     probe.send_midi([0x90, 1, 100], [0x80, 1, 0])
     assert amp.await_restarts(1)["bypass"]
+
+
+def test_the_dead_leave_no_descriptors_in_the_supervisor(amp):
+    def segments():
+        folder = Path(f"/proc/{amp.process.pid}/fd")
+        return sum("/dev/shm/luma-" in os.path.realpath(link) for link in folder.iterdir())
+
+    before = segments()
+    for _ in range(5):
+        amp.crash(signal.SIGKILL)
+        amp.await_spare()
+    wait_for(lambda: segments() == before, "the segments of five DSPs to close")
