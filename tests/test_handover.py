@@ -258,3 +258,11 @@ def test_the_dead_leave_no_descriptors_in_the_supervisor(amp):
         amp.crash(signal.SIGKILL)
         amp.await_spare()
     wait_for(lambda: segments() == before, "the segments of five DSPs to close")
+
+
+def test_a_plugin_that_never_sets_its_state_starts_from_zeros(luma, probe):
+    """swh's valve does so, and would come in at 1e23."""
+    amp = luma.start(AMP, wires=THROUGH, env={"LUMA_TEST_FAULT": "trust-malloc"})
+    amp.await_spare()
+    amp.crash(signal.SIGKILL)
+    probe.await_gain(1)

@@ -12,6 +12,9 @@
 #define ALIGNMENT 64
 #define RESIDENT_BYTES (1U << 20U)
 #define SMALLEST_PAGE 4096
+#define LARGEST_CACHED_BLOCK 1032 // glibc keeps a list of freed blocks for each size up to this.
+#define BLOCK_SIZE_STEP 16
+#define MOST_LEFTOVERS 65536 // Another allocator, such as a sanitizer's, might never run out.
 
 void* memory_reserve(size_t size)
 {
@@ -42,4 +45,29 @@ int memory_lock(void)
   getrlimit(RLIMIT_MEMLOCK, &limit);
   const bool unlimited = limit.rlim_cur == RLIM_INFINITY;
   return mlockall(MCL_CURRENT | MCL_ONFAULT | (unlimited ? MCL_FUTURE : 0)) ? errno : 0;
+}
+
+void* memory_hide_leftovers(void)
+{
+  const uintptr_t untouched = (uintptr_t)sbrk(0);
+  void* chain = NULL;
+  unsigned count = 0;
+  for (int size = LARGEST_CACHED_BLOCK; size > 0; size -= BLOCK_SIZE_STEP) {
+    void** block = NULL;
+    while ((uintptr_t)block < untouched && count++ < MOST_LEFTOVERS &&
+           (block = malloc((size_t)size))) {
+      *block = chain;
+      chain = block;
+    }
+  }
+  return chain;
+}
+
+void memory_return_leftovers(void* leftovers)
+{
+  while (leftovers) {
+    void* next = *(void**)leftovers;
+    free(leftovers);
+    leftovers = next;
+  }
 }

@@ -12,3 +12,9 @@ void memory_prefault(void* start, size_t size);
 
 /// Keeps every page that is or gets used out of swap. Returns 0 or an errno.
 int memory_lock(void);
+
+/** Takes every used block off the heap, so that malloc() hands out untouched pages for a while.
+    Some plugins never set their filters' state. They get away with it in a host that has only just
+    started, but would begin with Python's leftovers here, and with a bang at every handover. */
+void* memory_hide_leftovers(void);
+void memory_return_leftovers(void* leftovers);

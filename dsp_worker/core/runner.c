@@ -98,10 +98,12 @@ bool runner_instantiate(Runner* runner)
   }
 
   const LV2_Descriptor* descriptor = runner->descriptor;
+  void* leftovers = memory_hide_leftovers();
   debugger_stop_before(descriptor->instantiate);
   PLUGIN_CALL("instantiate",
               runner->instance = descriptor->instantiate(descriptor, config->sample_rate,
                                                          config->bundle, runner->features.list));
+  memory_return_leftovers(leftovers);
   if (!runner->instance) {
     snprintf(runner->error, sizeof(runner->error), "its instantiate() returned null");
     return false;
