@@ -170,6 +170,8 @@ def test_the_fifo(luma, probe):
         fifo.write_text(text)
         probe.await_gain(gain)
     assert "no command 'nonsense'" in amp.output and "at most 65536" in amp.output
+    fifo.write_bytes(b"map gain cc \xff\n")
+    amp.await_output("not valid UTF-8")
     amp.stop()
     assert not fifo.exists()
     fifo.write_text("precious")

@@ -116,6 +116,8 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             problem = f"{place}{error.strerror or error}."
+        except UnicodeEncodeError:
+            problem = "That is not valid UTF-8. Only a file's name may be in another encoding."
         except LumaError as error:
             problem = str(error)
     raise LumaError(problem)
