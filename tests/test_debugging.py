@@ -150,6 +150,7 @@ def test_a_plugin_built_with_address_sanitizer(luma, probe):
     amp.await_restarts(1)
     amp.await_output("AddressSanitizer: heap-buffer-overflow")
     probe.await_gain(1)
+    assert amp.await_spare()["dsp"]["restarts"] == 1 and "failed to deallocate" not in amp.output
 
 
 def test_a_uis_instantiate_can_be_stepped_and_debug_finds_it_again(luma, probe):

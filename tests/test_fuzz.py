@@ -170,4 +170,4 @@ def test_the_socket_the_fifo_and_osc(luma, probe):
             sock.send(build_msg("/plugins").dgram)
             while b"/plugins" not in sock.recv(65536):
                 pass
-    assert keeper.await_state("playing")["dsp"]["restarts"] == 0
+    assert keeper.await_state("playing")["dsp"]["restarts"] == 0, luma.cli("crashes", "last").stdout

@@ -145,6 +145,12 @@ void fault_dump_core_in(const char* folder)
 
 void fault_prepare_thread(void)
 {
+  // AddressSanitizer gives each thread one, and unmaps whichever is in place when the thread ends.
+  stack_t present;
+  if (!sigaltstack(NULL, &present) && !(present.ss_flags & SS_DISABLE)) {
+    return;
+  }
+
   const unsigned index = atomic_fetch_add(&stacks_used, 1);
   if (index < MAX_STACKS) {
     sigaltstack(&(stack_t){.ss_sp = stacks[index], .ss_size = STACK_BYTES}, NULL);
