@@ -92,7 +92,7 @@ def test_the_x_server_is_killed_and_returns(canvas, luma, word, kind):
     luma.xvfb.start()
     canvas.ctl("ui", word)
     ui = canvas.status()["ui"]
-    assert (ui["kind"], ui["restarts"], ui["ready"]) == (kind, 0, True)
+    assert (ui["kind"], ui["restarts"], ui["ready"]) == (kind, 0, True), canvas.output
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,8 @@ class _Session:
             self._view.run(self._guarded_step)
             if self._error and not isinstance(self._error, EOFError):
                 raise self._error
+            # Qt answers a lost server by ending its loop, as if all were well. This raises then.
+            self._context.desktop.display.sync()
             self._view.close()
 
     def _next_request(self) -> Message:
