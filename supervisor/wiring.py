@@ -83,8 +83,8 @@ class Wiring:
             await asyncio.sleep(_RESTART_PAUSE_SECONDS)
 
     def on_server_gone(self) -> None:
-        # Some versions of PipeWire never tell the agent.
-        if self._agent and not self._server.is_running:
+        # PipeWire may never tell the agent, and a server that runs now may be a new one.
+        if self._agent:
             self._agent.kill()
 
     async def close(self) -> None:

@@ -175,6 +175,20 @@ def test_pipewire_dies_and_returns(sandbox):
     sandbox.probe().await_gain(2)
 
 
+@pytest.mark.parametrize("server", ["jackd", "pipewire"])
+def test_the_server_is_back_before_the_supervisor_has_looked(sandbox, server):
+    sandbox.use_pipewire() if server == "pipewire" else sandbox.jackd.start()
+    amp = sandbox.start(AMP, "-c", "gain=2", wires=THROUGH)
+    first = amp.await_spare()["dsp"]["pid"]
+    amp.process.send_signal(signal.SIGSTOP)
+    sandbox.server.kill()
+    sandbox.server.start()
+    amp.process.send_signal(signal.SIGCONT)
+    sandbox.probe().await_gain(2)
+    dsp = amp.await_spare()["dsp"]
+    assert dsp["pid"] != first and dsp["restarts"] == 0
+
+
 def test_wires_return_with_a_device(luma, amp, probe):
     device = luma.probe("usb-in", "usb-out")
     probe.connect("amp:out", "usb-out:in")
