@@ -81,6 +81,21 @@ def test_processes_show_their_role(amp):
     )
 
 
+def test_the_spare_gives_way_until_it_plays(amp):
+    def priorities(role):
+        threads = Path(f"/proc/{amp.pid(role)}/task").iterdir()
+        return sorted(os.sched_getparam(int(thread.name)).sched_priority for thread in threads)
+
+    *_, audio, rescuer, guard = priorities("dsp")
+    if not audio:
+        pytest.skip("there is no real-time priority here")
+    for _ in range(2):
+        wait_for(lambda: priorities("spare")[-3:] == [audio - 1, rescuer, guard])
+        assert priorities("dsp")[-3:] == [audio, rescuer, guard]
+        amp.crash()
+        amp.await_spare()
+
+
 def test_the_last_control_value_survives(amp, probe):
     for count, gain in enumerate([2, 0.25, 1], 1):
         dsp = amp.await_spare()["dsp"]["pid"]

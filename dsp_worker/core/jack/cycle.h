@@ -81,11 +81,11 @@ typedef struct {
 } Midi;
 
 typedef struct {
+  float host[HOST_CONTROL_COUNT];
   MidiMap map;
   uint32_t map_version;
   float last_position[MAX_BINDINGS]; ///< Of the knob, from 0 to 1; negative before it has moved
   float last_value[MAX_BINDINGS];    ///< That the knob set; NaN until it picks up
-  float host[HOST_CONTROL_COUNT];
 } Controls;
 
 typedef struct {
@@ -137,6 +137,7 @@ struct Engine {
   _Atomic uint32_t silent_cycle; ///< The last that we sat out
   _Atomic uint32_t plugin_turns; ///< Odd while the audio context is at work, for the watchdog
   _Atomic pthread_t audio_thread;
+  _Atomic int audio_priority; ///< As JACK set it; 0 until we know that we may set it too
   _Atomic int32_t successor;
   _Atomic bool freewheeling;
   _Atomic bool is_wired;
@@ -150,10 +151,10 @@ struct Engine {
   bool can_rescue;
   uint32_t load; ///< In millionths
   Debts debts;
-  Controls controls;
-  Midi midi;
-  Transport transport;
   Mixer mixer;
+  Transport transport;
+  Controls controls; ///< These two are large, and come last so that an idle cycle spans few pages
+  Midi midi;
 };
 
 static inline void count_up(_Atomic uint32_t* counter)

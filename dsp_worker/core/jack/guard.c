@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -148,6 +149,18 @@ static void* keep_guard(void* context)
   return NULL;
 }
 
+/** Upstream wakes the player and the spare together. At equal priority the kernel moves whichever
+    has to queue to another core, and waking that takes ten times as long as the spare's turn. */
+static void give_way_to_player(const Engine* engine)
+{
+  const int priority = atomic_load(&engine->audio_priority);
+  const Client* client = atomic_load(&engine->active);
+  if (priority > 1 && client && client->thread) {
+    const bool is_spare = stage_heir(engine->stage) == engine->pid;
+    sched_setparam(client->thread, &(struct sched_param){priority - is_spare});
+  }
+}
+
 static void* stand_by(void* context)
 {
   Engine* engine = context;
@@ -157,6 +170,7 @@ static void* stand_by(void* context)
     if (atomic_load(&engine->offered)) {
       process_rescue(engine);
     }
+    give_way_to_player(engine);
     futex_wait(&engine->stage->cast_changes, changes, 0);
   }
   return NULL;
@@ -179,10 +193,14 @@ void guard_start(Engine* engine)
 
 void guard_follow_priority(Engine* engine, int audio_priority)
 {
-  // The guard must outrank a run() that spins on the only core. Where we may not, we do without.
-  if (audio_priority > 0) {
-    pthread_setschedparam(engine->rescue_thread, SCHED_FIFO, &(struct sched_param){audio_priority});
-    pthread_setschedparam(engine->guard_thread, SCHED_FIFO,
-                          &(struct sched_param){audio_priority + 1});
+  // With RTKit we may not set priorities, and could never take back one that we had given up.
+  if (engine->audio_priority || audio_priority <= 0 ||
+      pthread_setschedparam(engine->rescue_thread, SCHED_FIFO,
+                            &(struct sched_param){audio_priority})) {
+    return;
   }
+  engine->audio_priority = audio_priority;
+  // The guard must outrank a run() that spins on the only core.
+  pthread_setschedparam(engine->guard_thread, SCHED_FIFO,
+                        &(struct sched_param){audio_priority + 1});
 }
