@@ -4,6 +4,7 @@ Usage: python bench/cost.py [--minutes N] [WORD...]; words select rows.
 """
 
 import argparse
+import contextlib
 import os
 import re
 import subprocess
@@ -222,26 +223,40 @@ def instructions(*_):
 
 
 def xruns(minutes):
-    """On two servers at once, so that both meet the same noise."""
-    with Sandbox() as theirs, Sandbox() as ours:
+    """On three servers at once, so that all meet the same noise."""
+
+    def jalv(sandbox):
+        start_jalv(sandbox, WITH_UI, program=["jalv.gtk3"], naming="--jack-name", name="fx")
+
+    def ours(sandbox):
+        sandbox.start(WITH_UI).await_status(lambda status: status["ui"] and status["spare"])
+
+    def alone(sandbox):
+        sandbox.start(WITH_UI, "--no-spare").await_status(lambda status: status["ui"])
+
+    def counts():
+        return np.array([[probe.xruns, probe.xrun_notices] for probe in probes])
+
+    with contextlib.ExitStack() as stack:
         probes = []
-        for sandbox in (theirs, ours):
+        for start in (jalv, ours, alone):
+            sandbox = stack.enter_context(Sandbox())
             sandbox.jackd.start(128, synchronous=False)
             sandbox.use_display()
             probes.append(probe := sandbox.probe())
-            if sandbox is ours:
-                sandbox.start(WITH_UI).await_status(lambda s: s["ui"] and s["spare"])
-            else:
-                start_jalv(sandbox, WITH_UI, program=["jalv.gtk3"], naming="--jack-name", name="fx")
+            start(sandbox)
             wire_when_there(
                 probe, ("source:out", "fx:lv2_audio_in_1"), ("fx:lv2_audio_out_1", "sink:in")
             )
         time.sleep(5)
-        before = [probe.xruns for probe in probes]
+        before = counts()
         for _ in progress(range(round(60 * minutes)), "counting xruns"):
             time.sleep(1)
-        counts = [probe.xruns - count for probe, count in zip(probes, before, strict=True)]
-    yield f"Xruns in {minutes:g} minutes at 128 frames, UI open", *counts, "1"
+        periods, notices = (counts() - before).T.tolist()
+    yield f"Xruns in {minutes:g} minutes at 128 frames, UI open", periods[0], periods[1], "1"
+    yield "The same with no spare", periods[0], periods[2], "1"
+    yield "jackd's notices of them, one for each client", notices[0], notices[1], ""
+    yield "The same with no spare", notices[0], notices[2], ""
 
 
 def main():

@@ -30,6 +30,7 @@ static struct {
   _Atomic uint64_t position; ///< Of the period that the source last played
   _Atomic uint64_t midi_bytes;
   _Atomic uint64_t timing_count;
+  _Atomic uint64_t xrun_notices;
   _Atomic uint64_t xruns;
   float audio[CHANNELS][TAPE_FRAMES];
   uint32_t timings[TIMINGS]; ///< Nanoseconds from the source's callback to the sink's
@@ -141,10 +142,18 @@ static int record(jack_nframes_t frames, void* unused)
   return 0;
 }
 
+/// For one late period, jackd sends a notice for the driver and one for each client in the graph.
 static int count_xrun(void* unused)
 {
   (void)unused;
-  ++tape->xruns;
+  static uint64_t began_ns;
+  const uint64_t period_ns =
+    1000000000ULL * jack_get_buffer_size(sink) / jack_get_sample_rate(sink);
+  if (now_ns() - began_ns > period_ns) {
+    began_ns = now_ns();
+    ++tape->xruns;
+  }
+  ++tape->xrun_notices;
   return 0;
 }
 

@@ -41,10 +41,11 @@ class Probe:
         assert self.process.stdout.readline(), "the probe could not join JACK"
         tape = mmap.mmap(fd, 0)
         os.close(fd)
-        self._counters = np.frombuffer(tape, np.uint64, 4)
-        self._audio = np.frombuffer(tape, np.float32, 2 * TAPE_FRAMES, 32).reshape(2, -1)
-        self._timings = np.frombuffer(tape, np.uint32, TIMINGS, 32 + self._audio.nbytes)
-        self._midi = memoryview(tape)[32 + self._audio.nbytes + self._timings.nbytes :]
+        self._counters = np.frombuffer(tape, np.uint64, 5)
+        header = self._counters.nbytes
+        self._audio = np.frombuffer(tape, np.float32, 2 * TAPE_FRAMES, header).reshape(2, -1)
+        self._timings = np.frombuffer(tape, np.uint32, TIMINGS, header + self._audio.nbytes)
+        self._midi = memoryview(tape)[header + self._audio.nbytes + self._timings.nbytes :]
         self.period = int(self._ask("period"))
 
     def close(self):
@@ -57,8 +58,13 @@ class Probe:
         return int(self._counters[0])
 
     @property
-    def xruns(self):
+    def xrun_notices(self):
         return int(self._counters[3])
+
+    @property
+    def xruns(self):
+        """The periods that the notices were about."""
+        return int(self._counters[4])
 
     def advance(self, periods=2):
         """Let some periods pass, and return the position."""
