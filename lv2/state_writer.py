@@ -8,14 +8,13 @@ import os
 from pathlib import Path
 
 from ..shm.urids import Urids
-from .atoms import decode_value
 from .errors import LumaError
 from .files import escape_path, path_of, write_atomically
 from .graph import Graph, text_of
 from .state import Property, State
 from .turtle_atoms import iri, quoted, write_atom
 from .units import shortest
-from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE, XSD
+from .uris import LV2, PRESETS, RDF, RDFS, STATE, XSD
 
 _PREFIXES = "".join(
     f"@prefix {prefix}: <{uri}> .\n"
@@ -74,14 +73,8 @@ def _statement(item: Property, folder: Path, urids: Urids) -> str:
     key = urids.unmap(item.key)
     if not key:
         raise LumaError("The plugin saved a property whose key it never mapped.")
-    name = (
-        decode_value(urids, item.type, item.body) if item.type == urids.map(ATOM + "Path") else ""
-    )
-    if name and (path := Path(folder, str(name))).is_relative_to(folder):
-        # Relative, so that the folder can be moved.
-        return f"\t\t{iri(key)} <{escape_path(path.relative_to(folder))}>"
     try:
-        return f"\t\t{iri(key)} {write_atom((item.type, item.body), urids)}"
+        return f"\t\t{iri(key)} {write_atom((item.type, item.body), urids, folder)}"
     except LumaError as error:
         raise LumaError(f"Nothing was saved: {key}: {error}.") from error
 

@@ -10,11 +10,12 @@ import os
 import re
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 
 from ..shm.urids import Urids
 from .atoms import VALUE_TYPES, decode_value
 from .errors import LumaError
-from .files import file_uri, path_of
+from .files import escape_path, file_uri, path_of
 from .graph import Graph, Node, datatype_of, is_blank, is_uri, language_of, text_of
 from .uris import ATOM, MIDI, RDF, UNITS, XSD
 
@@ -49,10 +50,10 @@ def read_atom(graph: Graph, node: Node, urids: Urids) -> Atom:
         raise LumaError(f"a value is malformed ({str(error)[:100]})") from error
 
 
-def write_atom(atom: Atom, urids: Urids) -> str:
-    """Needs the prefix xsd."""
+def write_atom(atom: Atom, urids: Urids, folder: Path) -> str:
+    """For a file in `folder`, which has the prefix xsd."""
     try:
-        return _Writer(urids).term(*atom, 0)
+        return _Writer(urids, folder).term(*atom, 0)
     except (ValueError, struct.error) as error:
         raise LumaError(f"the plugin saved a malformed value ({error})") from error
 
@@ -156,8 +157,9 @@ class _Reader:
 
 
 class _Writer:
-    def __init__(self, urids: Urids) -> None:
+    def __init__(self, urids: Urids, folder: Path) -> None:
         self._urids = urids
+        self._folder = folder
 
     def term(self, type_urid: int, body: bytes, depth: int) -> str:
         if not type_urid:
@@ -187,7 +189,7 @@ class _Writer:
         if value is None or (kind == "urid" and not value):
             return iri(RDF + "nil")
         if kind == "path":
-            return f"<{file_uri(str(value))}>" if value else f'""^^<{ATOM}Path>'
+            return self._path(self._folder / str(value)) if value else f'""^^<{ATOM}Path>'
         if kind in ("string", "urid"):
             return quoted(str(value)) if kind == "string" else iri(str(value))
         if isinstance(value, bool):
@@ -196,6 +198,11 @@ class _Writer:
         if isinstance(value, float) and not math.isfinite(value):
             text = "NaN" if math.isnan(value) else text.upper()
         return f'"{text}"^^xsd:{kind}'
+
+    def _path(self, path: Path) -> str:
+        if path.is_relative_to(self._folder):
+            return f"<{escape_path(path.relative_to(self._folder))}>"  # So that it can be moved
+        return f"<{file_uri(path)}>"
 
     def _statements(self, kind: str, body: bytes, depth: int) -> list[str]:
         if kind in (ATOM + "Object", ATOM + "Blank", ATOM + "Resource"):

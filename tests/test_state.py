@@ -15,6 +15,7 @@ from harness.sandbox import CommandError
 from luma_supervise.dsp_worker.state_io import Saving
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
+from luma_supervise.lv2.state import Properties, Property, State
 from luma_supervise.lv2.state_reader import find_saved_state, read_preset
 from luma_supervise.lv2.state_writer import write_state
 from luma_supervise.shm.urids import Urids
@@ -271,6 +272,21 @@ def test_every_kind_of_atom_is_written_as_it_was_read(sandbox, monkeypatch):
     write_state(sandbox.home, "state.ttl", first, KEEPER, urids)
     second = read_preset(find_saved_state(sandbox.home)[0], plugin, urids)
     assert set(second.properties.items) == set(first.properties.items) and len(bodies) == 9
+
+
+def test_a_path_inside_an_atom_moves_with_the_state(sandbox, monkeypatch):
+    monkeypatch.setenv("LV2_PATH", sandbox.environment["LV2_PATH"])
+    monkeypatch.setenv("HOME", str(sandbox.home))
+    plugin, urids = describe(Catalog(), KEEPER), Urids.create()
+    path, kind = b"luma-files-1/take.wav\0\0\0", "http://lv2plug.in/ns/ext/atom#"
+    body = struct.pack("=II", len(path) - 2, urids.map(kind + "Path")) + path
+    takes = Property(urids.map("urn:example:takes"), urids.map(kind + "Tuple"), body)
+    (sandbox.home / "old").mkdir()
+    write_state(sandbox.home / "old", "state.ttl", State({}, Properties((takes,))), KEEPER, urids)
+
+    folder = (sandbox.home / "old").rename(sandbox.home / "new")
+    (read,) = read_preset(find_saved_state(folder)[0], plugin, urids).properties.items
+    assert read.body[8:].rstrip(b"\0") == bytes(folder / "luma-files-1/take.wav")
 
 
 def test_an_old_controller_does_not_override_a_preset(keeper, probe):
