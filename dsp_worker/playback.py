@@ -29,12 +29,11 @@ class Playback(Offline):
 
     def do_replay(self, request: Message) -> Message:
         """Returns only if the plugin survives."""
-        played = bad = 0
+        bad = 0
         for frames, record in read_recording(Path(request["recording"])):
             result = self._play(record)
-            played += frames if result != lib.TAPE_SKIPPED else 0
             bad = bad + frames if result == lib.TAPE_PLAYED_NAN else 0
-        return {"frames": played, "nan_frames": bad}
+        return {"nan_frames": bad}
 
     def do_follow(self, _: Message) -> None:
         """Play the live tape until the supervisor has something else to say."""

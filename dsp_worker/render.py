@@ -78,7 +78,7 @@ class Render(Offline):
             position, written = position + length, written + count
             self._report(written, expected)
         writer.close()
-        return {"frames": written, "latency": latency, "clipped": clipped, "silenced": silenced}
+        return {"clipped": clipped, "silenced": silenced}
 
     def _read(self, samples: Any, frames: int) -> int:
         assert self._reader

@@ -38,7 +38,7 @@ def _reason(file: Any) -> str:
 
 class Reader:
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         info = ffi.new("SF_INFO*")
         self._file = lib.sf_open(os.fsencode(path), lib.SFM_READ, info)
         if not self._file:
@@ -62,7 +62,7 @@ class Reader:
         count: int = lib.sf_readf_float(self._file, ffi.cast("float*", samples), frames)
         self._done += count
         if lib.sf_error(self._file) or (count < frames and self._done < (self.frames or 0)):
-            raise LumaError(f"{self._path} is truncated or damaged after {self._done} frames")
+            raise LumaError(f"{self.path} is truncated or damaged after {self._done} frames")
         return count
 
 
@@ -83,6 +83,8 @@ class Writer:
         info.samplerate, info.channels, frames = shape
         model = like.format if like else lib.SF_FORMAT_WAV | lib.SF_FORMAT_FLOAT
         container = model & lib.SF_FORMAT_TYPEMASK
+        if suffix.casefold() not in (*_CONTAINERS, "", like and like.path.suffix.casefold()):
+            raise LumaError(f"cannot write {suffix} files. Use one of {', '.join(_CONTAINERS)}")
         if container not in (named := _CONTAINERS.get(suffix.casefold(), (container,))):
             container = named[0]
 

@@ -181,6 +181,7 @@ def test_failures_leave_no_output_and_the_input_alone(sandbox, render):
     render(AMP, "-i", "old.wav", "-o", "b.wav", fails_with="cannot read")
     render(AMP, "-i", "none.wav", "-o", "b.wav", fails_with="No such file")
     render(AMP, "-i", "a.wav", "-o", "no/b.wav", fails_with="no folder")
+    render(AMP, "-i", "a.wav", "-o", "b.mp3", fails_with="cannot write .mp3 files")
     assert (sandbox.home / "a.wav").read_bytes() == original
     assert (sandbox.home / "old.wav").read_text() == "precious"
 
