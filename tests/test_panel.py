@@ -67,6 +67,28 @@ def test_a_value_that_is_out_of_range_is_refused_in_red(panel, desktop, amp):
     assert amp.ctl("get", "gain") == 0.5
 
 
+def test_a_silent_gain_stays_silent_when_its_entry_is_confirmed(luma, desktop):
+    running = luma.start("http://lsp-plug.in/plugins/lv2/compressor_mono", "--panel", "-cg_out=0")
+    panel = Panel(desktop, running)
+    panel.find("output gain")
+    panel.press("Return", "Return")
+    panel.find("input gain")
+    desktop.enter("20")
+    running.await_value("g_in", 10)
+    assert running.ctl("get", "g_out") == 0
+
+
+def test_a_knob_that_was_held_catches_up_when_it_is_let_go(panel, desktop, amp, probe):
+    panel.find("gain")
+    before = panel.count_pixels(AMBER)
+    desktop.point(panel.window, *FIRST_TILE)
+    desktop.xdotool("mousedown", 1)
+    amp.ctl("set", "gain", 4)
+    probe.advance(20)
+    desktop.xdotool("mouseup", 1)
+    wait_for(lambda: panel.count_pixels(AMBER) > before + 150, "the knob's ring to light")
+
+
 def test_it_follows_changes_from_elsewhere(panel, amp):
     before = panel.count_pixels(AMBER)
     amp.ctl("set", "gain", 4)

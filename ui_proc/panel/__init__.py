@@ -13,6 +13,9 @@ def open_panel(context: "Context") -> "View":
         from .view import PanelView
     except ImportError as error:
         if error.name == "PySide6":
-            raise LumaError("it needs Qt. Run `pip install PySide6-Essentials`") from error
+            raise LumaError(
+                "it needs Qt. Run `pip install PySide6-Essentials`, "
+                "or with pipx `pipx inject luma-supervise PySide6-Essentials`"
+            ) from error
         raise LumaError(f"Qt does not load: {error}") from error
     return PanelView(context)

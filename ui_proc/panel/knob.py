@@ -25,13 +25,16 @@ class Knob(Input):
         self._taper = Taper(scale)
         self._grip: tuple[QPointF, float] | None = None
         """The pointer's last place, and the knob's position before any rounding."""
+        self._latest = self.value
+        """What to show once it is let go."""
 
     def show_value(self, value: Value) -> None:
+        self._latest = value
         if self._grip is None:
             super().show_value(value)
 
     def choose(self, value: Value) -> None:
-        self.value = value
+        self.value = self._latest = value
         self.update()
         self.desk.set(self.control, value)
 
@@ -81,6 +84,7 @@ class Knob(Input):
     def mouseReleaseEvent(self, _: QMouseEvent) -> None:
         if self._grip:
             self._grip = None
+            self.show_value(self._latest)
             self.desk.touch(self.control, False)
 
     def mouseDoubleClickEvent(self, _: QMouseEvent) -> None:

@@ -118,9 +118,11 @@ class Input(Tile):
         """What the arrow keys and the wheel do."""
 
     def as_typed(self) -> str:
-        if self.scale.unit == "G" and self.number > 0:
-            return readout(self.number, self.scale)
-        return str(shortest(self.number)).removesuffix(".0")
+        number = str(shortest(self.number)).removesuffix(".0")
+        if self.scale.unit == "G":
+            # A bare 0 would be read back as 0 dB.
+            return readout(self.number, self.scale) if self.number > 0 else f"{number} G"
+        return number
 
     def parse(self, text: str) -> Value:
         if self.scale.unit == "G" and text.rstrip()[-1:].isdigit():
