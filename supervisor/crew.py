@@ -22,7 +22,7 @@ from . import places, spawn
 from .adoption import Orphan
 from .child import ChildGoneError, RefusedError
 from .controls import Controls
-from .debugging.tools import sanitizer_settings
+from .debugging.tools import TOOL_SECONDS, sanitizer_settings
 from .doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
 from .dsp import Dsp
 from .patchbay import Member
@@ -32,7 +32,6 @@ from .settings import Settings
 from .tone import Tone
 
 _QUIT_SECONDS = 1.2
-_TOOL_SECONDS = 30.0
 _PASS_SECONDS = 1.5
 _NAME_PATIENCE_SECONDS = 0.5
 
@@ -94,9 +93,8 @@ class Crew:
         started = self._services.spawn(spawn.DSP, environment | sanitizer)
         options = self._services.options
         if sanitizer or options.wrap:
-            # Such tools are slow, and slower still when they have something to report.
-            self.hang_timeout = self.hang_timeout and max(self.hang_timeout, _TOOL_SECONDS)
-            self._quit_seconds = _TOOL_SECONDS
+            self.hang_timeout = self.hang_timeout and max(self.hang_timeout, TOOL_SECONDS)
+            self._quit_seconds = TOOL_SECONDS
         dsp = Dsp(started.pid, started.socket, started.output, self._log.add, self.on_event)
         dsp.is_successor = successor
         dsp.is_on_trial = on_trial

@@ -33,7 +33,7 @@ class Services:
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:
         """Start a DSP or a UI, under whatever tool the user has asked for."""
         wrapper = self.options.wrap_ui if module == UI else self.options.wrap
-        words = command_of(wrapper, "--wrap") if wrapper else []
+        words = command_of(wrapper, "Wrapping") if wrapper else []
         if self._gdb_for != module:
             return start(module, environment, words)
 

@@ -57,13 +57,6 @@ class Guest:
             raise ChildGoneError("the UI has ended")
         return reply
 
-    async def end(self, patience: float) -> None:
-        with contextlib.suppress(TimeoutError, LumaError):
-            async with asyncio.timeout(patience):
-                await self.exchange("quit")
-                await asyncio.shield(self.ended)
-        self.kill()
-
     def kill(self) -> None:
         """A thread cannot be killed. It leaves when it finds its channel closed."""
         if self.is_alive:

@@ -13,11 +13,10 @@ class Launcher:
     def __init__(self, services: Services) -> None:
         self._services = services
         self._waiting: spawn.Spawned | None = None
-        self.is_wrapped = services.options.gdb == "ui" or bool(services.options.wrap_ui)
-        """A tool such as gdb runs the UI, which may then be slow or stopped for good reason."""
 
     def prepare(self) -> None:
-        if not self._waiting and not self.is_wrapped:
+        options = self._services.options
+        if not (self._waiting or options.wrap_ui or options.gdb == "ui"):
             self._waiting = self.take()
 
     def take(self, library: str = "") -> spawn.Spawned:

@@ -20,6 +20,7 @@ from ..shm.channel import Message
 from ..shm.vitals import Vitals
 from . import procfs
 from .child import Child
+from .debugging.tools import TOOL_SECONDS, sanitizer_settings
 from .dsp import Dsp
 from .obituary import how_it_ended
 from .recovery import PROBATION_SECONDS
@@ -79,13 +80,17 @@ class UiProcess:
         self._told: dict[str, Value] = {}
         self._greeted = host.crew.player, host.stage.counters.control_changes
         self._victims = 0
-        self._is_wrapped = launcher.is_wrapped
+        library = choice.ui.binary if choice.ui else ""
+        self._is_wrapped = bool(host.services.options.wrap_ui)
+        is_slowed = self._is_wrapped or bool(sanitizer_settings(library))
+        self._frozen_seconds = TOOL_SECONDS if is_slowed else FROZEN_SECONDS
+        self._quit_seconds = TOOL_SECONDS if is_slowed else QUIT_SECONDS
         self._child: Child | Guest
         if choice.in_process:
             assert host.crew.player
             self._child = Guest(host.crew.player, self._on_event)
         else:
-            started = launcher.take(choice.ui.binary if choice.ui else "")
+            started = launcher.take(library)
             self._child = Child(
                 started.pid, started.socket, started.output, host.log.add, self._on_event
             )
@@ -114,10 +119,12 @@ class UiProcess:
         return self._ending(await asyncio.shield(self._child.ended))
 
     async def end(self) -> None:
-        # One that is still opening would not hear us.
-        patience = QUIT_SECONDS if self.vitals.pulse else 0
-        # In a task of its own: before Python 3.11.3, timeouts misfire in one that was cancelled.
-        await self._host.services.in_background(self._child.end(patience))
+        if self.vitals.pulse:
+            self.tell("quit")
+            self._kill_after(self._quit_seconds)
+        else:
+            self._kill_after(0)  # It is still opening, and would not hear us.
+        await asyncio.shield(self._child.ended)
 
     def tell(self, op: str, **arguments: object) -> None:
         """Send a request whose reply does not matter."""
@@ -148,7 +155,8 @@ class UiProcess:
         seconds = self._host.services.pace.seconds
         self._shown_seconds += seconds if self.is_shown else 0
         self._watch_pulse(seconds)
-        if self._pulse and self._unanswered < _MOST_UNANSWERED:
+        # The rest of the room is for its questions, since it waits for each answer.
+        if self._pulse and self._unanswered < _MOST_UNANSWERED // 2:
             controls = self._host.controls
             known = controls.saved_parameter_values | controls.parameter_values
             if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
@@ -190,7 +198,7 @@ class UiProcess:
         self._pulse = pulse
         is_excused = pulse != before or self._is_wrapped or procfs.tracer(self.pid)
         self._still_seconds = 0 if is_excused else self._still_seconds + seconds
-        limit = FROZEN_SECONDS if self.is_shown else OPENING_SECONDS
+        limit = self._frozen_seconds if self.is_shown else OPENING_SECONDS
         overdue = self._still_seconds - limit
         if overdue < 0 or not self.is_alive:
             return
@@ -225,7 +233,18 @@ class UiProcess:
             case "closed" | "no-display" | "refused" if not self._farewell:
                 self._farewell = Ending(Outcome(event.event), event.reason[:500])
                 # Its window is gone, so a hang in its cleanup would go unseen.
-                asyncio.get_running_loop().call_later(QUIT_SECONDS, self._child.kill)
+                self._kill_after(self._quit_seconds)
+
+    def _kill_after(self, seconds: float) -> None:
+        """Only a stop ends a process that is being debugged."""
+
+        def kill() -> None:
+            if self.is_alive and procfs.tracer(self.pid) and not self._host.crew.is_disbanded:
+                self._kill_after(QUIT_SECONDS)
+            else:
+                self._child.kill()
+
+        asyncio.get_running_loop().call_later(seconds, kill)
 
     async def _answer(self, event: _Event) -> None:
         try:

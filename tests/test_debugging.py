@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from harness.building import FIXTURES, compile_c, fixture_plugins
 from harness.desktop import await_ui
 from harness.puppet import Puppet
 from harness.sandbox import COMMAND
+from luma_supervise.supervisor.window_process import QUIT_SECONDS
 
 AMP = "urn:luma-test:amp"
 THROUGH = ["in=source:out", "out=sink:in"]
@@ -171,3 +173,26 @@ def test_a_uis_instantiate_can_be_stepped_and_debug_finds_it_again(luma, probe):
     assert canvas.status()["state"] == "debugging" and probe.hears_gain(0.5)
     assert "Breakpoint 1, idle (" in gdb.release()
     assert canvas.await_state("playing")["ui"] == ui
+
+
+def test_a_ui_is_not_killed_at_a_breakpoint_in_its_cleanup(luma, probe):
+    luma.use_display()
+    canvas = Puppet(luma).start("x11")
+    ui = canvas.pid("ui")
+    gdb = Gdb(luma, ["break puppet.c:cleanup", "shell touch armed", "continue"], ["bt 1", "detach"])
+    gdb.start("gdb", "-p", ui)
+    wait_for((luma.home / "armed").exists, timeout=90)
+    hiding, _ = luma.spawn([COMMAND, "ctl", "fx", "ui", "hide"])
+    gdb.await_hold()
+    time.sleep(3 * QUIT_SECONDS)
+    assert is_alive(ui) and "#0  cleanup (" in gdb.release()
+    assert hiding.wait(30) == 0 and not is_alive(ui)
+
+
+def test_a_tool_that_wraps_the_ui_has_time_for_its_report(luma, probe):
+    luma.use_display()
+    tool = f"sh -c '\"$@\"; sleep {2 * QUIT_SECONDS}; echo no leaks' sh"
+    canvas = Puppet(luma).start("x11", "--wrap-ui", tool)
+    canvas.ctl("ui", "hide")
+    canvas.await_output("[fx] no leaks")
+    assert "--wrap-ui needs" in luma.cli(AMP, "--wrap-ui", "no-such-tool").stderr

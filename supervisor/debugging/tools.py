@@ -8,6 +8,9 @@ from collections.abc import Sequence
 
 from ...lv2.errors import LumaError
 
+TOOL_SECONDS = 30.0
+"""Such tools are slow, and slower still when they have something to report."""
+
 _RUNTIME = re.compile(rb"lib(?:asan|clang_rt\.asan[\w-]*)\.so[.\d]*(?=\0)")
 _DYNAMIC_STRINGS_BYTES = 2 << 20
 """The names of a library's needs lie near its start."""
