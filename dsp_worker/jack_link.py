@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..lv2.errors import LumaError
-from ..shm.child import release_jack_memory
+from ..shm.jack_memory import release_jack_memory
 from ._core import ffi, lib
 
 _POLL_SECONDS = 0.001

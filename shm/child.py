@@ -52,16 +52,3 @@ def show_as(role: str, name: str) -> None:
 
     setproctitle(f"{role} {name}")
     _set_name(role)
-
-
-def release_jack_memory() -> None:
-    """libjack maps in every page of the server's port table, some 100 MB, and we use a few.
-
-    The server keeps them in memory anyway. Here they would only slow our death, which every
-    client downstream has to wait for.
-    """
-    with open("/proc/self/maps", "rb") as maps:
-        spans = [line.split()[0] for line in maps if b"/dev/shm/jack-" in line]
-    for span in spans:
-        start, end = (int(bound, 16) for bound in span.split(b"-"))
-        lib.mapping_release(start, end - start)

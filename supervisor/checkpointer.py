@@ -82,6 +82,7 @@ class Checkpointer:
         self._shelf = host.shelf
         self._archive = host.opening.archive
         self._busy = asyncio.Lock()
+        self._is_write_due = False
         self._signs = (0, 0)
         self._proven: Checkpoint | None = None
         self._on_probation: list[tuple[Checkpoint, int, float]] = []
@@ -118,10 +119,27 @@ class Checkpointer:
             self._keeper.tone = tone
             player.hold(tone)
             self._keeper.poke()
-            await self._record(tone, player)
+            self._prove(player)
+            if checkpoint := self.add(tone):
+                self._on_probation.append((checkpoint, player.pid, player.played))
+            await self._write()
+
+    def add(self, tone: Tone) -> Checkpoint | None:
+        """Make one without asking the plugin, and without writing it. None if nothing is new."""
+        checkpoint = self.describe(tone, self.history[0].number + 1 if self.history else 1)
+        if self.history and checkpoint.says_the_same(self.history[0]):
+            return None
+        self.spares_older_runs &= not self.history
+        self.history = worth_keeping([checkpoint, *self.history], self._proven)
+        self._is_write_due = True
+        return checkpoint
+
+    async def flush(self) -> None:
+        async with self._busy:
+            await self._write()
 
     def describe(self, tone: Tone, number: int = 1) -> Checkpoint:
-        host = self._host
+        host, wiring = self._host, self._host.services.wiring
         return Checkpoint(
             FORMAT_VERSION,
             host.plugin.uri,
@@ -130,7 +148,7 @@ class Checkpointer:
             tone,
             tuple(host.midi.mappings),
             tuple(host.midi.programs),
-            tuple(host.services.wiring.wishes_of(host.crew.public_name)),
+            tuple(map(wiring.patchbay.as_typed, wiring.wishes_of(host.crew.public_name))),
             host.opening.given,
         )
 
@@ -186,21 +204,18 @@ class Checkpointer:
                 self.check_complete(saved)
             return saved and self._shelf.keep(saved)
 
-    async def _record(self, tone: Tone, player: Dsp) -> None:
-        self._prove(player)
-        checkpoint = self.describe(tone, self.history[0].number + 1 if self.history else 1)
-        if self.history and checkpoint.says_the_same(self.history[0]):
+    async def _write(self) -> None:
+        if not self._is_write_due:
             return
-        is_first = not self.history
-        self.history = worth_keeping([checkpoint, *self.history], self._proven)
-        self._on_probation.append((checkpoint, player.pid, player.played))
+        self._is_write_due = False
         try:
-            self.live.write(checkpoint, None)
+            self.live.write(self.history[0], None)
             self.live.keep_only(self.history)
             self._shelf.tidy(self._digests_in_use())
-            if not (is_first and self.spares_older_runs):
+            if not self.spares_older_runs:
                 await asyncio.to_thread(self._mirror, self.history)
         except OSError as error:
+            self._is_write_due = True
             self._host.reporter.warn_once(f"cannot write a checkpoint: {error.strerror or error}.")
 
     def _prove(self, player: Dsp) -> None:

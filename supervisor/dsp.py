@@ -61,6 +61,7 @@ class Dsp:
         self.attempt: Tone | None = None
         """What it was last asked to load."""
         self.is_loading = False
+        """It stays so if the process dies of the load."""
         self.is_started = False
         """It plays as soon as the stage names it."""
         self.is_stand_in = False

@@ -6,7 +6,7 @@ import shlex
 import sys
 from typing import TYPE_CHECKING
 
-from .terminal import table
+from .text import table
 
 if TYPE_CHECKING:
     from .rig import Rig

@@ -6,7 +6,7 @@ from ..lv2.support import refusal
 from ..lv2.units import format_range, format_value
 from ..shm.channel import Message
 from .control_names import USUAL_SAMPLE_RATE
-from .terminal import table
+from .text import table
 
 _PROPERTIES = ("toggled", "integer", "enumeration", "logarithmic", "trigger")
 

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from .host import Host
     from .keeper import Keeper
 
-_RETRY_SECONDS = (5.0, 60.0)
+_RETRY_SECONDS = (5.0, 600.0)
+"""Each try kills several JACK clients, and jackd can bear only some hundreds of those."""
 _SPARE_RETRY_SECONDS = (0.05, 30.0)
 _SPARE_DEATHS_TO_CONDEMN = 2
 
@@ -64,7 +65,9 @@ class Judge:
     def tick(self) -> None:
         """A plugin has recovered only once it has played on for a while."""
         player = self._keeper.crew.player
-        played = player.played if player and not player.vitals.faulted else 0
+        # One that is due to be replaced proves nothing about its successor.
+        is_sound = player and not (player.vitals.faulted or player.is_outdated)
+        played = player.played if player and is_sound else 0
         if self.failure and played >= INSTANT_SECONDS:
             self.acquit()
         if player and played >= PROBATION_SECONDS:
@@ -157,8 +160,7 @@ class Judge:
     def _fail(self, reason: str) -> None:
         """Nothing helps, so the user's settings were not to blame. Keep them for the next try."""
         if self.recovery.tried and self._keeper.crew.player is None:
-            self._keeper.tone = self.recovery.tried[0]
-            self._host.controls.reset(self.recovery.tried[0].controls)
+            self._keeper.go_back_to(self.recovery.tried[0])
         self.recovery = Recovery()
         self._dismiss_spare()
         self._failures += 1

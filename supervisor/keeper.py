@@ -51,6 +51,13 @@ class Keeper:
     def present(self) -> Tone:
         return replace(self.tone or Tone({}), controls=self._host.controls.lasting_values())
 
+    def go_back_to(self, tone: Tone) -> None:
+        """Only while nobody plays. Mute, bypass and mix are the user's, and stay as they are."""
+        controls = self._host.controls
+        controls.reset(tone.controls | controls.host_values())
+        controls.parameter_values = dict(tone.parameters)
+        self.tone = tone
+
     def is_current(self, dsp: Dsp) -> bool:
         """Whether it holds the state that it should."""
         held, wanted = dsp.tone, self.tone
@@ -175,8 +182,7 @@ class Keeper:
     async def _start_cold(self, tone: Tone | None) -> None:
         crew, controls = self.crew, self._host.controls
         if tone:
-            controls.reset(tone.controls)
-            self.tone = tone
+            self.go_back_to(tone)
         await crew.dismiss(but_for_trials=True)
         dsp = await crew.hire(controls, public=True)
         is_first = self.tone is None
@@ -231,6 +237,8 @@ class Keeper:
             # The old build's spare stays, until the new build has shown that it can play.
             await crew.hand_over(dsp, tail, keep=crew.spare if old_build else None)
             self.tone = dsp.tone
+            if is_new_sound and dsp.tone:
+                host.controls.parameter_values = dict(dsp.tone.parameters)
             if old_build:
                 self.judge.old_build = self.judge.old_build or old_build
                 host.use_build(dsp.controls)
@@ -286,6 +294,7 @@ class Keeper:
         return True
 
     def _on_event(self, dsp: Dsp, event: Message) -> None:
+        """Any event, such as "took-over", may also change what is most needed."""
         match event["event"]:
             case "server-gone":
                 self._services.in_background(self.lose_server())

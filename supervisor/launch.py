@@ -11,7 +11,8 @@ from ..shm.channel import encode
 from ..shm.child import welcome_debuggers
 from . import places, spawn
 from .debugging.tools import command_of, gdb_command
-from .plan import make_plan, wire_for
+from .jack_ports import wire_for
+from .plan import make_plan
 from .rigs.model import RigPlan
 from .settings import RunOptions, Settings
 from .target import is_rig_file
@@ -51,8 +52,9 @@ def _allow_many_descriptors() -> None:
 def _check_tools(options: RunOptions) -> None:
     if options.gdb:
         gdb_command(0)
-    for wrapper in filter(None, (options.wrap, options.wrap_ui)):
-        command_of(wrapper, "--wrap")
+    for flag, wrapper in (("--wrap", options.wrap), ("--wrap-ui", options.wrap_ui)):
+        if wrapper:
+            command_of(wrapper, flag)
     if options.gdb and (options.wrap if options.gdb == "dsp" else options.wrap_ui):
         raise LumaError("A process can be under gdb or be wrapped, but not both.")
 

@@ -134,7 +134,6 @@ class Librarian:
             raise LumaError(
                 f"Cannot load '{preset.label}': {error}. The sound is unchanged."
             ) from error
-        host.controls.parameter_values.clear()
         await host.playing()
 
     async def _save_state(self, player: Dsp, draft: Path, folder: Path) -> PackedState:

@@ -23,7 +23,7 @@ from . import spawn
 from .debugging.tools import sanitizer_settings
 from .obituary import how_it_ended
 from .plugin_log import PluginLog
-from .terminal import printable
+from .text import printable
 
 _TICK_SECONDS = 0.1
 

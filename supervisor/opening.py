@@ -107,6 +107,10 @@ class Opening:
         for orphan in self._orphans:
             host.crew.adopt(orphan, host.controls, Vitals(orphan.segments["vitals"]), tone)
         self._orphans.clear()
+        host.controls.parameter_values.update(tone.parameters)
+        # The window may have been killed in the middle of a drag.
+        for control in range(host.controls.block.control_count):
+            host.controls.block.grab(control, False)
         if history:
             host.controls.set(self._new_values(history[0]))
         host.midi.publish()
@@ -139,7 +143,7 @@ class Opening:
         host, wiring = self._host, self._host.services.wiring
         host.checkpointer.history = history
         if not history:
-            wiring.wish(host.plan.wires, only_if_absent=bool(self._orphans))
+            wiring.wish(host.plan.wires, only_if_port_missing=bool(self._orphans))
             return
         last = history[0]
         host.midi.resume(last)
@@ -148,4 +152,4 @@ class Opening:
         wiring.wish([wire for wire in host.plan.wires if wire not in before])
         # With no supervisor to notice, the user may have cut a wire that we still wish for.
         kept = carry_over(last.wires, before, host.plan.wires)
-        wiring.wish(kept, only_if_absent=bool(self._orphans))
+        wiring.wish(kept, only_if_port_missing=bool(self._orphans))

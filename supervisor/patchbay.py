@@ -37,6 +37,8 @@ class Patchbay:
         self._unechoed: set[Wire] = set()
         """Made by us, but not yet reported. A notice before that is of a dead namesake."""
         self._cut_at: dict[Wire, float] = {}
+        self._as_typed: dict[Wire, Wire] = {}
+        """Of the wishes that were made with a port's alias."""
 
     def join(self, client: str, member: Member) -> None:
         self.members[client] = member
@@ -85,10 +87,18 @@ class Patchbay:
             self.wishes |= {wish for wish in self._cut_at if port in wish}
 
     def rename(self, alias: str, port: str) -> None:
-        self.wishes = {
-            (port if source == alias else source, port if sink == alias else sink)
-            for source, sink in self.wishes
-        }
+        """JACK's notices use a port's own name, so wishes must too."""
+        for wish in [wish for wish in self.wishes if alias in wish]:
+            source, sink = (port if end == alias else end for end in wish)
+            self.wishes = self.wishes - {wish} | {(source, sink)}
+            self._as_typed[source, sink] = self._as_typed.pop(wish, wish)
+
+    def as_typed(self, wish: Wire) -> Wire:
+        """For storing: an alias such as system:playback_1 may lead to another device next time."""
+        return self._as_typed.get(wish, wish)
+
+    def wish_for(self, typed: Wire) -> Wire | None:
+        return next((wish for wish in self.wishes if typed in (wish, self.as_typed(wish))), None)
 
     def plan(self) -> tuple[list[Wire], list[Wire]]:
         """The wires to make and to cut. They count as done; report failures to on_failure()."""

@@ -48,7 +48,7 @@ def scratch_root(name: str) -> Path:
 def file_name(name: str) -> str:
     """The name itself if it is plain; otherwise a plain likeness, told apart by a checksum."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:40]
-    return name if plain == name else f"{plain}.{checksum(name)}"
+    return name if name and plain == name else f"{plain}.{checksum(name)}"
 
 
 def checksum(text: str) -> str:

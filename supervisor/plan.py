@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..lv2.catalog import Catalog
 from ..lv2.describe import describe
-from ..lv2.errors import LumaError, suggestion
+from ..lv2.errors import LumaError
 from ..lv2.model import Plugin, Port, Preset, Scale
 from ..lv2.state_reader import read_preset
 from ..lv2.support import check_supported
@@ -21,9 +21,6 @@ from .patchbay import Wire
 from .presets import find_preset
 from .settings import Settings, Typed
 from .target import resolve
-
-CONTROL_PORT = "midi-control"
-_MAX_PORT_BYTES = 319
 
 
 @dataclass
@@ -91,39 +88,3 @@ def check_control(names: ControlNames, symbol: str, typed: Typed, folder: Path) 
             parse_value(typed, Scale(unit=scale.unit, points=scale.points), control.symbol)
         else:
             names.parse(symbol, typed, folder)
-
-
-def jack_ports(plugin: Plugin) -> dict[str, bool]:
-    """For each of the client's ports, whether it is an input."""
-    ports = {
-        port.symbol: port.is_input
-        for port in plugin.ports
-        if port.midi or port.kind in ("audio", "cv")
-    }
-    return ports | {CONTROL_PORT: True}
-
-
-def port_is_input(plugin: Plugin, symbol: str) -> bool:
-    ports = jack_ports(plugin)
-    if symbol not in ports:
-        hint = suggestion(symbol, ports) or f" Its ports: {', '.join(ports)}."
-        raise LumaError(f"{plugin.name} has no JACK port '{symbol}'.{hint}")
-    return ports[symbol]
-
-
-def check_port_name(port: str) -> None:
-    if (
-        not all(port.partition(":"))
-        or not port.isprintable()
-        or len(port.encode()) > _MAX_PORT_BYTES
-    ):
-        raise LumaError(f"'{port[:_MAX_PORT_BYTES]}' is no JACK port name. Write CLIENT:PORT.")
-
-
-def wire_for(name: str, plugin: Plugin, ours: str, theirs: str) -> Wire:
-    """The wire between one of our ports, by symbol, and any JACK port."""
-    public_name = places.jack_name(name)
-    symbol = ours.removeprefix(f"{name}:")
-    check_port_name(theirs)
-    port = f"{public_name}:{symbol}"
-    return (theirs, port) if port_is_input(plugin, symbol) else (port, theirs)

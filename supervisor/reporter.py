@@ -12,8 +12,8 @@ from ..shm.channel import Message
 from ..shm.vitals import Vitals
 from .controls import Controls
 from .dsp import Dsp
+from .jack_ports import CONTROL_PORT, jack_ports
 from .places import STATUS_FILE
-from .plan import CONTROL_PORT, jack_ports
 from .status import status_of
 from .tone import Tone
 

@@ -111,7 +111,7 @@ class Rig:
         running = self._enrol(plan)
         try:
             await self._start(running)
-        except LumaError:
+        except Exception:
             await self.remove(running.host)
             raise
         self.services.emit("added", plan.name)

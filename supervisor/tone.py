@@ -16,7 +16,7 @@ class Tone(Struct, frozen=True):
     state: PackedState | None = None
     """None for the plugin's default."""
     parameters: dict[str, Value] = {}
-    """By URI: those that no state holds yet, or that the plugin does not save."""
+    """By URI: those that were set with no saved state to hold them."""
 
     @property
     def digest(self) -> str:

@@ -15,7 +15,8 @@ from typing import Any
 import jack
 
 from ..shm.channel import Channel, Message
-from ..shm.child import open_channel, release_jack_memory, show_as
+from ..shm.child import open_channel, show_as
+from ..shm.jack_memory import release_jack_memory
 
 
 class _Agent:

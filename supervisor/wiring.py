@@ -34,9 +34,9 @@ class Wiring:
     def agent_pid(self) -> int | None:
         return self._agent.pid if self._agent and self._agent.is_alive else None
 
-    def wish(self, wires: list[Wire], *, only_if_absent: bool = False) -> None:
-        """With `only_if_absent`, a wire whose ports both exist is left as it is found."""
-        if only_if_absent:
+    def wish(self, wires: list[Wire], *, only_if_port_missing: bool = False) -> None:
+        """With `only_if_port_missing`, a wire whose ports both exist is left as it is found."""
+        if only_if_port_missing:
             self._unconfirmed.update(wires)
         else:
             self.patchbay.wishes.update(wires)
@@ -69,17 +69,11 @@ class Wiring:
         await self._is_needed.wait()
         while True:
             settings = await self._server.reach()
-            started = spawn.start(spawn.WIRES, spawn.dsp_environment(settings))
-            self._agent = agent = Child(
-                started.pid, started.socket, started.output, self._on_output, self._on_event
-            )
-            agent.ended.add_done_callback(lambda _: self.touch())
-            with contextlib.suppress(LumaError):
-                self.patchbay.start_over(tuple(wire) for wire in await self._ask(agent, "open"))
-                while True:
-                    await self._reconcile(agent)
-                    await self._changed.wait()
-            agent.kill()
+            try:
+                await self._work_through(spawn.start(spawn.WIRES, spawn.dsp_environment(settings)))
+            except OSError as error:
+                # Out of memory or descriptors, perhaps. What plays must go on playing.
+                self._terminal.warn_once(f"Cannot look after the wires for now: {error.strerror}.")
             await asyncio.sleep(_RESTART_PAUSE_SECONDS)
 
     def on_server_gone(self) -> None:
@@ -90,6 +84,19 @@ class Wiring:
     async def close(self) -> None:
         if self._agent:
             await self._agent.end(0.5)
+
+    async def _work_through(self, started: spawn.Spawned) -> None:
+        """Returns when this agent is of no more use."""
+        self._agent = agent = Child(
+            started.pid, started.socket, started.output, self._on_output, self._on_event
+        )
+        agent.ended.add_done_callback(lambda _: self.touch())
+        with contextlib.suppress(LumaError):
+            self.patchbay.start_over(tuple(wire) for wire in await self._ask(agent, "open"))
+            while True:
+                await self._reconcile(agent)
+                await self._changed.wait()
+        agent.kill()
 
     async def _ask(self, agent: Child, op: str, **arguments: object) -> Any:
         """An agent that is stuck is replaced, unless a debugger is what holds it."""
@@ -116,9 +123,8 @@ class Wiring:
 
         make, cut = self.patchbay.plan()
         if make or cut:
-            for wire in (await self._ask(agent, "rewire", make=make, cut=cut, resolve=[]))[
-                "failed"
-            ]:
+            reply = await self._ask(agent, "rewire", make=make, cut=cut, resolve=[])
+            for wire in reply["failed"]:
                 self.patchbay.on_failure(tuple(wire))
         for waiter in waiters:
             waiter.set_result(None)

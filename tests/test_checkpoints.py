@@ -229,3 +229,51 @@ def test_stop_ends_a_plugin_that_has_no_supervisor(luma, amp):
     assert luma.cli("stop", "amp").returncode == 0
     assert not any(map(is_alive, pids))
     assert list((luma.runtime / "luma-supervise").iterdir()) == []
+
+
+def test_stop_with_an_empty_name_touches_nothing(luma, keeper, probe):
+    set_and_await(keeper, "take", 1)
+    assert luma.cli("stop", "").returncode == 1
+    assert keeper.status()["state"] == "playing" and any(luma.state.glob("scratch/*/*"))
+
+
+def test_a_checkpoint_reaches_the_disk_once_there_is_room(luma, probe):
+    luma.state.mkdir(parents=True)
+    (luma.state / "checkpoints").write_text("in the way")
+    amp = luma.start(AMP, "-c", "gain=2")
+    amp.await_output("cannot write a checkpoint")
+    (luma.state / "checkpoints").unlink()
+    amp.stop()
+    assert luma.start(AMP, "--resume").ctl("get", "gain") == 2
+
+
+def test_what_is_set_while_jack_is_away_is_kept_at_a_stop(luma, amp):
+    luma.jackd.stop()
+    amp.await_state("waiting-for-jack")
+    amp.ctl("set", "gain", 3)
+    amp.stop()
+    luma.jackd.start()
+    luma.start(AMP, "--resume", name="amp")
+    luma.probe().await_gain(3)
+
+
+def test_a_slow_save_does_not_cost_the_controls_at_a_stop(luma, keeper, probe):
+    set_and_await(keeper, "level", 0.25)
+    keeper.ctl("set", "save_fault", 3)
+    keeper.ctl("set", "gain", 2)
+    keeper.stop()
+    luma.start(KEEPER, "--resume")
+    probe.await_level(0.5)
+
+
+def test_parameters_that_no_state_holds_outlive_the_supervisor(luma, probe):
+    command = [KEEPER, "--checkpoint-interval", 0, "--resume"]
+    keeper = luma.start(*command, wires=WIRES)
+    set_and_await(keeper, "level", 0.5)
+    keeper.process.kill()
+    keeper.process.wait()
+    keeper = luma.start(*command, wires=WIRES)
+    set_and_await(keeper, "gain", 2)
+    keeper.stop()
+    luma.start(*command, wires=WIRES)
+    probe.await_level(1)

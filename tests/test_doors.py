@@ -17,6 +17,7 @@ from pythonosc.osc_message_builder import build_msg
 import luma_supervise
 from harness import is_alive, wait_for
 from harness.sandbox import COMMAND, Running
+from luma_supervise.supervisor.doors.socket_server import MAX_CLIENTS
 
 AMP = "urn:luma-test:amp"
 THROUGH = ["in=source:out", "out=sink:in"]
@@ -69,6 +70,32 @@ def test_the_event_stream(luma, amp, probe):
     wait_for(lambda: heard(event="xrun"))
     amp.stop()
     assert listener.wait(10) == 0
+
+
+def test_subscribers_that_leave_make_room_and_those_that_half_close_stay(amp):
+    def subscribe():
+        sock = amp.open_socket()
+        sock.sendall(b'{"command": "subscribe"}\n')
+        assert json.loads(sock.recv(1000))["ok"]
+        return sock
+
+    with subscribe() as listener:
+        listener.shutdown(socket.SHUT_WR)
+        for _ in range(2 * MAX_CLIENTS):
+            subscribe().close()
+        amp.ctl("set", "gain", 2)
+        assert b'"gain"' in listener.recv(1000)
+
+
+def test_a_plugins_socket_carries_only_its_own_events(amp):
+    amp.ctl("add", "second", AMP)
+    second = amp.member("second")
+    with second.open_socket() as sock, sock.makefile("rw") as stream:
+        print('{"command": "subscribe"}', file=stream, flush=True)
+        stream.readline()
+        amp.crash()
+        second.ctl("set", "gain", 2)
+        assert json.loads(stream.readline())["name"] == "second"
 
 
 def test_slow_and_flooding_clients_hold_up_nobody(amp, probe):

@@ -21,6 +21,8 @@ from luma_supervise.lv2.atoms import patch_set, patch_values
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
 from luma_supervise.lv2.errors import LumaError
+from luma_supervise.lv2.sound import PackedState
+from luma_supervise.lv2.state import PROPERTIES_FILE, unpack
 from luma_supervise.lv2.state_reader import find_saved_state, read_preset
 from luma_supervise.shm.urids import Urids
 from luma_supervise.supervisor.checkpoint_store import Store
@@ -49,6 +51,7 @@ COMMANDS = [
     *("map gain cc 7 channel 2 min 0 max 1 pickup", "learn gain toggle", "unmap all", "bypass on"),
     *("connect out sink:in", "disconnect out sink:in", "programs Bare Half", "help set", "scene a"),
     *("remove x", "fx status", "mappings", "wires", "complete set"),
+    *("preset Half", "ui hide", "twin stop", "add x urn:none gain=1"),
 ]
 
 
@@ -133,6 +136,16 @@ def test_checkpoints(sandbox, name):
             raise LumaError("damaged")
 
     assert survivors(mutations([(store.folder / name).read_bytes()], 600), parse)
+
+
+def test_a_checkpoints_properties(tmp_path):
+    sample = next(ROOT.glob(f"tests/samples/checkpoints-1/*/run-1/states/*/{PROPERTIES_FILE}"))
+
+    def parse(data):
+        (tmp_path / PROPERTIES_FILE).write_bytes(data)
+        unpack(PackedState(str(tmp_path), "", (), ""))
+
+    assert survivors(mutations([sample.read_bytes()], 3000), parse)
 
 
 def test_the_socket_the_fifo_and_osc(luma, probe):

@@ -1,7 +1,9 @@
 """Telling a crash from what merely looks like one, and a bad setting from bad luck."""
 
 import os
+import resource
 import signal
+import subprocess
 import time
 from pathlib import Path
 
@@ -79,6 +81,27 @@ def test_a_state_that_crashes_on_loading_falls_back_and_keeps_the_controls(luma,
     assert keeper.ctl("get", "title") == ""
     keeper.await_output("suspect settings are in")
     assert any(b"poison" in file.read_bytes() for file in luma.state.glob("*/*/rejected-*/*/*/*"))
+
+
+def test_falling_back_does_not_undo_a_mute(amp):
+    amp.await_status(lambda status: status["checkpoint"])
+    amp.ctl("mute", "on")
+    amp.ctl("set", "poison", 1)
+    amp.await_output("falling back")
+    status = amp.await_spare()
+    assert status["mute"] and status["controls"]["poison"] == 0
+
+
+def test_no_room_for_a_new_wire_agent_does_not_end_the_rig(amp, probe):
+    supervisor = amp.process.pid
+    (agent,) = subprocess.check_output(["pgrep", "-P", str(supervisor), "luma-wires"]).split()
+    limits = resource.prlimit(supervisor, resource.RLIMIT_NOFILE)
+    resource.prlimit(supervisor, resource.RLIMIT_NOFILE, (10, limits[1]))
+    os.kill(int(agent), signal.SIGKILL)
+    amp.await_output("Cannot look after the wires for now")
+    resource.prlimit(supervisor, resource.RLIMIT_NOFILE, limits)
+    amp.crash()
+    probe.await_gain(0.5)
 
 
 @pytest.mark.parametrize(("on_failure", "gain"), [("silence", 0), ("dry", 1)])

@@ -1,12 +1,13 @@
 """What LV2 asks of a host, port by port."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
 
 from harness import ramp, wait_for
-from harness.building import ROOT
+from harness.building import ROOT, fixture_plugins
 from luma_supervise.lv2.support import PLUGIN_FEATURES, PLUGIN_OPTIONS
 from luma_supervise.lv2.uris import last_part
 
@@ -135,6 +136,20 @@ def test_a_fixed_block_length_is_kept_through_period_changes(luma, probe):
         fixed.await_spare()
     assert fixed.status()["dsp"]["restarts"] == 0
     assert probe.hears_gain(1, channel=1), "the plugin wrote into another client's buffer"
+
+
+def test_a_replacement_that_cannot_start_is_tried_again_slowly(luma, probe):
+    bundle = shutil.copytree(fixture_plugins() / "fixed.lv2", luma.plugins / "fixed.lv2")
+    fixed = luma.start("urn:luma-test:fixed", wires=THROUGH)
+    fixed.await_spare()
+    probe.advance(20)
+    library = (bundle / "fixed.so").rename(bundle / "away")
+    probe.set_period(256)
+    fixed.await_output("Trying again in 10 s")
+    assert fixed.output.count("Trying again") == 2 and fixed.status()["state"] == "failed"
+    library.rename(bundle / "fixed.so")
+    fixed.ctl("restart")
+    probe.await_gain(2)
 
 
 def test_latency_is_reported_and_followed(luma, probe):

@@ -8,6 +8,7 @@ import pytest
 
 from harness import wait_for
 from harness.building import ROOT
+from harness.desktop import await_ui
 from harness.sandbox import CommandError
 
 SMALLEST = """
@@ -110,6 +111,36 @@ def test_a_saved_rig_plays_the_same(luma, rig, probe):
     probe.await_gain(4)
     again.ctl("scene", "solo")
     probe.await_gain(6)
+
+
+def test_saving_over_a_rig_keeps_the_old_one_with_its_states(luma, probe):
+    keeper = luma.start("urn:luma-test:keeper", wires=["out=sink:in"])
+    for level in (0.25, 0.5):
+        keeper.ctl("set", "level", level)
+        probe.await_level(level)
+        keeper.ctl("rig", "save", luma.home / "gig.toml")
+    keeper.stop()
+    (luma.home / "gig.toml.1.bak").rename(luma.home / "old.toml")
+    for file, level in (("old.toml", 0.25), ("gig.toml", 0.5)):
+        rig = luma.launch(file, name="fx")
+        probe.await_level(level)
+        rig.stop()
+
+
+def test_a_rig_file_chooses_windows_and_programs(luma, probe, desktop):
+    rig = start(
+        luma,
+        """
+        wires = [["source:out", "a:in"], ["a:out", "sink:in"], ["source:midi", "a:midi-control"]]
+        plugins.a = { uri = "urn:luma-test:amp", ui = false, programs = ["Quiet"] }
+        plugins.b = { uri = "urn:zamaudio:ZamComp", ui = "panel" }
+        plugins.c = { uri = "urn:luma-test:canvas", ui_uri = "urn:luma-test:canvas#external" }
+        """,
+    )
+    assert [await_ui(rig.member(name))["kind"] for name in "bc"] == ["panel", "external"]
+    assert rig.member("a").status()["ui"] is None
+    probe.send_midi([0xC0, 0])
+    probe.await_gain(0.25)
 
 
 def test_ports_are_wired_when_they_appear(luma):

@@ -160,6 +160,25 @@ def test_panic_ends_held_and_sustained_notes(luma, probe):
     probe.await_level(0)
 
 
+def test_a_footswitch_can_panic(luma, probe):
+    synth = luma.start("urn:luma-test:synth", wires=["midi=source:midi", "out=sink:in", CONTROL])
+    synth.ctl("map", "host.panic", "cc", 80)
+    probe.send_midi([0x90, 64, 100])
+    probe.await_level(64 / 1024)
+    probe.send_midi([0xB0, 80, 127], port=1)
+    probe.await_level(0)
+
+
+@pytest.mark.parametrize(("command", "gain"), [("bypass", 1), ("mute", 0)])
+def test_bypass_and_mute_are_resumed(luma, amp, probe, command, gain):
+    amp.ctl(command, "on")
+    amp.stop()
+    amp = luma.start("urn:luma-test:amp", "--resume", name="amp")
+    probe.await_gain(gain)
+    amp.ctl(command, "off")
+    probe.await_gain(0.5)
+
+
 def test_a_slow_preset_is_crossfaded_in_with_no_gap(luma, probe):
     keeper = luma.start("urn:luma-test:keeper", wires=["out=sink:in"])
     keeper.await_spare()

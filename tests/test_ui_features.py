@@ -102,6 +102,20 @@ def test_midi_leaves_a_touched_control_alone_until_the_ui_dies(puppet, probe):
     probe.await_gain(4)
 
 
+def test_a_control_that_was_held_when_the_supervisor_died_is_let_go(luma, puppet, probe):
+    running = puppet.start()
+    puppet.do("touch 1")
+    running.status()
+    running.process.kill()
+    running.process.wait()
+    running = luma.start(CANVAS, "--no-ui", wires=["midi-control=source:midi"])
+    running.ctl("map", "gain", "cc", "7")
+    wait_for(lambda: probe.wires("fx:midi-control"))
+    probe.advance()
+    probe.send_midi([0xB0, 7, 127])
+    probe.await_gain(4)
+
+
 def test_a_requested_file_is_chosen_and_still_shown_after_a_kill(puppet, desktop, luma):
     file = luma.home / "my picture.png"
     file.touch()

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ...lv2.errors import LumaError
-from ..terminal import table
+from ..text import table
 from .common import complete_names, complete_plugins, json_option, show, show_json
 from .remote import statuses
 from .run import FiniteRange, control_option, preset_option

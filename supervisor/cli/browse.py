@@ -2,7 +2,7 @@
 
 import click
 
-from ..terminal import table
+from ..text import table
 from .common import complete_plugins, json_option, show, show_json
 
 

@@ -5,7 +5,7 @@ import json
 import click
 from click.shell_completion import CompletionItem
 
-from ..terminal import printable
+from ..text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 

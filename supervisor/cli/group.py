@@ -8,7 +8,7 @@ from click.shell_completion import CompletionItem, get_completion_class
 
 from ... import __version__
 from ...lv2.errors import LumaError
-from ..terminal import printable
+from ..text import printable
 from . import authoring, browse, remote, run
 from .common import complete_plugins
 

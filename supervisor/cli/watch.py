@@ -11,7 +11,7 @@ from rich.text import Text
 
 from ...lv2.errors import LumaError
 from ...shm.channel import Message
-from ..terminal import printable
+from ..text import printable
 
 _REFRESH_SECONDS = 0.2
 _METER_CELLS = 10

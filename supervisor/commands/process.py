@@ -1,7 +1,7 @@
 """Commands for a plugin's processes and wires."""
 
 from ...lv2.errors import LumaError
-from ..plan import wire_for
+from ..jack_ports import wire_for
 from ..status import status_of
 from ..status_text import describe_status
 from ..wiring import MAX_WIRES
@@ -55,7 +55,7 @@ async def connect(call: Call, ours: str, theirs: str) -> Answer:
         raise LumaError(f"A rig can keep at most {MAX_WIRES} wires. Use `disconnect` first.")
     wiring.wish([wire])
     await wiring.sync()
-    is_made = wiring.patchbay.is_present(wire)
+    is_made = wiring.patchbay.is_present(wiring.patchbay.wish_for(wire) or wire)
     return Answer(is_made, "" if is_made else f"{theirs} will be wired when it can be.")
 
 
@@ -64,9 +64,9 @@ async def disconnect(call: Call, ours: str, theirs: str) -> None:
     """Remove a wire for good."""
     wiring = call.rig.services.wiring
     wire = wire_for(call.host.name, call.host.plugin, ours, theirs)
-    if wire not in wiring.patchbay.wishes:
+    if not (wish := wiring.patchbay.wish_for(wire)):
         raise LumaError(f"There is no wire from {wire[0]} to {wire[1]}; `wires` lists them.")
-    wiring.unwish(wire)
+    wiring.unwish(wish)
     await wiring.sync()
 
 

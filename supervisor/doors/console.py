@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ...lv2.errors import LumaError
 from .. import places
 from ..commands import Call, completions, execute, split_line
-from ..terminal import printable
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..rig import Rig

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import select
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 MAX_LINE_BYTES = 64 << 10
 MAX_CLIENTS = 128
 MAX_UNREAD_BYTES = 1 << 20
+_HANGUP_POLL_SECONDS = 0.5
 
 
 class _Request(msgspec.Struct):
@@ -61,7 +63,7 @@ class SocketServer:
         def forward(event: Message) -> None:
             if writer.transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
                 writer.transport.abort()
-            elif self._target is None or event["name"] in (self._target.name, self._rig.name):
+            elif not self._target or event["name"] == self._target.name or "scene" in event:
                 _send(writer, event)
 
         self._writers.add(writer)
@@ -75,9 +77,9 @@ class SocketServer:
                         await writer.drain()
                     # A client with more lines waiting goes to the back of the queue.
                     await asyncio.sleep(0)
-                if forward in self._rig.services.listeners:
-                    # Tools such as socat close their sending half, and still want the events.
-                    await writer.wait_closed()
+                # Tools such as socat close their sending half, and still want the events.
+                while forward in self._rig.services.listeners and not _has_hung_up(writer):
+                    await asyncio.sleep(_HANGUP_POLL_SECONDS)
         except ValueError as error:
             _send(writer, {"id": None, "ok": False, "error": str(error)})
         finally:
@@ -118,6 +120,15 @@ async def _read_line(reader: asyncio.StreamReader) -> bytes:
         return await reader.readline()
     except ValueError:
         raise ValueError(f"A request may have at most {MAX_LINE_BYTES} bytes.") from None
+
+
+def _has_hung_up(writer: asyncio.StreamWriter) -> bool:
+    """asyncio would learn of it only by writing, and a quiet plugin has nothing to write."""
+    if writer.is_closing():
+        return True
+    watch = select.poll()
+    watch.register(writer.get_extra_info("socket"), select.POLLHUP)
+    return bool(watch.poll(0))
 
 
 def _refuse_constant(name: str) -> None:

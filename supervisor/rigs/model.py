@@ -12,6 +12,7 @@ from ..settings import Typed
 
 FORMAT_VERSION = 1
 MAX_PLUGINS = 64
+MAX_FILE_BYTES = 4 << 20
 
 
 class Cue(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):

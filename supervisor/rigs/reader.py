@@ -19,22 +19,14 @@ from ...lv2.state_reader import read_preset
 from ...shm.urids import Urids
 from .. import places, settings
 from ..control_names import ControlNames
+from ..jack_ports import CONTROL_PORT, check_port_name, port_is_input
 from ..patchbay import Wire
-from ..plan import (
-    CONTROL_PORT,
-    Plan,
-    SettingError,
-    check_control,
-    check_port_name,
-    make_plan,
-    port_is_input,
-)
+from ..plan import Plan, SettingError, check_control, make_plan
 from ..presets import find_preset
 from ..wiring import MAX_WIRES
 from .chain import chain_wires
-from .model import FORMAT_VERSION, MAX_PLUGINS, Cue, RigPlan, Scene
+from .model import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
 
-MAX_FILE_BYTES = 4 << 20
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 _Table = dict[str, Any]
 

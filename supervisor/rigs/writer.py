@@ -1,5 +1,6 @@
 """Saves the rig that is running as a file."""
 
+import asyncio
 import itertools
 import os
 import shutil
@@ -12,13 +13,13 @@ from msgspec.structs import replace
 
 from ...lv2.catalog import search_path
 from ...lv2.errors import LumaError
-from ...lv2.files import write_atomically
+from ...lv2.files import copy_durably, read_text, write_atomically
 from ...lv2.model import Parameter
 from ...lv2.units import shortest
 from .. import places
 from ..host import Host
 from ..settings import Typed
-from .model import FORMAT_VERSION, Cue
+from .model import FORMAT_VERSION, MAX_FILE_BYTES, Cue
 
 if TYPE_CHECKING:
     from ..rig import Rig
@@ -30,11 +31,15 @@ async def save_rig(rig: "Rig", path: Path) -> None:
         raise LumaError("A rig file's name must end in .toml.")
     if not path.parent.is_dir():
         raise LumaError(f"There is no folder {path.parent}.")
-    hosts = dict(rig.hosts)
+    hosts, patchbay = dict(rig.hosts), rig.services.wiring.patchbay
+    for host in hosts.values():
+        await host.playing()
+    if path.exists():
+        await asyncio.to_thread(_back_up, path)
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
         **({} if rig.name in hosts else {"name": rig.name}),
-        "wires": sorted(rig.services.wiring.patchbay.wishes),
+        "wires": sorted(map(patchbay.as_typed, patchbay.wishes)),
         "plugins": {name: await _plugin_table(host, path) for name, host in hosts.items()},
     }
     for scene in rig.scenes.by_name.values():
@@ -50,10 +55,26 @@ async def save_rig(rig: "Rig", path: Path) -> None:
         text = tomli_w.dumps(table).encode()
     except UnicodeError as error:
         raise LumaError("A file's name is not UTF-8, so TOML cannot hold it. Rename it.") from error
-    if path.exists() and path.read_bytes() != text:
-        backups = (path.with_name(f"{path.name}.{number}.bak") for number in itertools.count(1))
-        shutil.copyfile(path, next(backup for backup in backups if not backup.exists()))
     write_atomically(path, text)
+
+
+def _states_of(path: Path) -> Path:
+    return path.with_suffix(".states")
+
+
+def _back_up(path: Path) -> None:
+    """The backup gets a copy of the states too, since the save is about to replace them."""
+    states = _states_of(path)
+    for number in itertools.count(1):
+        backup, kept_states = (Path(f"{each}.{number}.bak") for each in (path, states))
+        if not (backup.exists() or kept_states.exists()):
+            break
+    if not states.exists():
+        shutil.copyfile(path, backup)
+        return
+    text = read_text(path, MAX_FILE_BYTES, errors="surrogateescape")
+    copy_durably(states, kept_states)
+    write_atomically(backup, os.fsencode(text.replace(f"{states.name}/", f"{kept_states.name}/")))
 
 
 async def _plugin_table(host: Host, path: Path) -> object:
@@ -68,7 +89,7 @@ async def _plugin_table(host: Host, path: Path) -> object:
     }
     preset = None
     if player.has_state:
-        preset = f"./{path.stem}.states/{places.file_name(host.name)}"
+        preset = f"./{_states_of(path).name}/{places.file_name(host.name)}"
         await host.librarian.save(path.parent / preset)
     else:
         values |= controls.writable_parameter_values()

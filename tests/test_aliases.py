@@ -1,0 +1,55 @@
+"""Wires to a port by another name than its own, as system:playback_1 is on PipeWire."""
+
+import subprocess
+
+from harness import wait_for
+
+AMP = "urn:luma-test:amp"
+SPEAKERS = """context.objects = [ { factory = adapter args = {
+    factory.name = support.null-audio-sink node.name = speakers media.class = Audio/Sink
+    audio.position = [ FL FR ] adapter.auto-port-config = { mode = dsp position = preserve }
+} } { factory = metadata args = { metadata.name = default } } ]
+"""
+
+
+def give_alias(luma, port, alias, *options):
+    subprocess.run(["jack_alias", *options, port, alias], env=luma.environment, check=True)
+
+
+def test_an_alias_connects_and_disconnects(luma, amp, probe):
+    give_alias(luma, "sink:in2", "desk:right")
+    assert amp.ctl("connect", "out", "desk:right") is True
+    amp.crash()
+    probe.await_gain(0.5, channel=1)
+    amp.ctl("disconnect", "out", "desk:right")
+    wait_for(lambda: not probe.wires("sink:in2"))
+
+
+def test_resuming_follows_an_alias_to_its_new_port(luma, probe):
+    give_alias(luma, "sink:in", "desk:main")
+    command = [AMP, "--resume"]
+    amp = luma.start(*command, wires=["in=source:out", "out=desk:main"])
+    probe.await_gain(1)
+    amp.stop()
+    give_alias(luma, "sink:in", "desk:main", "-u")
+    give_alias(luma, "sink:in2", "desk:main")
+    luma.start(*command, wires=["in=source:out", "out=desk:main"])
+    probe.await_gain(1, channel=1)
+    assert not probe.wires("sink:in")
+
+
+def test_system_is_pipewires_default_sink(sandbox):
+    folder = sandbox.home / ".config/pipewire/pipewire.conf.d"
+    folder.mkdir(parents=True)
+    (folder / "speakers.conf").write_text(SPEAKERS)
+    sandbox.use_pipewire()
+    choose = ["pw-metadata", "0", "default.audio.sink", '{"name": "speakers"}']
+    subprocess.run(choose, env=sandbox.environment, check=True, capture_output=True)
+    probe = sandbox.probe()
+
+    amp = sandbox.start(AMP, wires=["out=system:playback_2"])
+    amp.await_spare()
+    amp.crash()
+    wait_for(lambda: probe.wires("fx:out") == {"speakers:playback_FR"})
+    amp.ctl("disconnect", "out", "system:playback_2")
+    wait_for(lambda: not probe.wires("speakers:playback_FR"))
