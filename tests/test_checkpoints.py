@@ -248,8 +248,9 @@ def test_a_checkpoint_reaches_the_disk_once_there_is_room(luma, probe):
 
 
 def test_what_is_set_while_jack_is_away_is_kept_at_a_stop(luma, amp):
+    dsp = amp.pid("dsp")
     luma.jackd.stop()
-    amp.await_state("waiting-for-jack")
+    wait_for(lambda: not is_alive(dsp))
     amp.ctl("set", "gain", 3)
     amp.stop()
     luma.jackd.start()

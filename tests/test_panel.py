@@ -47,6 +47,12 @@ def panel(desktop, amp):
     return Panel(desktop, amp)
 
 
+@pytest.fixture
+def silence(probe):
+    """So that no meter lights up in the colour of the knobs."""
+    probe.play("constant", 0)
+
+
 def test_a_knob_is_dragged_typed_into_nudged_and_reset(panel, desktop, amp, probe):
     panel.find("gain")
     desktop.drag(panel.window, *FIRST_TILE, 0, -100)
@@ -78,17 +84,21 @@ def test_a_silent_gain_stays_silent_when_its_entry_is_confirmed(luma, desktop):
     assert running.ctl("get", "g_out") == 0
 
 
+@pytest.mark.usefixtures("silence")
 def test_a_knob_that_was_held_catches_up_when_it_is_let_go(panel, desktop, amp, probe):
     panel.find("gain")
-    before = panel.count_pixels(AMBER)
     desktop.point(panel.window, *FIRST_TILE)
-    desktop.xdotool("mousedown", 1)
+    desktop.xdotool("sleep", 0.05, "mousedown", 1, "mousemove_relative", 2, 0)
+    wait_for(lambda: amp.ctl("get", "gain") != 0.5, "the knob to be held")
+    before = panel.count_pixels(AMBER)
     amp.ctl("set", "gain", 4)
-    probe.advance(20)
+    probe.advance(50)
+    assert panel.count_pixels(AMBER) < before + 150
     desktop.xdotool("mouseup", 1)
     wait_for(lambda: panel.count_pixels(AMBER) > before + 150, "the knob's ring to light")
 
 
+@pytest.mark.usefixtures("silence")
 def test_it_follows_changes_from_elsewhere(panel, amp):
     before = panel.count_pixels(AMBER)
     amp.ctl("set", "gain", 4)

@@ -142,7 +142,7 @@ def test_a_replacement_that_cannot_start_is_tried_again_slowly(luma, probe):
     bundle = shutil.copytree(fixture_plugins() / "fixed.lv2", luma.plugins / "fixed.lv2")
     fixed = luma.start("urn:luma-test:fixed", wires=THROUGH)
     fixed.await_spare()
-    probe.advance(20)
+    probe.advance(400)  # Past its probation
     library = (bundle / "fixed.so").rename(bundle / "away")
     probe.set_period(256)
     fixed.await_output("Trying again in 10 s")
