@@ -11,7 +11,7 @@ from ..lv2.model import Plugin
 from ..lv2.sound import Sound
 from ..shm.block import PROTOCOL_VERSION
 from ..shm.channel import Channel, Message
-from ..shm.child import show_as
+from ..shm.child import set_process_name, show_as
 from ..shm.segment import Segment
 from ..shm.urids import Urids
 from ._core import ffi, lib
@@ -35,7 +35,7 @@ class LiveDsp:
         self._server_gone = False
         self._has_guest = False
         self._twin_tape: Segment | None = None
-        show_as(setup["role"], setup["name"])
+        set_process_name(setup["role"])
 
         config = ffi.new("EngineConfig*")
         config.stage = self.segments["stage"].base
@@ -109,6 +109,7 @@ class LiveDsp:
         self._own_values = request["own_values"]
         self._started = True
         self._resume()
+        show_as(self.setup["role"], self.setup["name"])  # Only now, since it takes a slow import
         return {"locked": not lock_error}
 
     def do_finish(self, _: Message) -> Message:

@@ -23,7 +23,7 @@ def stop_for_debugger(function: object) -> None:
 
 
 def _wait_for_debugger() -> None:
-    _set_name(WAITING_NAME)
+    set_process_name(WAITING_NAME)
     while True:
         with open("/proc/self/status") as status:
             if "TracerPid:\t0\n" not in status:
@@ -31,7 +31,7 @@ def _wait_for_debugger() -> None:
         time.sleep(0.01)
 
 
-def _set_name(name: str) -> None:
+def set_process_name(name: str) -> None:
     with open("/proc/self/comm", "w") as comm:
         comm.write(name)
 
@@ -51,4 +51,4 @@ def show_as(role: str, name: str) -> None:
     from setproctitle import setproctitle
 
     setproctitle(f"{role} {name}")
-    _set_name(role)
+    set_process_name(role)
