@@ -114,7 +114,6 @@ class LiveDsp:
 
     def do_finish(self, _: Message) -> Message:
         """What can wait until the sound is up."""
-        lib.client_describe_ports(self._jack.client)
         self._jack.await_wires(self._jack.client)
         self._resume()
         return {"priority": lib.client_priority(self._jack.client)}

@@ -32,7 +32,6 @@ def make_port_table(plugin: Plugin, sample_rate: float) -> Any:
             spec.default_value = scale.default
         if port.kind != "control":
             spec.symbol = lib.strdup(port.symbol.encode())
-            spec.name = lib.strdup(port.name.encode())
             spec.atom_size = atom_size
     return lib.ports_new(specs, len(specs))
 

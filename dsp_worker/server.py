@@ -77,7 +77,8 @@ class _Server:
             self._offline = job = _offline_job(operation, request, channel)
             result = job.do_describe(request)
         elif self._dsp is None:
-            self._dsp = LiveDsp(request, self._early)
+            early, self._early = self._early, None
+            self._dsp = LiveDsp(request, early)
             self._door_path = request["door"]
             self._door = listen(self._door_path)
             result = self._dsp.do_describe(request)
@@ -106,6 +107,9 @@ class _Server:
             # The alarm's default action ends a plugin that hangs in cleanup.
             signal.alarm(math.ceil(self._dsp.setup["quit_seconds"]))
             self._dsp.close()
+        elif self._early:
+            signal.alarm(1)
+            self._early.close()
 
 
 def _offline_job(kind: str, setup: Message, channel: Channel) -> "Render | Playback":

@@ -25,6 +25,7 @@ from .controls import Controls
 from .debugging.tools import TOOL_SECONDS, sanitizer_settings
 from .doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
 from .dsp import Dsp
+from .jack_ports import labels_of
 from .patchbay import Member
 from .plugin_log import PluginLog
 from .services import Services
@@ -195,6 +196,7 @@ class Crew:
 
     async def announce(self, dsp: Dsp) -> None:
         """Do for the client under the public name what could wait until it played."""
+        self._services.wiring.label(labels_of(dsp.client, dsp.controls.plugin))
         # Until the wire agent is watching, a wire that the user made would be lost in a crash.
         await self._services.wiring.sync()
         dsp.is_announced = True

@@ -1,22 +1,38 @@
 """A plugin's JACK ports, and the wires that a user may ask for."""
 
 from ..lv2.errors import LumaError, suggestion
-from ..lv2.model import Plugin
+from ..lv2.model import Plugin, Port
+from ..lv2.uris import XSD
 from . import places
 from .patchbay import Wire
 
 CONTROL_PORT = "midi-control"
 _MAX_PORT_BYTES = 319
+_METADATA = "http://jackaudio.org/metadata/"
+
+Label = tuple[str, str, str]
+"""A key of JACK's metadata, a value, and its type."""
 
 
 def jack_ports(plugin: Plugin) -> dict[str, bool]:
     """For each of the client's ports, whether it is an input."""
-    ports = {
-        port.symbol: port.is_input
-        for port in plugin.ports
-        if port.midi or port.kind in ("audio", "cv")
+    return {port.symbol: port.is_input for port in _in_jack(plugin)} | {CONTROL_PORT: True}
+
+
+def labels_of(client: str, plugin: Plugin) -> dict[str, list[Label]]:
+    """What patchbays show of each port."""
+    return {
+        f"{client}:{port.symbol}": [
+            (_METADATA + "pretty-name", port.name or port.symbol, "text/plain"),
+            (_METADATA + "order", str(port.index), XSD + "integer"),
+            *([(_METADATA + "signal-type", "CV", "text/plain")] if port.kind == "cv" else []),
+        ]
+        for port in _in_jack(plugin)
     }
-    return ports | {CONTROL_PORT: True}
+
+
+def _in_jack(plugin: Plugin) -> list[Port]:
+    return [port for port in plugin.ports if port.midi or port.kind in ("audio", "cv")]
 
 
 def port_is_input(plugin: Plugin, symbol: str) -> bool:

@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import select
 import signal
 import socket
 import sys
@@ -12,6 +13,7 @@ UI = "ui_proc"
 WIRES = "supervisor.wire_agent"
 
 _CHANNEL_FD = 3
+_DISCARD_SECONDS = 1.0
 _NOT_FOR_A_DSP = (
     *("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORMTHEME", "SESSION_MANAGER"),
     *("NOTIFY_SOCKET", "WATCHDOG_USEC"),
@@ -72,9 +74,13 @@ def start(module: str, environment: Mapping[str, str], wrapper: Sequence[str] = 
 def _discard_early(module: str) -> None:
     if module in _early:
         unused = _early.pop(module)[1]
+        unused.socket.close()
+        # It may be joining JACK, and a death at that moment can leave the server hanging.
+        pidfd = os.pidfd_open(unused.pid)
+        select.select([pidfd], [], [], _DISCARD_SECONDS)
+        os.close(pidfd)
         os.kill(unused.pid, signal.SIGKILL)
         os.waitpid(unused.pid, 0)
-        unused.socket.close()
         os.close(unused.output)
 
 

@@ -1,4 +1,4 @@
-"""The supervisor's own JACK client, which reports the graph and makes wires. It decides nothing.
+"""The supervisor's own JACK client, which reports the graph, makes wires and labels ports.
 
 It is a process because any JACK call can block for good, and because closing a client cancels
 its threads wherever they are, which could be inside the interpreter's lock.
@@ -41,7 +41,7 @@ class _Agent:
 
     def _answer(self, request: Message) -> None:
         try:
-            result = self._open() if request["op"] == "open" else self._rewire(request)
+            result = getattr(self, f"_do_{request['op']}")(request)
             self._outbox.put({"id": request["id"], "result": result})
         except jack.JackError as error:
             self._outbox.put({"id": request["id"], "error": str(error)})
@@ -50,7 +50,7 @@ class _Agent:
         while True:
             self._channel.send(self._outbox.get())
 
-    def _open(self) -> list[tuple[str, str]]:
+    def _do_open(self, _: Message) -> list[tuple[str, str]]:
         """Returns the wires that there are."""
         jack.set_error_function(lambda _: None)
         jack.set_info_function(lambda _: None)
@@ -76,7 +76,7 @@ class _Agent:
         with contextlib.suppress(UnicodeError):
             self._outbox.put({"event": "port", "name": port.name, "on": registered})
 
-    def _rewire(self, request: Message) -> Message:
+    def _do_rewire(self, request: Message) -> Message:
         for source, destination in request["cut"]:
             with contextlib.suppress(jack.JackError):
                 self._client.disconnect(source, destination)
@@ -84,6 +84,14 @@ class _Agent:
             "failed": [wire for wire in request["make"] if not self._connect(*wire)],
             "names": {name: self._true_name(name) for name in request["resolve"]},
         }
+
+    def _do_label(self, request: Message) -> None:
+        for name, labels in request["labels"].items():
+            # The port may have gone again, and not every server keeps metadata.
+            with contextlib.suppress(jack.JackError, ValueError):
+                port = self._client.get_port_by_name(name)
+                for label in labels:
+                    self._client.set_property(port.uuid, *label)
 
     def _connect(self, source: str, destination: str) -> bool:
         try:

@@ -9,6 +9,7 @@ from ..lv2.errors import LumaError
 from ..shm.channel import Message
 from . import procfs, spawn
 from .child import Child
+from .jack_ports import Label
 from .jack_server import JackServer
 from .patchbay import Patchbay, Wire
 from .terminal import Terminal
@@ -29,6 +30,7 @@ class Wiring:
         self._is_needed = asyncio.Event()
         self._waiters: list[asyncio.Future[None]] = []
         self._unconfirmed: set[Wire] = set()
+        self._labels_due: dict[str, list[Label]] = {}
 
     @property
     def agent_pid(self) -> int | None:
@@ -46,6 +48,11 @@ class Wiring:
 
     def unwish(self, wire: Wire) -> None:
         self.patchbay.wishes.discard(wire)
+        self.touch()
+
+    def label(self, labels: dict[str, list[Label]]) -> None:
+        """No DSP may do this: whoever dies while writing jackd's metadata hangs it for good."""
+        self._labels_due |= labels
         self.touch()
 
     def touch(self) -> None:
@@ -112,6 +119,7 @@ class Wiring:
     async def _reconcile(self, agent: Child) -> None:
         self._changed.clear()
         waiters, self._waiters = self._waiters, []
+        labels, self._labels_due = self._labels_due, {}
         unconfirmed = set(self._unconfirmed)
         asked = self.patchbay.foreign_ports().union(*unconfirmed)
         names = (await self._ask(agent, "rewire", make=[], cut=[], resolve=sorted(asked)))["names"]
@@ -126,6 +134,8 @@ class Wiring:
             reply = await self._ask(agent, "rewire", make=make, cut=cut, resolve=[])
             for wire in reply["failed"]:
                 self.patchbay.on_failure(tuple(wire))
+        if labels:
+            await self._ask(agent, "label", labels=labels)
         for waiter in waiters:
             waiter.set_result(None)
 

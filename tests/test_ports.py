@@ -2,12 +2,14 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from harness import ramp, wait_for
 from harness.building import ROOT, fixture_plugins
+from luma_supervise.dsp_worker import _core
 from luma_supervise.lv2.support import PLUGIN_FEATURES, PLUGIN_OPTIONS
 from luma_supervise.lv2.uris import last_part
 
@@ -73,6 +75,13 @@ def test_cv_is_tagged_and_has_its_default_until_wired(echo, probe):
     probe.await_gain(1)
     probe.disconnect("source:out", "echo:cv_in")
     probe.await_level(0.375)
+
+
+def test_labels_come_back_after_a_crash_and_no_dsp_writes_them(echo, probe):
+    echo.crash()
+    assert probe.metadata("echo:cv_in", "signal-type") == "CV"
+    # A death in the middle of that call would leave jackd's database locked.
+    assert b"jack_set_property" not in Path(_core.__file__).read_bytes()
 
 
 def test_bounds_follow_the_sample_rate_and_defaults_lie_within_them(sandbox):

@@ -23,7 +23,6 @@ enum {
 
 typedef struct {
   const char* symbol;
-  const char* name;
   PortKind kind;
   uint32_t flags;
   float minimum; ///< Infinite if there is none

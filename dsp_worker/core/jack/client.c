@@ -2,11 +2,7 @@
 #include "../memory.h"
 #include "cycle.h"
 
-#include <jack/metadata.h>
-#include <jack/uuid.h>
-
 #include <sched.h>
-#include <stdio.h>
 
 #define CONTROL_PORT_NAME "midi-control" // No LV2 symbol can hold a hyphen.
 
@@ -127,30 +123,6 @@ uint32_t client_sample_rate(const Client* client)
 uint32_t client_period(const Client* client)
 {
   return jack_get_buffer_size(client->jack);
-}
-
-static void describe_port(const Client* client, uint32_t port)
-{
-  const PortSpec* spec = &client->engine->ports->specs[port];
-  const jack_uuid_t subject = jack_port_uuid(client->ports[port]);
-  char order[16];
-  snprintf(order, sizeof(order), "%u", port);
-  jack_set_property(client->jack, subject, JACK_METADATA_PRETTY_NAME, spec->name, "text/plain");
-  jack_set_property(client->jack, subject, "http://jackaudio.org/metadata/order", order,
-                    "http://www.w3.org/2001/XMLSchema#integer");
-  if (spec->kind == PORT_CV) {
-    jack_set_property(client->jack, subject, "http://jackaudio.org/metadata/signal-type", "CV",
-                      "text/plain");
-  }
-}
-
-void client_describe_ports(const Client* client)
-{
-  for (uint32_t port = 0; port < client->engine->ports->count; ++port) {
-    if (client->ports[port]) {
-      describe_port(client, port);
-    }
-  }
 }
 
 static const char* register_ports(Client* client, const Ports* ports)

@@ -48,8 +48,6 @@ const char* client_activate(Client* client, Engine* engine, const Ports* ports);
 uint32_t client_cycles(const Client* client);
 /// The audio thread's real-time priority, or 0 if it has none or has yet to run.
 int client_priority(const Client* client);
-/// Gives patchbays each port's pretty name, order and signal type.
-void client_describe_ports(const Client* client);
 void client_report_latency(Client* client);
 /// Looks up which CV inputs are connected; the others get their default value.
 void client_survey_wires(Client* client);
