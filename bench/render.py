@@ -1,9 +1,10 @@
-"""`render` beside lv2file and lv2apply: the samples, and the time for ten minutes of stereo."""
+"""`render` beside lv2file and lv2apply: samples, time and memory for ten minutes of stereo."""
 
 import hashlib
 import os
 import shlex
 import subprocess
+import sys
 import time
 
 from common import median, print_table
@@ -19,6 +20,10 @@ PLUGINS = [
 ENCODINGS = {"16-bit": "-b 16", "float": "-b 32 -e float"}
 SIGNAL = "synth 600 pinknoise sine 220 vol 0.3"
 ROUNDS = 5
+# From a small process, since a child starts with the peak of its parent.
+PEAK_OF = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"""
 
 
 def samples_of(path):
@@ -57,8 +62,17 @@ def rows(sandbox):
             yield uri, name, own, peer, own / peer, *same
 
 
+def peak_megabytes(sandbox, seconds):
+    subprocess.run(["sox", "in.wav", "part.wav", "trim", "0", str(seconds)], check=True)
+    render = [COMMAND, "render", PLUGINS[0], "-i", "part.wav", "-o", "ours.wav"]
+    command = [sys.executable, "-c", PEAK_OF, *render]
+    return float(subprocess.check_output(command, env=sandbox.environment))
+
+
 if __name__ == "__main__":
     with Sandbox() as box:
         os.chdir(box.home)
         titles = ["Ours, s", "lv2file, s", "Ratio", "Samples: lv2file", "lv2apply"]
         print_table(["Plugin", "File", *titles], rows(box))
+        short, long = (peak_megabytes(box, seconds) for seconds in (6, 600))
+        print(f"\nThe largest process: {short:.1f} MB for 6 seconds, {long:.1f} MB for 600.")
