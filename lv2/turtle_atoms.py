@@ -189,7 +189,7 @@ class _Writer:
         if value is None or (kind == "urid" and not value):
             return iri(RDF + "nil")
         if kind == "path":
-            return self._path(self._folder / str(value)) if value else f'""^^<{ATOM}Path>'
+            return self._path(str(value)) if value else f'""^^<{ATOM}Path>'
         if kind in ("string", "urid"):
             return quoted(str(value)) if kind == "string" else iri(str(value))
         if isinstance(value, bool):
@@ -199,9 +199,11 @@ class _Writer:
             text = "NaN" if math.isnan(value) else text.upper()
         return f'"{text}"^^xsd:{kind}'
 
-    def _path(self, path: Path) -> str:
-        if path.is_relative_to(self._folder):
-            return f"<{escape_path(path.relative_to(self._folder))}>"  # So that it can be moved
+    def _path(self, name: str) -> str:
+        # Not through pathlib, which would drop the slash that ends a folder's name.
+        path, inside = os.path.join(self._folder, name), os.path.join(self._folder, "")
+        if path.startswith(inside) and path != inside:
+            return f"<{escape_path(path.removeprefix(inside))}>"  # So that the folder can be moved
         return f"<{file_uri(path)}>"
 
     def _statements(self, kind: str, body: bytes, depth: int) -> list[str]:

@@ -120,19 +120,18 @@ class Checkpointer:
             player.hold(tone)
             self._keeper.poke()
             self._prove(player)
-            if checkpoint := self.add(tone):
+            if checkpoint := self._add(tone):
                 self._on_probation.append((checkpoint, player.pid, player.played))
             await self._write()
 
-    def add(self, tone: Tone) -> Checkpoint | None:
-        """Make one without asking the plugin, and without writing it. None if nothing is new."""
-        checkpoint = self.describe(tone, self.history[0].number + 1 if self.history else 1)
-        if self.history and checkpoint.says_the_same(self.history[0]):
-            return None
-        self.spares_older_runs &= not self.history
-        self.history = worth_keeping([checkpoint, *self.history], self._proven)
-        self._is_write_due = True
-        return checkpoint
+    def note_settings(self) -> None:
+        """For a stop: save() may be slow or out of reach, but controls and wires do not need it."""
+        keeper = self._keeper
+        is_users_own = keeper.has_played and not (
+            keeper.is_switching or keeper.judge.recovery.tried
+        )
+        if is_users_own and (self.history or not self.spares_older_runs):
+            self._add(keeper.present())
 
     async def flush(self) -> None:
         async with self._busy:
@@ -203,6 +202,16 @@ class Checkpointer:
             if saved:
                 self.check_complete(saved)
             return saved and self._shelf.keep(saved)
+
+    def _add(self, tone: Tone) -> Checkpoint | None:
+        """None if nothing is new."""
+        checkpoint = self.describe(tone, self.history[0].number + 1 if self.history else 1)
+        if self.history and checkpoint.says_the_same(self.history[0]):
+            return None
+        self.spares_older_runs &= not self.history
+        self.history = worth_keeping([checkpoint, *self.history], self._proven)
+        self._is_write_due = True
+        return checkpoint
 
     async def _write(self) -> None:
         if not self._is_write_due:

@@ -109,16 +109,13 @@ class Host:
         self.crew.is_disbanded = True
         closing = asyncio.create_task(self.window.close())
         await self.last_checkpoint()
-        if self.keeper.has_played and not self.keeper.is_switching:
-            # save() may be slow or out of reach, but controls, mappings and wires do not need it.
-            self.checkpointer.add(self.keeper.present())
+        self.checkpointer.note_settings()
         await asyncio.gather(
             closing, self.crew.dismiss(), self.twin.end(), self.coroner.finish(_PARTING_SECONDS)
         )
         await self.checkpointer.flush()
         if self._reloader:
             self._reloader.close()
-        self.services.wiring.patchbay.forget(self.crew.public_name)
 
     def tick(self) -> None:
         self._watchdog.tick()

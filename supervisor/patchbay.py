@@ -86,12 +86,13 @@ class Patchbay:
         if _client_of(port) not in self.public_names:
             self.wishes |= {wish for wish in self._cut_at if port in wish}
 
-    def rename(self, alias: str, port: str) -> None:
+    def rename(self, alias: str, port: str, unconfirmed: Iterable[Wire] = ()) -> None:
         """JACK's notices use a port's own name, so wishes must too."""
-        for wish in [wish for wish in self.wishes if alias in wish]:
+        for wish in [wish for wish in self.wishes.union(unconfirmed) if alias in wish]:
             source, sink = (port if end == alias else end for end in wish)
-            self.wishes = self.wishes - {wish} | {(source, sink)}
             self._as_typed[source, sink] = self._as_typed.pop(wish, wish)
+            if wish in self.wishes:
+                self.wishes = self.wishes - {wish} | {(source, sink)}
 
     def as_typed(self, wish: Wire) -> Wire:
         """For storing: an alias such as system:playback_1 may lead to another device next time."""
@@ -102,6 +103,8 @@ class Patchbay:
 
     def plan(self) -> tuple[list[Wire], list[Wire]]:
         """The wires to make and to cut. They count as done; report failures to on_failure()."""
+        for gone in self._as_typed.keys() - self.wishes - self._cut_at.keys():
+            del self._as_typed[gone]
         wanted = {
             (source, sink)
             for wish in self.wishes

@@ -119,6 +119,7 @@ class Rig:
     async def remove(self, host: Host) -> None:
         if running := self._running.get(host.name):
             await running.stop()
+            self.services.wiring.patchbay.forget(host.crew.public_name)
             self._running.pop(host.name, None)
             self.hosts.pop(host.name, None)
             self._list_members()

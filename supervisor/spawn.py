@@ -44,6 +44,10 @@ class Spawned:
                 setpgroup=0,
                 setsigdef=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
             )
+        except OSError:
+            self.socket.close()
+            os.close(self.output)
+            raise
         finally:
             theirs.close()
             os.close(output)

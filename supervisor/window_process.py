@@ -119,11 +119,9 @@ class UiProcess:
         return self._ending(await asyncio.shield(self._child.ended))
 
     async def end(self) -> None:
-        if self.vitals.pulse:
-            self.tell("quit")
-            self._kill_after(self._quit_seconds)
-        else:
-            self._kill_after(0)  # It is still opening, and would not hear us.
+        self.tell("quit")
+        # One that is still opening would not hear us.
+        self._kill_after(self._quit_seconds if self.vitals.pulse else 0)
         await asyncio.shield(self._child.ended)
 
     def tell(self, op: str, **arguments: object) -> None:
@@ -239,7 +237,8 @@ class UiProcess:
         """Only a stop ends a process that is being debugged."""
 
         def kill() -> None:
-            if self.is_alive and procfs.tracer(self.pid) and not self._host.crew.is_disbanded:
+            is_debugged = self.is_alive and not self._is_wrapped and procfs.tracer(self.pid)
+            if is_debugged and not self._host.crew.is_disbanded:
                 self._kill_after(QUIT_SECONDS)
             else:
                 self._child.kill()

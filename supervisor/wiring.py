@@ -125,7 +125,7 @@ class Wiring:
         names = (await self._ask(agent, "rewire", make=[], cut=[], resolve=sorted(asked)))["names"]
         for alias, name in names.items():
             if name and name != alias:
-                self.patchbay.rename(alias, name)
+                self.patchbay.rename(alias, name, unconfirmed)
         self.patchbay.wishes |= {wish for wish in unconfirmed if not all(map(names.get, wish))}
         self._unconfirmed -= unconfirmed
 

@@ -1,6 +1,7 @@
 """Wires to a port by another name than its own, as system:playback_1 is on PipeWire."""
 
 import subprocess
+import tomllib
 
 from harness import wait_for
 
@@ -23,6 +24,19 @@ def test_an_alias_connects_and_disconnects(luma, amp, probe):
     probe.await_gain(0.5, channel=1)
     amp.ctl("disconnect", "out", "desk:right")
     wait_for(lambda: not probe.wires("sink:in2"))
+
+
+def test_an_alias_outlives_the_supervisor_but_not_its_wire(luma, probe):
+    give_alias(luma, "sink:in", "desk:main")
+    amp = luma.start(AMP, wires=["out=desk:main"])
+    amp.await_status(lambda status: status["checkpoint"])
+    amp.process.kill()
+    amp.process.wait()
+    amp = luma.start(AMP, wires=["out=desk:main"])
+    amp.ctl("disconnect", "out", "desk:main")
+    amp.ctl("connect", "out", "sink:in")
+    amp.ctl("rig", "save", luma.home / "rig.toml")
+    assert tomllib.loads((luma.home / "rig.toml").read_text())["wires"] == [["fx:out", "sink:in"]]
 
 
 def test_resuming_follows_an_alias_to_its_new_port(luma, probe):

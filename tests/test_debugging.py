@@ -196,3 +196,17 @@ def test_a_tool_that_wraps_the_ui_has_time_for_its_report(luma, probe):
     canvas.ctl("ui", "hide")
     canvas.await_output("[fx] no leaks")
     assert "--wrap-ui needs" in luma.cli(AMP, "--wrap-ui", "no-such-tool").stderr
+
+
+def test_a_ui_that_is_hidden_at_a_breakpoint_in_instantiate_ends_when_it_goes_on(luma, probe):
+    luma.use_display()
+    gdb = Gdb(luma, [], ["continue"])
+    canvas = Puppet(luma).launch(
+        "x11", "--gdb", "ui", env={"LUMA_GDB": shlex.join(["gdb", *gdb.options])}
+    )
+    gdb.await_hold()
+    with canvas.open_socket() as sock:
+        sock.sendall(b'{"line": "ui hide"}\n')
+        assert is_alive(canvas.pid("ui"))
+        (luma.root / "held").unlink()
+        assert json.loads(sock.recv(1000))["ok"] and canvas.status()["ui"] is None

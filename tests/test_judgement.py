@@ -92,6 +92,17 @@ def test_falling_back_does_not_undo_a_mute(amp):
     assert status["mute"] and status["controls"]["poison"] == 0
 
 
+def test_a_stop_in_the_middle_of_falling_back_keeps_the_users_settings(luma):
+    curse = luma.root / "curse"
+    environment = {"LUMA_TEST_CURSE": str(curse), "LUMA_TEST_LOAD_SECONDS": "2"}
+    amp = luma.start(AMP, "-c", "gain=2", "--no-spare", env=environment)
+    amp.await_status(lambda status: status["checkpoint"])
+    curse.touch()
+    amp.await_value("gain", 1)
+    amp.stop()
+    assert luma.start(AMP, "--resume").ctl("get", "gain") == 2
+
+
 def test_no_room_for_a_new_wire_agent_does_not_end_the_rig(amp, probe):
     supervisor = amp.process.pid
     (agent,) = subprocess.check_output(["pgrep", "-P", str(supervisor), "luma-wires"]).split()

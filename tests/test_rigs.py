@@ -115,12 +115,15 @@ def test_a_saved_rig_plays_the_same(luma, rig, probe):
 
 def test_saving_over_a_rig_keeps_the_old_one_with_its_states(luma, probe):
     keeper = luma.start("urn:luma-test:keeper", wires=["out=sink:in"])
+    note = '# "../2024/gig.states/fx" and "./biggig.states/fx" are other folders\n'
     for level in (0.25, 0.5):
         keeper.ctl("set", "level", level)
         probe.await_level(level)
         keeper.ctl("rig", "save", luma.home / "gig.toml")
+        with (luma.home / "gig.toml").open("a") as file:
+            file.write(note)
     keeper.stop()
-    (luma.home / "gig.toml.1.bak").rename(luma.home / "old.toml")
+    assert note in (luma.home / "gig.toml.1.bak").rename(luma.home / "old.toml").read_text()
     for file, level in (("old.toml", 0.25), ("gig.toml", 0.5)):
         rig = luma.launch(file, name="fx")
         probe.await_level(level)

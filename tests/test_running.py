@@ -11,6 +11,7 @@ import pytest
 
 from harness import wait_for
 from harness.sandbox import COMMAND, CommandError, Running
+from luma_supervise.supervisor import spawn
 
 AMP = "urn:luma-test:amp"
 THROUGH = ["in=source:out", "out=sink:in"]
@@ -169,3 +170,10 @@ def test_commands_that_make_no_sense(amp):
     ]:
         with pytest.raises(CommandError, match=phrase):
             amp.ctl(*words)
+
+
+def test_a_child_that_cannot_be_started_leaves_no_descriptor():
+    before = os.listdir("/proc/self/fd")
+    with pytest.raises(FileNotFoundError):
+        spawn.start(spawn.WIRES, {}, ["no-such-tool"])
+    assert os.listdir("/proc/self/fd") == before

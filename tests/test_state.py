@@ -1,5 +1,6 @@
 """Parameters, presets and saved states, and the files that they name."""
 
+import contextlib
 import os
 import resource
 import shutil
@@ -94,7 +95,12 @@ def test_starting_from_a_preset(luma, probe, args):
 
 def test_a_preset_as_the_very_first_command(luma, probe):
     keeper = luma.launch(KEEPER, "-n", "k", "--connect", "out=sink:in", name="k")
-    wait_for(keeper.socket_path.exists, pause=0.001)
+
+    def is_listening():
+        with contextlib.suppress(OSError), keeper.open_socket():
+            return True
+
+    wait_for(is_listening, pause=0.001)
     keeper.ctl("preset", "Half")
     assert probe.hears_level(0.5)
 
@@ -274,19 +280,20 @@ def test_every_kind_of_atom_is_written_as_it_was_read(sandbox, monkeypatch):
     assert set(second.properties.items) == set(first.properties.items) and len(bodies) == 9
 
 
-def test_a_path_inside_an_atom_moves_with_the_state(sandbox, monkeypatch):
+@pytest.mark.parametrize("name", ["luma-files-1/take.wav", "luma-files-1/kit/", "/samples/kit/"])
+def test_a_path_inside_an_atom_moves_with_the_state(sandbox, monkeypatch, name):
     monkeypatch.setenv("LV2_PATH", sandbox.environment["LV2_PATH"])
     monkeypatch.setenv("HOME", str(sandbox.home))
     plugin, urids = describe(Catalog(), KEEPER), Urids.create()
-    path, kind = b"luma-files-1/take.wav\0\0\0", "http://lv2plug.in/ns/ext/atom#"
-    body = struct.pack("=II", len(path) - 2, urids.map(kind + "Path")) + path
+    kind = "http://lv2plug.in/ns/ext/atom#"
+    body = struct.pack("=II", len(name) + 1, urids.map(kind + "Path")) + name.encode() + b"\0"
     takes = Property(urids.map("urn:example:takes"), urids.map(kind + "Tuple"), body)
     (sandbox.home / "old").mkdir()
     write_state(sandbox.home / "old", "state.ttl", State({}, Properties((takes,))), KEEPER, urids)
 
     folder = (sandbox.home / "old").rename(sandbox.home / "new")
     (read,) = read_preset(find_saved_state(folder)[0], plugin, urids).properties.items
-    assert read.body[8:].rstrip(b"\0") == bytes(folder / "luma-files-1/take.wav")
+    assert read.body[8:].rstrip(b"\0").decode() == os.path.join(folder, name)
 
 
 def test_an_old_controller_does_not_override_a_preset(keeper, probe):

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import os
+import re
 import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -74,7 +75,8 @@ def _back_up(path: Path) -> None:
         return
     text = read_text(path, MAX_FILE_BYTES, errors="surrogateescape")
     copy_durably(states, kept_states)
-    write_atomically(backup, os.fsencode(text.replace(f"{states.name}/", f"{kept_states.name}/")))
+    own_states = re.compile(rf"""(?<=["'])(\./)?{re.escape(states.name)}/""")
+    write_atomically(backup, os.fsencode(own_states.sub(lambda _: f"./{kept_states.name}/", text)))
 
 
 async def _plugin_table(host: Host, path: Path) -> object:
