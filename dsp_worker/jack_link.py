@@ -10,10 +10,12 @@ from typing import Any
 
 from ..lv2.errors import LumaError
 from ..shm.jack_memory import release_jack_memory
+from . import jack_futexes
 from ._core import ffi, lib
 
 _POLL_SECONDS = 0.001
 _CYCLE_PATIENCE_SECONDS = 1.0
+_MOST_REJOINS = 20
 
 
 class NoServerError(LumaError):
@@ -26,7 +28,7 @@ class JackLink:
         self._ports: Any = None
         self._second: tuple[str, Any] | None = None
         self.name = name
-        self.client = self._open(name, patience)
+        self.client = self._open_first(name, patience)
         release_jack_memory()
         self.sample_rate: int = lib.client_sample_rate(self.client)
 
@@ -43,8 +45,11 @@ class JackLink:
             client = self._open(name, patience)
             try:
                 self._activate(client)
+                # Once wired, one that does not run would hold up all who are downstream.
+                if not _wait_until(lambda: lib.client_cycles(client)):
+                    raise LumaError("JACK does not run a second client")
             except LumaError:
-                lib.client_close(client)
+                self._close_one_of_two(client)
                 raise
             self._second = name, client
 
@@ -59,7 +64,7 @@ class JackLink:
             raise LumaError("JACK is not running this client")
         # Let the old client's last period reach those downstream.
         self.await_wires(client)
-        lib.client_close(self.client)
+        self._close_one_of_two(self.client)
         self.name, self.client, self._second = name, client, None
         keep_sockets_private()
 
@@ -73,6 +78,28 @@ class JackLink:
         if self._second:
             lib.client_close(self._second[1])
         lib.client_close(self.client)
+
+    def _open_first(self, name: str, patience: float) -> Any:
+        client = self._open(name, patience)
+        for _ in range(_MOST_REJOINS):
+            lib.client_await_server(client)
+            if not jack_futexes.holds_a_dead_one():
+                break
+            lib.client_close(client)  # With its last client, libjack drops them all.
+            client = self._open(name, patience)
+        return client
+
+    def _close_one_of_two(self, client: Any) -> None:
+        before = jack_futexes.existing()
+        lib.client_close(client)
+        with contextlib.suppress(LumaError):
+            for _ in range(_MOST_REJOINS):
+                if not jack_futexes.lacks_a_new_one(before):
+                    break
+                # Any client that joins is told of all the others.
+                visitor = self._open(f"luma-visitor-{os.getpid()}", 0)
+                before = jack_futexes.existing()
+                lib.client_close(visitor)
 
     def _open(self, name: str, patience: float) -> Any:
         # The server frees a dead client's name a moment after its process has gone.

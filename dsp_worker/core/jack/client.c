@@ -115,6 +115,12 @@ Client* client_open(const char* name, bool* no_server)
   return client;
 }
 
+void client_await_server(const Client* client)
+{
+  // Any request would do, since the server takes them one at a time.
+  jack_free(jack_get_uuid_for_client_name(client->jack, jack_get_client_name(client->jack)));
+}
+
 uint32_t client_sample_rate(const Client* client)
 {
   return jack_get_sample_rate(client->jack);

@@ -40,6 +40,8 @@ uint32_t engine_take_notices(Engine* engine);
 
 /// Connects to a running server under exactly this name, or returns NULL and says why.
 Client* client_open(const char* name, bool* no_server);
+/// Returns once the server has finished whatever it was doing.
+void client_await_server(const Client* client);
 uint32_t client_sample_rate(const Client* client);
 uint32_t client_period(const Client* client);
 /** Registers the ports and joins the graph. Returns NULL, or the name of what JACK refused.

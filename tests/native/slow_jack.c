@@ -1,0 +1,50 @@
+/* Preloaded, this holds a process at an awkward moment inside libjack. If there is a file of that
+   moment's name, it is renamed to "held", and the process waits until that is removed. */
+#include <dlfcn.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static _Thread_local bool is_closing_spare;
+
+static void hold(const char* moment)
+{
+  if (!rename(moment, "held")) {
+    while (!access("held", F_OK)) {
+      usleep(1000);
+    }
+  }
+}
+
+/// The server has let the client in, and libjack locks the port table.
+int mlock(const void* start, size_t size)
+{
+  if (size > 1000000) {
+    hold("joining");
+  }
+  return (int)syscall(SYS_mlock, start, size);
+}
+
+/// The server has let the client go, and libjack hangs up.
+int shutdown(int fd, int how)
+{
+  if (is_closing_spare) {
+    hold("leaving");
+  }
+  return (int)syscall(SYS_shutdown, fd, how);
+}
+
+int jack_client_close(void* client)
+{
+  void* jack = dlopen("libjack.so.0", RTLD_NOW);
+  const char* (*name_of)(void*) = dlsym(jack, "jack_get_client_name");
+  int (*close_client)(void*) = dlsym(jack, "jack_client_close");
+  is_closing_spare = strstr(name_of(client), ".spare");
+  const int result = close_client(client);
+  is_closing_spare = false;
+  return result;
+}
