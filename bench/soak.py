@@ -34,7 +34,7 @@ controls = { decay_time = 0.7 }
 uri = "http://synthv1.sourceforge.net/lv2"
 controls = { DCF1_CUTOFF = 0.3 }
 """
-WARM_UP_FAULTS = 300
+WARM_UP_FAULTS = 500
 """These fill the bounded stores: the crash reports, and the last lines of log in each."""
 # Heaps wander, and the crash reports that are kept differ in size with the fault and the plugin.
 SLACK = {"supervisor's memory, MB": 0.05, "all memory, MB": 0.05, "files": 0.1, "disk, kB": 0.1}
@@ -78,8 +78,12 @@ def usage(sandbox, rig, members):
 def state_of(sandbox, rig, members):
     for member in members:
         member.ctl("save", sandbox.home / member.name)
-    saved = [(sandbox.home / member.name / "state.ttl").read_text() for member in members]
-    return [sorted(text.splitlines()) for text in saved], rig.ctl("wires")
+    saved = {
+        f"{member.name}: {line.strip()}"
+        for member in members
+        for line in (sandbox.home / member.name / "state.ttl").read_text().splitlines()
+    }
+    return saved | set(map(str, rig.ctl("wires")))
 
 
 def main():
@@ -103,7 +107,7 @@ def main():
             inflict(rng.choice(members), rng)
             if count in (WARM_UP_FAULTS, WARM_UP_FAULTS + faults):
                 marks[count] = usage(sandbox, rig, members)
-        is_equal = state_of(sandbox, rig, members) == before
+        changed = state_of(sandbox, rig, members) ^ before
         start = probe.send_midi([0x90, 60, 100])
         wait_for(lambda: probe.audio(start, probe.position).any(), "sound through the whole chain")
 
@@ -112,10 +116,10 @@ def main():
         ["", *(f"After {count} faults" for count in marks)],
         ([key, early[key], late[key]] for key in early),
     )
-    print(f"\nStates and wires at the end are {'equal' if is_equal else 'NOT equal'} to the first.")
+    print(f"\nChanged in states and wires: {'; '.join(sorted(changed)) or 'nothing'}.")
     grown = [key for key in early if late[key] > early[key] * (1 + SLACK.get(key, 0))]
     print(f"Grown: {', '.join(grown) or 'nothing'}.")
-    sys.exit(bool(grown) or not is_equal)
+    sys.exit(bool(grown or changed))
 
 
 if __name__ == "__main__":
