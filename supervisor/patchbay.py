@@ -33,6 +33,8 @@ class Patchbay:
         self.members: dict[str, Member] = {}
         self.public_names: set[str] = set()
         """Ports of these are ours even while no client has the name."""
+        self._public_name_of: dict[str, str] = {}
+        """Also of members that have left, since notices of their wires may still come."""
         self._present: set[Wire] = set()
         self._unechoed: set[Wire] = set()
         """Made by us, but not yet reported. A notice before that is of a dead namesake."""
@@ -42,6 +44,7 @@ class Patchbay:
 
     def join(self, client: str, member: Member) -> None:
         self.members[client] = member
+        self._public_name_of[client] = member.public_name
         self.public_names.add(member.public_name)
         # Somebody may have wired it before we heard of it.
         self.wishes |= {self._wish(wire) for wire in self._present if self._touches(wire, client)}
@@ -53,6 +56,9 @@ class Patchbay:
 
     def forget(self, public_name: str) -> None:
         self.public_names.discard(public_name)
+        self._public_name_of = {
+            client: name for client, name in self._public_name_of.items() if name != public_name
+        }
         self.wishes = {wish for wish in self.wishes if not self._touches(wish, public_name)}
 
     def start_over(self, present: Iterable[Wire]) -> None:
@@ -140,7 +146,7 @@ class Patchbay:
         """Whether this client would still have a wire, had nobody cut it."""
         if member := self.members.get(client):
             return member.is_leading() and not member.is_leaving()
-        return client not in self.public_names
+        return client not in self.public_names and client not in self._public_name_of
 
     def _ports_for(self, port: str, *, only_audible: bool) -> list[str]:
         client, _, symbol = port.partition(":")
@@ -154,7 +160,7 @@ class Patchbay:
 
     def _wish(self, wire: Wire) -> Wire:
         source, sink = (
-            f"{self.members[client].public_name}:{symbol}" if client in self.members else port
+            f"{self._public_name_of.get(client, client)}:{symbol}"
             for port in wire
             for client, _, symbol in [port.partition(":")]
         )

@@ -75,3 +75,16 @@ def test_late_notices_of_a_dead_client_cut_nothing(patchbay, has_successor):
     patchbay.on_disconnect(WIRE, 0)
     patchbay.on_port_gone("amp:out", 0)
     assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})
+
+
+def test_a_late_notice_of_a_dead_spares_wire_makes_no_wish():
+    patchbay = Patchbay()
+    for client in ("drive", "echo", "echo.spare"):
+        patchbay.join(client, Member(client.removesuffix(".spare"), lambda: True, audible=True))
+    patchbay.wishes.add(("drive:out", "echo:in"))
+    patchbay.plan()
+    patchbay.leave("echo.spare")
+    patchbay.on_connect(("drive:out", "echo.spare:in"))
+    patchbay.on_disconnect(("drive:out", "echo.spare:in"), 0)
+    patchbay.on_port_gone("echo.spare:in", 0)
+    assert patchbay.wishes == {("drive:out", "echo:in")}
