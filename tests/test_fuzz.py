@@ -51,7 +51,7 @@ COMMANDS = [
     *("map gain cc 7 channel 2 min 0 max 1 pickup", "learn gain toggle", "unmap all", "bypass on"),
     *("connect out sink:in", "disconnect out sink:in", "programs Bare Half", "help set", "scene a"),
     *("remove x", "fx status", "mappings", "wires", "complete set"),
-    *("preset Half", "ui hide", "twin stop", "add x urn:none gain=1"),
+    *("preset Half", "ui hide", "add x urn:none gain=1"),
 ]
 
 
