@@ -9,6 +9,7 @@ import random
 import signal
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 from common import family, print_table, progress, pss_megabytes
@@ -78,12 +79,12 @@ def usage(sandbox, rig, members):
 def state_of(sandbox, rig, members):
     for member in members:
         member.ctl("save", sandbox.home / member.name)
-    saved = {
+    saved = Counter(
         f"{member.name}: {line.strip()}"
         for member in members
         for line in (sandbox.home / member.name / "state.ttl").read_text().splitlines()
-    }
-    return saved | set(map(str, rig.ctl("wires")))
+    )
+    return saved + Counter(map(str, rig.ctl("wires")))
 
 
 def main():
@@ -107,7 +108,8 @@ def main():
             inflict(rng.choice(members), rng)
             if count in (WARM_UP_FAULTS, WARM_UP_FAULTS + faults):
                 marks[count] = usage(sandbox, rig, members)
-        changed = state_of(sandbox, rig, members) ^ before
+        after = state_of(sandbox, rig, members)
+        changed = (after - before) + (before - after)
         start = probe.send_midi([0x90, 60, 100])
         wait_for(lambda: probe.audio(start, probe.position).any(), "sound through the whole chain")
 
