@@ -5,7 +5,6 @@ import os
 
 from . import spawn
 from .child import Child
-from .debugging.tools import sanitizer_settings
 from .services import Services
 
 
@@ -19,9 +18,9 @@ class Launcher:
         if not (self._waiting or options.wrap_ui or options.gdb == "ui"):
             self._waiting = self.take()
 
-    def take(self, library: str = "") -> spawn.Spawned:
-        """`library` is the one that it will load."""
-        if sanitizer := sanitizer_settings(library):
+    def take(self, sanitizer: dict[str, str] | None = None) -> spawn.Spawned:
+        """`sanitizer` is the environment that its library needs, if any."""
+        if sanitizer:
             return self._services.spawn(spawn.UI, {**os.environ, **sanitizer})
         waiting, self._waiting = self._waiting, None
         return waiting or self._services.spawn(spawn.UI, os.environ)

@@ -80,9 +80,9 @@ class UiProcess:
         self._told: dict[str, Value] = {}
         self._greeted = host.crew.player, host.stage.counters.control_changes
         self._victims = 0
-        library = choice.ui.binary if choice.ui else ""
+        sanitizer = sanitizer_settings(choice.ui.binary) if choice.ui else {}
         self._is_wrapped = bool(host.services.options.wrap_ui)
-        is_slowed = self._is_wrapped or bool(sanitizer_settings(library))
+        is_slowed = self._is_wrapped or bool(sanitizer)
         self._frozen_seconds = TOOL_SECONDS if is_slowed else FROZEN_SECONDS
         self._quit_seconds = TOOL_SECONDS if is_slowed else QUIT_SECONDS
         self._child: Child | Guest
@@ -90,7 +90,7 @@ class UiProcess:
             assert host.crew.player
             self._child = Guest(host.crew.player, self._on_event)
         else:
-            started = launcher.take(library)
+            started = launcher.take(sanitizer)
             self._child = Child(
                 started.pid, started.socket, started.output, host.log.add, self._on_event
             )
