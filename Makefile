@@ -32,7 +32,7 @@ bench-packages: .venv/built .venv/tools
 	@tools/install-packages build
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[panel]'
-	@$(BIN)/python -m compileall -q *.py shm lv2 dsp_worker ui_proc supervisor
+	@$(BIN)/python -m compileall -q *.py common shm lv2 dsp_worker ui_proc supervisor
 	@touch $@
 
 .venv/tools: pyproject.toml | .venv/built

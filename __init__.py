@@ -8,14 +8,14 @@ __all__ = ["LumaError", "Preset", "Session", "attach", "start"]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from .lv2.errors import LumaError
-    from .supervisor.api import Preset, Session, attach, start
+    from .common.errors import LumaError
+    from .supervisor.remote.api import Preset, Session, attach, start
 
 
 def __getattr__(name: str) -> object:
     # Loaded on demand, since every one of our processes imports this package.
     if name not in __all__:
         raise AttributeError(name)
-    from .supervisor import api
+    from .supervisor.remote import api
 
     return getattr(api, name)

@@ -1,3 +1,3 @@
-from .supervisor.main import main
+from .supervisor.cli.main import main
 
 main()

@@ -1,20 +1,12 @@
 import runpy
+from pathlib import Path
 
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
+FOLDERS = ["common", "shm", "lv2", "dsp_worker", "ui_proc", "supervisor"]
 PACKAGES = [
-    "shm",
-    "lv2",
-    "dsp_worker",
-    "ui_proc",
-    "ui_proc.panel",
-    "supervisor",
-    "supervisor.cli",
-    "supervisor.commands",
-    "supervisor.debugging",
-    "supervisor.doors",
-    "supervisor.rigs",
+    ".".join(file.parent.parts) for top in FOLDERS for file in Path(top).rglob("__init__.py")
 ]
 EXTENSIONS = runpy.run_path("tools/extensions.py")["NAMES"]
 BuildWithBundles = runpy.run_path("tools/bundles.py")["BuildWithBundles"]

@@ -13,7 +13,6 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 
 from common import end, print_table, progress, start_jalv
-
 from harness import Sandbox, wait_for
 from harness.plugin_trial import ShortfallError, Trial
 

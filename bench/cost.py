@@ -13,6 +13,8 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from instructions import host_instructions
+
 from common import (
     THROUGH,
     end,
@@ -24,11 +26,9 @@ from common import (
     start_jalv,
     wire_when_there,
 )
-from instructions import host_instructions
-
 from harness import Sandbox, wait_for
 from harness.sandbox import SYSTEM_PLUGINS
-from luma_supervise.shm.block import ControlBlock
+from luma_supervise.shm.control_block import ControlBlock
 from luma_supervise.shm.segment import Segment
 
 GAIN = "http://lv2plug.in/plugins/eg-amp"

@@ -9,7 +9,6 @@ import signal
 import time
 
 from common import AMP, THROUGH, end, median, print_table, progress, start_jalv, wire_when_there
-
 from harness import Sandbox, wait_for
 
 PERIOD = 256

@@ -6,7 +6,6 @@ import signal
 import subprocess
 
 from common import family, start_jalv
-
 from harness import Sandbox, wait_for
 from harness.building import ROOT, built
 

@@ -8,7 +8,6 @@ import sys
 import time
 
 from common import median, print_table
-
 from harness import Sandbox
 from harness.sandbox import COMMAND
 

@@ -7,8 +7,8 @@ import time
 from itertools import pairwise
 
 import numpy as np
-from common import end, family, median, print_table, pss_megabytes, start_jalv, wire_when_there
 
+from common import end, family, median, print_table, pss_megabytes, start_jalv, wire_when_there
 from harness import Sandbox, wait_for
 
 PERIOD = 256

@@ -13,7 +13,6 @@ from collections import Counter
 from pathlib import Path
 
 from common import family, print_table, progress, pss_megabytes
-
 from harness import Sandbox, wait_for
 
 RIG = """

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..lv2.atoms import Value, patch_sets
-from ..lv2.errors import LumaError
-from ..lv2.model import Plugin
-from ..lv2.sound import Sound
+from ..common.errors import LumaError
+from ..common.load_request import Sound
+from ..common.plugin import Plugin, Value
+from ..lv2.atoms import patch_sets
 from ..lv2.uris import BUF_SIZE
 from ..shm.urids import Urids
 from ._core import ffi, lib

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..shm.jack_memory import release_jack_memory
 from . import jack_futexes
 from ._core import ffi, lib

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import msgspec
 
-from ..lv2.errors import LumaError
-from ..lv2.model import Plugin
-from ..lv2.sound import Sound
-from ..shm.block import PROTOCOL_VERSION
+from ..common.errors import LumaError
+from ..common.load_request import Sound
+from ..common.plugin import Plugin
 from ..shm.channel import Channel, Message
 from ..shm.child import set_process_name, show_as
+from ..shm.control_block import PROTOCOL_VERSION
 from ..shm.segment import Segment
 from ..shm.urids import Urids
 from ._core import ffi, lib

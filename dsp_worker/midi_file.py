@@ -4,7 +4,7 @@ from pathlib import Path
 
 import mido
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 
 MAX_FILE_BYTES = 16 << 20
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import msgspec
 
-from ..lv2.errors import LumaError
-from ..lv2.model import Plugin
-from ..lv2.sound import Sound
+from ..common.errors import LumaError
+from ..common.load_request import Sound
+from ..common.plugin import Plugin
 from ..shm.channel import Message
 from ..shm.child import show_as
+from ..shm.health import Vitals
 from ..shm.segment import Segment
 from ..shm.urids import Urids
-from ..shm.vitals import Vitals
 from ._core import lib
 from .instance import Instance
 from .port_table import make_port_table

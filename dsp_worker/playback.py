@@ -5,7 +5,7 @@ import select
 from pathlib import Path
 from typing import Any
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..shm.channel import Channel, Message
 from ..shm.tape import Tape, read_recording
 from ._core import ffi, lib

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..lv2.model import Plugin, Port
+from ..common.plugin import Plugin, Port
 from ..lv2.support import atom_buffer_size
 from ._core import ffi, lib
 

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..lv2.uris import MIDI
 from ..shm.channel import Channel, Message
 from ._core import ffi, lib

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ..lv2.errors import LumaError
-from ..lv2.model import Plugin
+from ..common.errors import LumaError
+from ..common.plugin import Plugin
 from ._core import lib
 
 _MAX_INSTANCES = 8

@@ -12,7 +12,7 @@ import signal
 import socket
 from typing import TYPE_CHECKING
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..shm.channel import Channel, Message, listen
 from .jack_link import JackLink, NoServerError
 from .live import LiveDsp

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ._sndfile import ffi, lib
 
 ENCODINGS = {

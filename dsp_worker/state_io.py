@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ..lv2.errors import LumaError
-from ..lv2.sound import PackedState
-from ..lv2.state import Property, own_files, pack, unpack
+from ..common.errors import LumaError
+from ..common.load_request import PackedState
+from ..common.state import Property, own_files, pack, unpack
 from ..lv2.uris import ATOM
 from ..shm.urids import Urids
 from ._core import ffi, lib

@@ -6,13 +6,11 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
+from ..common.errors import LumaError
+from ..common.plugin import Parameter, Plugin, Value, ValueType
+from ..common.units import shortest
 from ..shm.urids import Urids
-from .errors import LumaError
-from .model import Parameter, Plugin, ValueType
-from .units import shortest
 from .uris import ATOM, PATCH
-
-Value = float | int | bool | str
 
 VALUE_TYPES: dict[str, ValueType] = {
     ATOM + "Float": "float",

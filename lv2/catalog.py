@@ -9,10 +9,10 @@ from pathlib import Path
 
 import msgspec
 
-from .errors import LumaError, fold, suggestion
+from ..common.errors import LumaError, fold, suggestion
+from ..common.plugin import Preset, last_part
 from .graph import Graph, is_uri, text_of
-from .model import Preset
-from .uris import DOAP, LV2, PRESETS, RDF, RDFS, last_part
+from .uris import DOAP, LV2, PRESETS, RDF, RDFS
 
 _INDEX_VERSION = 1
 _MOST_CANDIDATES = 20

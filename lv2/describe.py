@@ -9,13 +9,9 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from ._lilv import lib
-from .atoms import VALUE_TYPES
-from .catalog import Catalog, category_of
-from .errors import LumaError
-from .files import path_of
-from .graph import Graph
-from .model import (
+from ..common.errors import LumaError
+from ..common.files import path_of
+from ..common.plugin import (
     Designation,
     Notification,
     Parameter,
@@ -25,8 +21,13 @@ from .model import (
     Scale,
     ScalePoint,
     Ui,
+    last_part,
 )
-from .units import UNIT_SYMBOLS
+from ..common.units import UNIT_SYMBOLS
+from ._lilv import lib
+from .atoms import VALUE_TYPES
+from .catalog import Catalog, category_of
+from .graph import Graph
 from .uris import (
     ATOM,
     DOAP,
@@ -43,7 +44,6 @@ from .uris import (
     TIME,
     UI,
     UNITS,
-    last_part,
 )
 from .world import Node, World, members, text_of
 

@@ -4,10 +4,10 @@ import os
 import struct
 import textwrap
 
+from ..common.plugin import Port
+from ..common.units import shortest
 from ..shm.urids import Urids
 from ._lilv import ffi, lib
-from .model import Port
-from .units import shortest
 from .uris import ATOM, MIDI, PATCH, RDF, TIME, XSD
 
 TO_DSP = "UI -> DSP"

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
 
+from ..common.errors import LumaError
+from ..common.files import file_uri, path_of, read_text
 from ._lilv import ffi, lib
-from .errors import LumaError
-from .files import file_uri, path_of, read_text
 from .uris import RDFS
 
 Node = Any

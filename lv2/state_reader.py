@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
+from ..common.errors import LumaError
+from ..common.plugin import Plugin, Preset
+from ..common.state import Properties, Property, State
 from ..shm.urids import Urids
-from .errors import LumaError
 from .graph import Graph, text_of
-from .model import Plugin, Preset
-from .state import Properties, Property, State
 from .turtle_atoms import read_atom
-from .uris import LV2, PRESETS, RDF, RDFS, STATE
+from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE
 from .world import parse_literal
 
 
@@ -51,7 +51,7 @@ def read_preset(preset: Preset, plugin: Plugin, urids: Urids) -> State:
     has_settings = any(port.is_input for port in plugin.ports if port.kind == "control")
     if has_settings and not controls and not properties.items:
         raise LumaError(f"{source} holds no settings for '{preset.label}'. Was it cut short?")
-    for path in properties.paths(urids):
+    for path in _files_named(properties, urids):
         if not os.path.exists(path):
             raise LumaError(
                 f"'{preset.label}' needs {os.path.realpath(path)}, which is missing. "
@@ -68,6 +68,12 @@ def read_default_state(plugin: Plugin, urids: Urids) -> Properties:
         for file in plugin.data_files:
             graph.read(Path(file), errors="replace")
         return _properties(graph, plugin.uri, urids, plugin.data_files[0])
+
+
+def _files_named(properties: Properties, urids: Urids) -> list[Path]:
+    path_type = urids.map(ATOM + "Path")
+    names = [item.body.partition(b"\0")[0] for item in properties.items if item.type == path_type]
+    return [Path(properties.folder, os.fsdecode(name)) for name in names if name]
 
 
 def _controls(graph: Graph, subject: str, source: str) -> dict[str, float]:

@@ -7,13 +7,13 @@ files, so the Turtle is written here.
 import os
 from pathlib import Path
 
+from ..common.errors import LumaError
+from ..common.files import escape_path, path_of, write_atomically
+from ..common.state import Property, State
+from ..common.units import shortest
 from ..shm.urids import Urids
-from .errors import LumaError
-from .files import escape_path, path_of, write_atomically
 from .graph import Graph, text_of
-from .state import Property, State
 from .turtle_atoms import iri, quoted, write_atom
-from .units import shortest
 from .uris import LV2, PRESETS, RDF, RDFS, STATE, XSD
 
 _PREFIXES = "".join(

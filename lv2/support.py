@@ -1,7 +1,7 @@
 """What this host offers to plugins, and so which of them it must refuse."""
 
-from .errors import LumaError
-from .model import Plugin
+from ..common.errors import LumaError
+from ..common.plugin import Plugin
 from .uris import BUF_SIZE, EVENT, LOG, LV2, OPTIONS, PARAMETERS, STATE, URID, WORKER
 
 # dsp_worker/core/features.c makes these true; a test holds the two lists together.

@@ -12,10 +12,10 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..common.errors import LumaError
+from ..common.files import escape_path, file_uri, path_of
 from ..shm.urids import Urids
 from .atoms import VALUE_TYPES, decode_value
-from .errors import LumaError
-from .files import escape_path, file_uri, path_of
 from .graph import Graph, Node, datatype_of, is_blank, is_uri, language_of, text_of
 from .uris import ATOM, MIDI, RDF, UNITS, XSD
 

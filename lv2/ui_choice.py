@@ -3,9 +3,9 @@
 import os
 from typing import Literal, NamedTuple
 
-from .errors import LumaError, suggestion
-from .model import Plugin, Ui
-from .uris import LOG, OPTIONS, UI, URID, last_part
+from ..common.errors import LumaError, suggestion
+from ..common.plugin import Plugin, Ui, last_part
+from .uris import LOG, OPTIONS, UI, URID
 
 Kind = Literal["x11", "gtk2", "external", "show", "panel"]
 

@@ -25,9 +25,3 @@ UNITS = "http://lv2plug.in/ns/extensions/units#"
 URID = _EXT + "urid#"
 WORKER = _EXT + "worker#"
 XSD = "http://www.w3.org/2001/XMLSchema#"
-
-
-def last_part(uri: str) -> str:
-    """What follows the last `#`, `/` or `:`."""
-    uri = uri.rstrip("#/:")
-    return uri[max(map(uri.rfind, "#/:")) + 1 :]

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
+from ..common.files import file_uri
 from ._lilv import ffi, lib
-from .files import file_uri
 
 Node = Any
 """A LilvNode, which lives as long as its world."""

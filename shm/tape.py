@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from ._shm import ffi, lib
-from .block import Ring
+from .control_block import Ring
 from .segment import Segment
 
 _MAGIC = b"luma-tape 1\n"

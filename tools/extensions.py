@@ -72,7 +72,7 @@ def ui():
         "ui_proc._ui",
         "ui_proc/core/core.cdef",
         ["dlfcn.h", "ui_proc/core/core.h"],
-        ["ui_proc/core/*.c", "shm/vitals.c"],
+        ["ui_proc/core/*.c", "shm/health.c"],
         ["x11"],
     )
 

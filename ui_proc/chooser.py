@@ -10,8 +10,7 @@ import shutil
 import subprocess
 import sys
 
-from ..lv2.atoms import Value
-from ..lv2.model import Parameter
+from ..common.plugin import Parameter, Value
 from ..shm.channel import Message
 from .uplink import Uplink
 

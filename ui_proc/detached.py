@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from Xlib import X
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from .desktop import unless_gone
 from .native import NativeView
 from .toplevel import Toplevel, shun_focus

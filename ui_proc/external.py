@@ -1,6 +1,6 @@
 """A UI of the external-ui extension, which makes its own window."""
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..lv2.ui_choice import EXTERNAL, OLD_EXTERNAL
 from ._ui import ffi, lib
 from .detached import DetachedView

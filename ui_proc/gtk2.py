@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ctypes import CFUNCTYPE, c_char_p, c_int, c_ulong, c_void_p
 from typing import Any
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..lv2.uris import UI
 from ._ui import ffi
 from .desktop import NoDisplayError

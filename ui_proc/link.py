@@ -5,12 +5,12 @@ import select
 import threading
 from collections.abc import Iterator, Mapping
 
-from ..lv2.model import Plugin
-from ..shm.block import ControlBlock, Watch
+from ..common.plugin import Plugin
+from ..shm.control_block import ControlBlock, Watch
+from ..shm.handover import Stage
+from ..shm.health import Vitals
 from ..shm.segment import Segment
-from ..shm.stage import Stage
 from ..shm.urids import Urids
-from ..shm.vitals import Vitals
 
 _WRITABLE = ("ui", "vitals")
 

@@ -4,9 +4,8 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..lv2.atoms import Value
-from ..lv2.errors import LumaError
-from ..lv2.model import Ui
+from ..common.errors import LumaError
+from ..common.plugin import Ui, Value
 from ..lv2.uris import UI
 from ..shm.child import stop_for_debugger
 from ._ui import ffi, lib

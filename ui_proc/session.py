@@ -7,7 +7,7 @@ from collections import deque
 import msgspec
 from Xlib.error import ConnectionClosedError
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..shm.channel import Channel, Message
 from ..shm.child import show_as
 from ._ui import lib

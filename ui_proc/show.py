@@ -1,6 +1,6 @@
 """A UI of any toolkit that offers ui:showInterface, and so makes its own window."""
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from .detached import DetachedView
 from .native import call
 from .view import Context

@@ -4,10 +4,10 @@ import struct
 import threading
 from collections.abc import Callable, Mapping
 
+from ..common.plugin import Plugin, Port, Ui
 from ..lv2 import atoms
-from ..lv2.model import Plugin, Port, Ui
 from ..lv2.uris import ATOM, MIDI, PATCH, UI
-from ..shm.block import Watch
+from ..shm.control_block import Watch
 from .link import Link
 
 Deliver = Callable[[int, int, bytes], None]

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from ..lv2.atoms import Value
-from ..lv2.model import Plugin, Ui
+from ..common.plugin import Plugin, Ui, Value
 from ..lv2.ui_choice import Kind
 from .desktop import Desktop
 from .link import Link

@@ -2,7 +2,7 @@
 
 import time
 
-from ..lv2.errors import LumaError
+from ..common.errors import LumaError
 from ..lv2.uris import UI
 from ._ui import ffi
 from .frame import Frame

@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from ...lv2.errors import LumaError
-from ..text import table
+from ...common.errors import LumaError
+from ..system.text import table
 from .common import complete_names, complete_plugins, json_option, show, show_json
 from .remote import statuses
 from .run import FiniteRange, control_option, preset_option
@@ -25,8 +25,8 @@ def debug(name: str, gdb_arguments: tuple[str, ...], ui: bool, twin: bool) -> No
     """Attach gdb to a running plugin."""
     import subprocess
 
-    from ..client import Connection
-    from ..debugging.tools import gdb_command
+    from ..remote.client import Connection
+    from ..system.debug_tools import gdb_command
 
     if ui and twin:
         raise click.UsageError("A twin has no UI.")
@@ -58,17 +58,17 @@ def crashes(report: str | None, as_json: bool) -> None:
     """List the crash reports, or show one: by its name, its path, or `last`."""
     import msgspec
 
-    from ..debugging import reports
+    from ..dsp import crash_reports
 
     found = {}
-    for folder in [reports.find(report)] if report else reports.all_folders():
+    for folder in [crash_reports.find(report)] if report else crash_reports.all_folders():
         with contextlib.suppress(*([] if report else [LumaError])):
-            found[folder] = reports.read(folder)
+            found[folder] = crash_reports.read(folder)
     plain = [{"path": str(folder), **msgspec.to_builtins(each)} for folder, each in found.items()]
     if as_json:
         show_json(plain[0] if report else plain)
     elif report:
-        show(reports.describe(*next((each, folder) for folder, each in found.items())))
+        show(crash_reports.describe(*next((each, folder) for folder, each in found.items())))
     else:
         rows = [[folder.name, each.process, each.cause] for folder, each in found.items()]
         show(table(rows) or "There are no crash reports.")
@@ -79,12 +79,13 @@ def crashes(report: str | None, as_json: bool) -> None:
 @click.option("--gdb", is_flag=True, help="Run it under gdb.")
 def replay(report: str, gdb: bool) -> None:
     """Run a report's recording again. The status is 1 if the crash comes back."""
-    from ..debugging import reports, tools
-    from ..debugging.replay import replay as run_again
+    from ..dsp import crash_reports
+    from ..offline.replay import replay as run_again
+    from ..system import debug_tools
 
     if gdb:
-        tools.gdb_command(0)
-    if failure := run_again(reports.find(report), under_gdb=gdb):
+        debug_tools.gdb_command(0)
+    if failure := run_again(crash_reports.find(report), under_gdb=gdb):
         show(f"The crash came back: the plugin {failure}.")
         sys.exit(1)
     show("The crash did not come back.")
@@ -125,9 +126,9 @@ def render(
 ) -> None:
     """Run a plugin from files to a file, with no JACK."""
     from ...lv2.catalog import Catalog
-    from .. import render as offline
-    from ..plan import make_plan
-    from ..settings import Settings
+    from ..config.plan import make_plan
+    from ..config.settings import Settings
+    from ..offline import render as offline
 
     plan = make_plan(Catalog(), None, Settings(plugin, preset, dict(controls)), Path.cwd())
     result = offline.render(plan, offline.RenderOptions(**options))

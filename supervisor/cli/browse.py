@@ -2,7 +2,7 @@
 
 import click
 
-from ..text import table
+from ..system.text import table
 from .common import complete_plugins, json_option, show, show_json
 
 
@@ -31,8 +31,8 @@ def info(plugin: str, as_json: bool) -> None:
     """Describe a plugin: its ports, parameters, presets and UIs."""
     from ...lv2.catalog import Catalog
     from ...lv2.describe import describe
-    from ..info import info_of, info_text
-    from ..target import resolve
+    from ..config.target import resolve
+    from .info import info_of, info_text
 
     catalog = Catalog()
     description = describe(catalog, resolve(catalog, plugin).uri)
@@ -46,7 +46,7 @@ def info(plugin: str, as_json: bool) -> None:
 @click.command()
 def doctor() -> None:
     """Check this machine's audio set-up, and say how to fix it."""
-    from ..doctor import examine
+    from .doctor import examine
 
     for finding in examine():
         show(f"{'warn' if finding.fix else 'ok':5} {finding.topic:10} {finding.text}")

@@ -5,7 +5,7 @@ import json
 import click
 from click.shell_completion import CompletionItem
 
-from ..text import printable
+from ..system.text import printable
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -36,6 +36,6 @@ def complete_plugins(
 
 
 def complete_names(_: click.Context, __: click.Parameter, start: str) -> list[str]:
-    from ..client import known_names
+    from ..remote.client import known_names
 
     return [name for name in known_names() if name.startswith(start)]

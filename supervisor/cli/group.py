@@ -7,8 +7,8 @@ import click
 from click.shell_completion import CompletionItem, get_completion_class
 
 from ... import __version__
-from ...lv2.errors import LumaError
-from ..text import printable
+from ...common.errors import LumaError
+from ..system.text import printable
 from . import authoring, browse, remote, run
 from .common import complete_plugins
 

@@ -5,11 +5,12 @@ import json
 
 import click
 
-from ...lv2.errors import LumaError
+from ...common.errors import LumaError
 from ...shm.channel import Message
-from .. import places, procfs, roster
-from ..client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
-from ..status_text import describe_status
+from ..commands.status_text import describe_status
+from ..remote.client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
+from ..rig import plugin_list
+from ..system import paths, procfs
 from .common import complete_names, json_option, show, show_json
 
 _STATUS_SECONDS = 5.0
@@ -37,8 +38,8 @@ def statuses(name: str | None) -> list[Message]:
 
 def _last_words(name: str) -> list[Message]:
     """What a supervisor noted down before a debugger stopped it."""
-    own = places.runtime_folder(name) / places.STATUS_FILE
-    members = [places.runtime_folder(each) / places.STATUS_FILE for each in roster.read(name)]
+    own = paths.runtime_folder(name) / paths.STATUS_FILE
+    members = [paths.runtime_folder(each) / paths.STATUS_FILE for each in plugin_list.read(name)]
     files = [own] if own.exists() else members
     return [json.loads(file.read_bytes()) | {"state": "debugging"} for file in files]
 
@@ -50,7 +51,7 @@ def _last_words(name: str) -> list[Message]:
 def status(name: str | None, as_json: bool, watch: bool) -> None:
     """Show what is running, or the plugin or rig called NAME."""
     if watch:
-        from . import watch as live
+        from . import status_table as live
 
         live.watch(lambda: statuses(name))
         return
@@ -99,7 +100,7 @@ def ctl(as_json: bool, name: str, words: tuple[str, ...]) -> None:
 @click.argument("name", shell_complete=complete_names)
 def stop(name: str) -> None:
     """End the plugin or rig called NAME, and wait until it has gone."""
-    from ..stopping import stop_by_name
+    from ..remote.stopping import stop_by_name
 
     stop_by_name(name)
 

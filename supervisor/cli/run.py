@@ -84,6 +84,6 @@ preset_option = click.option(
 @click.option("--core-dumps", is_flag=True, help="Let a plugin's crash leave a core dump.")
 def run(plugin: str, **options: Any) -> None:
     """Run a plugin or a rig."""
-    from ..launch import launch
+    from .launch import launch
 
     launch(plugin, options)

@@ -1,11 +1,11 @@
 """Commands for a plugin's processes and wires."""
 
-from ...lv2.errors import LumaError
-from ..jack_ports import wire_for
-from ..status import status_of
-from ..status_text import describe_status
-from ..wiring import MAX_WIRES
+from ...common.errors import LumaError
+from ..jack.ports import wire_for
+from ..jack.wiring import MAX_WIRES
+from ..slot.status import status_of
 from .registry import COMMANDS, Answer, Call, command
+from .status_text import describe_status
 
 
 @command("help [COMMAND]")

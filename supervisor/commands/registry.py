@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...lv2.errors import LumaError, suggestion
+from ...common.errors import LumaError, suggestion
 
 if TYPE_CHECKING:
-    from ..host import Host
-    from ..rig import Rig
+    from ..rig.rig import Rig
+    from ..slot.plugin_slot import Host
 
 _ASSIGNMENT = re.compile(r"\s*([^\s=]+)\s*=\s*(.*)", re.DOTALL)
 _ANY_NUMBER = 1 << 30

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from ...lv2.errors import LumaError, suggestion
-from ..plan import make_plan
-from ..settings import Settings, Typed
+from ...common.errors import LumaError, suggestion
+from ..config.plan import make_plan
+from ..config.settings import Settings, Typed
 from .registry import Answer, Call, command
 
 
@@ -61,7 +61,7 @@ async def scenes(call: Call) -> Answer:
 @command("rig save FILE")
 async def rig(call: Call, action: str, first: str, *rest: str) -> Answer:
     """Write what is running as a rig file, with the plugins' states beside it."""
-    from ..rigs.writer import save_rig
+    from ..rig.writer import save_rig
 
     if action != "save":
         raise LumaError("Usage: rig save FILE")

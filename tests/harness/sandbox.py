@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from luma_supervise.supervisor.places import file_name
+from luma_supervise.supervisor.system.paths import file_name
 
 from .building import fixture_plugins
 from .probe import Probe

@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from luma_supervise.supervisor.jack_probe import is_bound
+from luma_supervise.supervisor.jack.probe import is_bound
 
 from .waiting import wait_for
 

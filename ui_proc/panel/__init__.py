@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ...lv2.errors import LumaError
+from ...common.errors import LumaError
 
 if TYPE_CHECKING:
     from ..view import Context, View

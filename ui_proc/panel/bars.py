@@ -17,9 +17,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ...lv2.model import Plugin, Port
+from ...common.plugin import Plugin, Port
 from ...shm.channel import Message
-from ...shm.stage import Counters
+from ...shm.handover import Counters
 from . import theme
 from .tile import Desk
 

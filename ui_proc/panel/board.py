@@ -6,7 +6,7 @@ from PySide6.QtCore import QRect, QRectF
 from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from ...lv2.model import Plugin
+from ...common.plugin import Plugin
 from . import theme
 from .sections import sections_of, short_name
 from .tile import HEIGHT, WIDTH, Desk, Tile

@@ -6,8 +6,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QLinearGradient, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
-from ...lv2.atoms import Value
-from ...lv2.model import Scale
+from ...common.plugin import Scale, Value
 from . import theme
 from .sections import Control
 from .taper import Taper

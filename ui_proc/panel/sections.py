@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from ...lv2.model import Parameter, Plugin, Port
+from ...common.plugin import Parameter, Plugin, Port
 
 Control = Port | Parameter
 

@@ -2,8 +2,8 @@
 
 import math
 
-from ...lv2.model import Scale
-from ...lv2.units import format_value
+from ...common.plugin import Scale
+from ...common.units import format_value
 
 _LARGEST_PLAIN_NUMBER = 1e7
 

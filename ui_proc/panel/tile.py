@@ -10,10 +10,9 @@ from PySide6.QtCore import QEvent, QRectF, Qt
 from PySide6.QtGui import QContextMenuEvent, QHelpEvent, QKeyEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLineEdit, QMenu, QToolTip, QWidget
 
-from ...lv2.atoms import Value
-from ...lv2.errors import LumaError
-from ...lv2.model import Scale
-from ...lv2.units import format_range, parse_value, shortest
+from ...common.errors import LumaError
+from ...common.plugin import Scale, Value
+from ...common.units import format_range, parse_value, shortest
 from . import theme
 from .sections import Control
 from .taper import readout

@@ -6,8 +6,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent, QPainter
 from PySide6.QtWidgets import QWidget
 
-from ...lv2.atoms import Value
-from ...lv2.model import Parameter, Port, Scale
+from ...common.plugin import Parameter, Port, Scale, Value
 from . import theme
 from .file_dialog import new_file_dialog
 from .knob import Knob

@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer
 
-from ...lv2.atoms import Value
-from ...lv2.model import Parameter, Port
-from ...shm.block import Watch
+from ...common.plugin import Parameter, Port, Value
 from ...shm.channel import Message
+from ...shm.control_block import Watch
 from ..toplevel import Toplevel
 from ..view import Context, View
 from . import theme

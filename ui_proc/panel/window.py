@@ -6,7 +6,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QFrame, QScrollArea, QVBoxLayout, QWidget
 
-from ...lv2.model import Plugin
+from ...common.plugin import Plugin
 from . import theme
 from .bars import Footer, Header
 from .board import Board, width_for

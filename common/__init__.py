@@ -1,0 +1,1 @@
+"""What every process needs, whatever the plugin's format: errors, files, units, descriptions."""

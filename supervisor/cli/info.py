@@ -1,0 +1,141 @@
+"""What `info` says of a plugin, as JSON and as text."""
+
+from ...common.plugin import Parameter, Plugin, Port, Preset, Scale
+from ...common.units import format_range, format_value
+from ...lv2 import ui_choice
+from ...lv2.support import refusal
+from ...shm.channel import Message
+from ..config.control_names import USUAL_SAMPLE_RATE
+from ..system.text import table
+
+_PROPERTIES = ("toggled", "integer", "enumeration", "logarithmic", "trigger")
+
+
+def info_of(plugin: Plugin, presets: list[Preset]) -> Message:
+    return {
+        "uri": plugin.uri,
+        "name": plugin.name,
+        "category": plugin.category,
+        "author": plugin.author,
+        "bundle": plugin.bundle,
+        "binary": plugin.binary,
+        "refusal": refusal(plugin),
+        "required_features": plugin.required_features,
+        "optional_features": plugin.optional_features,
+        "ports": list(map(_port, plugin.ports)),
+        "parameters": list(map(_parameter, plugin.parameters)),
+        "presets": [{"label": preset.label, "uri": preset.uri} for preset in presets],
+        "uis": _uis(plugin),
+    }
+
+
+def info_text(plugin: Plugin, presets: list[Preset]) -> str:
+    facts = {
+        "URI": plugin.uri,
+        "Category": plugin.category,
+        "Author": plugin.author,
+        "Bundle": plugin.bundle,
+        "Requires": ", ".join(plugin.required_features),
+        "Cannot run": refusal(plugin) or "",
+    }
+    controls = [port for port in plugin.ports if port.kind == "control"]
+    sections = {
+        plugin.name: [[key, value] for key, value in facts.items() if value],
+        "Ports": [
+            [port.symbol, f"{_kind(port)} {_direction(port)}", port.name]
+            for port in plugin.ports
+            if port.kind != "control"
+        ],
+        "Controls": [_control_row(port) for port in controls if port.is_input],
+        "Monitors": [_control_row(port)[:3] for port in controls if not port.is_input],
+        "Parameters": [_parameter_row(parameter) for parameter in plugin.parameters],
+        "Presets": [[preset.label] for preset in presets],
+        "UIs": _ui_rows(plugin),
+    }
+    return "\n\n".join(f"{title}\n{table(rows, '  ')}" for title, rows in sections.items() if rows)
+
+
+def _kind(port: Port) -> str:
+    return "midi" if port.midi else port.kind
+
+
+def _direction(port: Port) -> str:
+    return "input" if port.is_input else "output"
+
+
+def _scale(scale: Scale) -> Message:
+    return {
+        "minimum": scale.minimum,
+        "maximum": scale.maximum,
+        "default": scale.default,
+        "unit": scale.unit,
+        "properties": [name for name in _PROPERTIES if getattr(scale, name)],
+        "scale_points": [{"value": point.value, "label": point.label} for point in scale.points],
+    }
+
+
+def _port(port: Port) -> Message:
+    return {
+        "index": port.index,
+        "symbol": port.symbol,
+        "name": port.name,
+        "type": _kind(port),
+        "direction": _direction(port),
+        "designation": port.designation,
+        "group": port.group,
+        **(_scale(port.scale_at(USUAL_SAMPLE_RATE)) if port.kind in ("control", "cv") else {}),
+    }
+
+
+def _parameter(parameter: Parameter) -> Message:
+    return {
+        "uri": parameter.uri,
+        "symbol": parameter.symbol,
+        "name": parameter.name,
+        "type": parameter.type,
+        "writable": parameter.writable,
+        **(_scale(parameter.scale) if parameter.is_number else {}),
+    }
+
+
+def _control_row(port: Port) -> list[str]:
+    scale = port.scale_at(USUAL_SAMPLE_RATE)
+    notes = [f"default {format_value(scale.default, scale)}"]
+    if scale.trigger:
+        notes = ["trigger"]
+    if scale.enumeration:
+        notes.append(", ".join(f"{point.value:g} {point.label}" for point in scale.points))
+    if port.per_sample_rate:
+        notes.append(f"range at {USUAL_SAMPLE_RATE} Hz")
+    return [port.symbol, port.name, format_range(scale), "; ".join(notes)]
+
+
+def _parameter_row(parameter: Parameter) -> list[str]:
+    kind = parameter.type + ("" if parameter.writable else ", read-only")
+    return [parameter.symbol, parameter.name, kind, format_range(parameter.scale), parameter.uri]
+
+
+def _uis(plugin: Plugin) -> list[Message]:
+    best = next(iter(ui_choice.choices(plugin)), ui_choice.PANEL)
+    return [
+        {
+            "uri": ui.uri,
+            "kind": ui_choice.kind_of(ui),
+            "binary": ui.binary,
+            "chosen": ui is best.ui,
+            "reason": None
+            if ui is best.ui
+            else ui_choice.objection(ui) or f"the {best.kind} UI comes first; -U picks this one",
+        }
+        for ui in plugin.uis
+    ]
+
+
+def _ui_rows(plugin: Plugin) -> list[list[str]]:
+    uis = _uis(plugin)
+    rows = [
+        [ui["kind"] or "-", ui["uri"], "chosen" if ui["chosen"] else f"not chosen: {ui['reason']}"]
+        for ui in uis
+    ]
+    has_own = any(ui["chosen"] for ui in uis)
+    return [*rows, ["panel", "the generic panel", "with --panel" if has_own else "chosen"]]

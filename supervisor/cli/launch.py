@@ -1,0 +1,93 @@
+"""From the command line's options to the plan of a rig."""
+
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+from ...common.errors import LumaError
+from ...lv2.catalog import Catalog
+from ...shm.channel import encode
+from ...shm.child import welcome_debuggers
+from ..config.plan import make_plan
+from ..config.rig_plan import RigPlan
+from ..config.settings import RunOptions, Settings
+from ..config.target import is_rig_file
+from ..jack.ports import wire_for
+from ..system import paths, spawn
+from ..system.debug_tools import command_of, gdb_command
+
+_SETTINGS = ("ui_uri", "on_failure", "hang_timeout", "checkpoint_interval", "tail")
+
+
+def launch(plugin: str, options: dict[str, Any]) -> None:
+    catalog = Catalog()
+    shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
+    run_options = RunOptions(overrides=_overrides(options), **shared)
+    _check_tools(run_options)
+    welcome_debuggers()
+    _allow_many_descriptors()
+    read = _read_rig if is_rig_file(plugin) else _rig_of_one
+    plan = read(catalog, plugin, options, run_options.overrides)
+    if options["check"]:
+        print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
+        return
+
+    # Joining JACK takes some cycles, which can pass while the event loop is imported.
+    join = {"id": 0, "op": "join", "client": paths.jack_name(plan.plans[0].name)}
+    if not any(paths.runtime_folder(plan.plans[0].name).glob("*.sock")):
+        spawn.tell_early(spawn.DSP, encode(join))
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
+    from .play import play
+
+    play(plan, run_options, catalog, options["fifo"], options["osc"])
+
+
+def _allow_many_descriptors() -> None:
+    """Each plugin takes some twenty, and the usual limit is a thousand."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
+
+
+def _check_tools(options: RunOptions) -> None:
+    if options.gdb:
+        gdb_command(0)
+    for flag, wrapper in (("--wrap", options.wrap), ("--wrap-ui", options.wrap_ui)):
+        if wrapper:
+            command_of(wrapper, flag)
+    if options.gdb and (options.wrap if options.gdb == "dsp" else options.wrap_ui):
+        raise LumaError("A process can be under gdb or be wrapped, but not both.")
+
+
+def _overrides(options: dict[str, Any]) -> dict[str, Any]:
+    """The settings that the command line has given. They win over a rig file's."""
+    given = {key: options[key] for key in _SETTINGS if options[key] is not None}
+    for flag, choice in (("panel", "panel"), ("ui_in_process", "in-process")):
+        if options[flag]:
+            given["ui"] = choice
+    return given | {key: False for key in ("ui", "spare") if options[f"no_{key}"]}
+
+
+def _rig_of_one(
+    catalog: Catalog, plugin: str, options: dict[str, Any], overrides: dict[str, Any]
+) -> RigPlan:
+    settings = Settings(plugin, options["preset"], dict(options["controls"]), **overrides)
+    plan = make_plan(catalog, options["name"], settings, Path.cwd())
+    plan.wires = [wire_for(plan.name, plan.plugin, *pair) for pair in options["connect"]]
+    return RigPlan(plan.name, plan.folder, [plan])
+
+
+def _read_rig(
+    catalog: Catalog, path: str, options: dict[str, Any], overrides: dict[str, Any]
+) -> RigPlan:
+    from ..config.rig_reader import read_rig
+
+    if any(options[key] for key in ("preset", "controls", "connect", "ui_uri")):
+        raise LumaError("-c, --preset, --connect and -U are for one plugin. Put them in the file.")
+    plan = read_rig(catalog, Path(path), overrides)
+    if (name := options["name"]) is not None:
+        paths.check_name(name)
+        if name in (each.name for each in plan.plans):
+            raise LumaError(f"'{name}' is a plugin of this rig. Give the rig another name.")
+        plan.name = name
+    return plan

@@ -1,0 +1,101 @@
+"""Commands for controls, presets and state."""
+
+import os
+from collections.abc import Iterable
+
+from ...common.errors import LumaError
+from ...common.plugin import Parameter, Value
+from ..config.control_names import Control
+from ..dsp.controls import Controls
+from ..slot.status import json_safe
+from .registry import Answer, Call, command
+
+
+def as_text(value: Value | None) -> str:
+    if isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, float):
+        return str(value).removesuffix(".0")
+    return "unknown" if value is None else str(value)
+
+
+def _listing(controls: Controls, members: Iterable[Control]) -> Answer:
+    values = {control.symbol: controls.peek(control) for control in members}
+    return Answer(
+        {symbol: json_safe(value) for symbol, value in values.items()},
+        "\n".join(f"{symbol} = {as_text(value)}" for symbol, value in values.items()),
+    )
+
+
+@command("set SYMBOL VALUE")
+async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
+    """Set a control or parameter. `SYMBOL = VALUE` does the same."""
+    host = call.host
+    await host.await_values()
+    control, value = host.controls.parse(name, " ".join([first, *rest]), call.folder)
+    host.controls.set([(control, value)])
+    host.judge.retry_now()
+    return Answer(value)
+
+
+@command("get SYMBOL")
+async def get(call: Call, name: str) -> Answer:
+    """Show the value of a control, an output or a parameter."""
+    host = call.host
+    await host.await_values()
+    control = host.controls.find(name)
+    if isinstance(control, Parameter):
+        await host.refresh_parameters(control)
+    value = host.controls.peek(control)
+    return Answer(json_safe(value), as_text(value))
+
+
+@command("controls")
+async def controls(call: Call) -> Answer:
+    """Show every control input and writable parameter."""
+    host = call.host
+    await host.await_values()
+    await host.refresh_parameters()
+    writable = [each for each in host.plugin.parameters if each.writable]
+    return _listing(host.controls, [*host.controls.inputs, *writable])
+
+
+@command("monitors")
+async def monitors(call: Call) -> Answer:
+    """Show every control output and read-only parameter."""
+    host = call.host
+    if readable := [each for each in host.plugin.parameters if not each.writable]:
+        await host.refresh_parameters()
+    return _listing(host.controls, [*host.controls.outputs, *readable])
+
+
+@command("presets")
+async def presets(call: Call) -> Answer:
+    """List the presets."""
+    found = call.host.librarian.all()
+    return Answer(
+        [{"label": preset.label, "uri": preset.uri} for preset in found],
+        "\n".join(f"{preset.label}\t{preset.uri}" for preset in found),
+    )
+
+
+@command("preset LABEL|URI|DIR, or preset save LABEL")
+async def preset(call: Call, first: str, *rest: str) -> Answer:
+    """Load a preset or a saved state, or save the present sound as a preset."""
+    librarian = call.host.librarian
+    if first == "save":
+        if not rest:
+            raise LumaError("Usage: preset save LABEL")
+        folder = await librarian.save_preset(" ".join(rest))
+        return Answer(str(folder), f"Saved in {folder}")
+    found = librarian.find(" ".join([first, *rest]), call.folder)
+    await librarian.load(found)
+    return Answer({"label": found.label, "uri": found.uri})
+
+
+@command("save DIR")
+async def save(call: Call, first: str, *rest: str) -> Answer:
+    """Save the plugin's state as a standard LV2 bundle."""
+    folder = os.path.abspath(call.folder / os.path.expanduser(" ".join([first, *rest])))
+    await call.host.librarian.save(call.folder / folder)
+    return Answer(folder, f"Saved in {folder}")

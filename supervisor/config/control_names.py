@@ -1,0 +1,93 @@
+"""A plugin's controls and parameters by name, as people refer to them."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from ...common.errors import LumaError, fold, suggestion
+from ...common.load_request import PackedState
+from ...common.plugin import Parameter, Plugin, Port, Scale, Value
+from ...common.units import as_float32, parse_value
+from .settings import Typed
+
+Control = Port | Parameter
+
+USUAL_SAMPLE_RATE = 48000
+MAX_TEXT_BYTES = 16 << 10
+
+
+class ControlNames:
+    """Checks names and values against a description. It needs no running plugin."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self.plugin = plugin
+        self.default_state: PackedState | None = None
+        self.signal_input_count = len(plugin.ports_of("audio", "cv", is_input=True))
+        self.sample_rate: float = USUAL_SAMPLE_RATE
+        self.inputs = plugin.ports_of("control", is_input=True)
+        self.outputs = plugin.ports_of("control", is_input=False)
+        self.host_inputs = plugin.host_controls()
+        every: list[Control] = [*self.inputs, *self.outputs, *plugin.parameters, *self.host_inputs]
+        self._by_symbol = {control.symbol: control for control in every}
+        self._by_symbol.update({parameter.uri: parameter for parameter in plugin.parameters})
+        self._every = every
+
+    def find(self, name: str) -> Control:
+        """By symbol, URI or index; failing that, by symbol or name in any letter case."""
+        if control := self._by_symbol.get(name):
+            return control
+        folded = fold(name)
+        matches = (
+            [each for each in self._every if each.symbol.casefold() == folded]
+            or [each for each in self._every if fold(each.name) == folded]
+            or [each for each in (*self.inputs, *self.outputs) if str(each.index) == folded]
+        )
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            symbols = ", ".join(each.symbol for each in matches)
+            raise LumaError(f"'{name}' is ambiguous. Use one of the symbols {symbols}.")
+        hint = suggestion(name, [each.symbol for each in self._every])
+        raise LumaError(
+            f"{self.plugin.name} has no control '{name}'."
+            + (hint or " `luma-supervise info` lists its controls.")
+        )
+
+    def scale(self, control: Control) -> Scale:
+        return control.scale_at(self.sample_rate) if isinstance(control, Port) else control.scale
+
+    def parse(self, name: str, typed: Typed, folder: Path | None = None) -> tuple[Control, Value]:
+        """The control and the value that are meant. A relative path starts at `folder`."""
+        control = self.find(name)
+        if not (control.is_input if isinstance(control, Port) else control.writable):
+            raise LumaError(f"{control.symbol} is an output, which can be read but not set.")
+        if isinstance(control, Port) or control.is_number:
+            number = parse_value(typed, self.scale(control), control.symbol)
+            return control, number if isinstance(control, Port) else _as_typed(control, number)
+
+        text = str(typed)
+        if "\0" in text or len(os.fsencode(text)) > MAX_TEXT_BYTES:
+            raise LumaError(f"{control.symbol} takes text of at most {MAX_TEXT_BYTES} bytes.")
+        if control.type == "path" and text:
+            text = os.path.abspath(Path(folder or "", os.path.expanduser(text)))
+            if not os.path.exists(text):
+                raise LumaError(f"{control.symbol} needs a file, and {text} does not exist.")
+        return control, text
+
+    def defaults(self) -> dict[str, float]:
+        lasting = (port for port in self.inputs if not port.scale.trigger)
+        return {port.symbol: as_float32(self.scale(port).default) for port in lasting}
+
+    def values_of(self, preset: Mapping[str, float]) -> dict[str, float]:
+        """What a preset leaves out goes back to its default, so that it always sounds the same."""
+        return self.defaults() | {
+            port.symbol: as_float32(self.scale(port).clamp(preset[port.symbol]))
+            for port in self.inputs
+            if port.symbol in preset and not port.scale.trigger
+        }
+
+
+def _as_typed(parameter: Parameter, number: float) -> Value:
+    if parameter.type == "bool":
+        return number > 0
+    return round(number) if parameter.type in ("int", "long") else number

@@ -1,0 +1,90 @@
+"""Finding, loading and saving a plugin's presets and states."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+from ...common.errors import LumaError, fold, suggestion
+from ...common.files import copy_durably, path_of
+from ...common.load_request import PackedState
+from ...common.plugin import Plugin, Preset
+from ...common.state import Properties, State, own_files, unpack
+from ...lv2.catalog import Catalog, user_folder
+from ...lv2.state_reader import find_saved_state
+from ...shm.urids import Urids
+from ..system.paths import checksum
+
+STATE_FILE = "state.ttl"
+MAX_LABEL_CHARACTERS = 200
+
+
+def find_preset(catalog: Catalog, plugin: Plugin, text: str, folder: Path | None = None) -> Preset:
+    """By URI, label or path, or by a unique part of a label. A relative path starts at `folder`."""
+    presets = catalog.presets(plugin.uri)
+    folded = fold(text)
+    path = Path(folder or "", os.path.expanduser(path_of(text) or text))
+    matches = (
+        [preset for preset in presets if preset.uri == text]
+        or [preset for preset in presets if preset.label == text]
+        or [preset for preset in presets if fold(preset.label) == folded]
+    )
+    if not matches and text and os.path.exists(path):
+        return find_saved_state(path)[0]
+    matches = matches or [each for each in presets if folded and folded in fold(each.label)]
+    if len(matches) == 1:
+        return matches[0]
+
+    # The user's own version of a factory preset is the one that is meant.
+    own = [each for each in matches if Path(each.files[0]).is_relative_to(user_folder())]
+    if len(own) == 1 and len({each.label for each in matches}) == 1:
+        return own[0]
+    if matches:
+        lines = [f"  {preset.label}  {preset.uri}" for preset in matches[:20]]
+        raise LumaError("\n".join([f"'{text}' is ambiguous. Give one of these presets:", *lines]))
+    if owners := catalog.owners_of_preset(text):
+        raise LumaError(f"The preset {text} is for {owners[0]}, not for {plugin.uri}.")
+    hint = suggestion(text, [preset.label for preset in presets])
+    raise LumaError(f"{plugin.name} has no preset '{text}', and there is no such folder.{hint}")
+
+
+def preset_bundle(plugin: Plugin, label: str) -> Path:
+    """Where a new preset goes. Labels that differ get folders that differ."""
+    if not label.strip() or not label.isprintable() or len(label) > MAX_LABEL_CHARACTERS:
+        raise LumaError(f"A label needs 1 to {MAX_LABEL_CHARACTERS} printable characters.")
+    words = re.sub(r"[^A-Za-z0-9]+", "_", f"{plugin.name} {label}").strip("_")[:100]
+    return user_folder() / f"{words}_{checksum(f'{plugin.uri} {label}')}.preset.lv2"
+
+
+def check_destination(folder: Path, plugin: Plugin) -> None:
+    from ...lv2 import state_writer
+
+    state_writer.check_destination(folder, STATE_FILE, plugin.uri)
+
+
+def write_bundle(
+    folder: Path,
+    plugin: Plugin,
+    urids: Urids,
+    controls: dict[str, float],
+    packed: PackedState | None,
+    label: str,
+) -> None:
+    """New files go in under a new name first, so the old state is whole until it is replaced."""
+    from ...lv2.state_writer import write_state
+
+    made = own_files(Path(packed.folder)) if packed else []
+    state = State(controls, Properties(unpack(packed) if packed else ()), label)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        stale = own_files(folder)
+        for files in made:
+            copy_durably(files, folder / files.name)
+        write_state(folder, STATE_FILE, state, plugin.uri, urids)
+    except OSError as error:
+        raise LumaError(f"Cannot save into {folder}: {error.strerror or error}.") from error
+
+    named = b"".join(item.body for item in state.properties.items)
+    for files in stale:
+        if files.name.encode() not in named:
+            shutil.rmtree(files, ignore_errors=True)

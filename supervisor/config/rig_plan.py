@@ -1,0 +1,47 @@
+"""A rig, checked and ready to start."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from ..jack.patchbay import Wire
+from .plan import Plan
+from .settings import Typed
+
+FORMAT_VERSION = 1
+MAX_PLUGINS = 64
+MAX_FILE_BYTES = 4 << 20
+
+
+class Cue(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
+    """What a scene does to one plugin."""
+
+    preset: str | None = None
+    controls: dict[str, Typed] = {}
+    bypass: bool | None = None
+    mute: bool | None = None
+    mix: Annotated[float, Meta(ge=0, le=1)] | None = None
+
+    def all_controls(self) -> dict[str, Typed]:
+        own = {"host.bypass": self.bypass, "host.mute": self.mute, "host.mix": self.mix}
+        return self.controls | {key: value for key, value in own.items() if value is not None}
+
+
+@dataclass
+class Scene:
+    name: str
+    program: int | None
+    cues: dict[str, Cue]
+
+
+@dataclass
+class RigPlan:
+    name: str
+    folder: Path
+    """Where relative paths start."""
+    plans: list[Plan]
+    scenes: dict[str, Scene] = field(default_factory=dict)
+    other_wires: list[Wire] = field(default_factory=list)
+    """Those that touch none of our plugins."""

@@ -1,0 +1,235 @@
+"""Reads a rig file, and checks all of it before anything starts. See docs/rig-format.md."""
+
+import contextlib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec.structs import replace
+
+from ...common.errors import LumaError, suggestion
+from ...common.files import read_text
+from ...common.plugin import Plugin
+from ...lv2.catalog import Catalog
+from ...lv2.state_reader import read_preset
+from ...shm.urids import Urids
+from ..jack.patchbay import Wire
+from ..jack.ports import CONTROL_PORT, check_port_name, port_is_input
+from ..jack.wiring import MAX_WIRES
+from ..system import paths
+from . import settings
+from .chain import chain_wires
+from .control_names import ControlNames
+from .plan import Plan, SettingError, check_control, make_plan
+from .presets import find_preset
+from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
+
+_Struct = TypeVar("_Struct", bound=msgspec.Struct)
+_Table = dict[str, Any]
+
+
+class _File(msgspec.Struct, forbid_unknown_fields=True):
+    version: int = FORMAT_VERSION
+    name: str | None = None
+    plugins: dict[str, _Table] = {}
+    wires: Annotated[list[tuple[str, str]], msgspec.Meta(max_length=MAX_WIRES)] = []
+    chain: list[str | list[str]] = []
+    control_from: list[str] = []
+    scenes: dict[str, _Table] = {}
+
+
+class _Program(msgspec.Struct):
+    program: Annotated[int, msgspec.Meta(ge=0, le=127)] | None = None
+
+
+def read_rig(catalog: Catalog, path: Path, overrides: Mapping[str, object]) -> RigPlan:
+    """`overrides` are settings for every plugin, from the command line."""
+    return _Reader(catalog, path, overrides).read()
+
+
+class _Reader:
+    def __init__(self, catalog: Catalog, path: Path, overrides: Mapping[str, object]) -> None:
+        self._catalog = catalog
+        self._path = path
+        self._folder = Path(os.path.abspath(path)).parent
+        self._overrides = overrides
+        self._problems: list[str] = []
+        self._plans: dict[str, Plan] = {}
+        self._urids = Urids.create()
+
+    def read(self) -> RigPlan:
+        file = _File()
+        with self._at(""):
+            file = self._parse()
+        self._raise_problems()
+        for name, table in file.plugins.items():
+            with self._at(f"plugins.{name}"):
+                self._plans[name] = self._plan(name, table)
+        self._raise_problems()
+
+        rig = RigPlan(self._name(file), self._folder, list(self._plans.values()))
+        for wire in dict.fromkeys(self._wires(file)):
+            clients = {port.partition(":")[0] for port in wire}
+            owners = [plan for plan in rig.plans if paths.jack_name(plan.name) in clients]
+            for wires in [plan.wires for plan in owners] or [rig.other_wires]:
+                wires.append(wire)
+        for name, table in file.scenes.items():
+            with self._at(f"scenes.{name}"):
+                rig.scenes[name] = self._scene(name, table, rig.scenes)
+        self._raise_problems()
+        return rig
+
+    @contextlib.contextmanager
+    def _at(self, key: str) -> Iterator[None]:
+        """Note an error under its key and go on, so that one run reports them all."""
+        try:
+            yield
+        except LumaError as error:
+            below = error.key if isinstance(error, SettingError) else ""
+            place = f"{key}.{below}".strip(".").replace(".[", "[")
+            self._problems.append(f"{self._path}: {place}: {error}" if place else str(error))
+
+    def _raise_problems(self) -> None:
+        if self._problems:
+            raise LumaError("\n".join(self._problems))
+
+    def _parse(self) -> _File:
+        text = re.sub(r"\r\n?", "\n", read_text(self._path, MAX_FILE_BYTES))
+        try:
+            table = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise LumaError(f"{self._path}: {error}.{_syntax_hint(text, str(error))}") from error
+        if isinstance(version := table.get("version"), int) and version > FORMAT_VERSION:
+            raise SettingError("version", f"{version} is for a newer luma-supervise. Upgrade.")
+        file = _convert(table, _File)
+        if not 1 <= len(file.plugins) <= MAX_PLUGINS:
+            raise SettingError("plugins", f"A rig needs 1 to {MAX_PLUGINS} [plugins.NAME] tables.")
+        return file
+
+    def _name(self, file: _File) -> str:
+        name = paths.default_name(self._path.stem) if file.name is None else file.name
+        with self._at("name"):
+            paths.check_name(name)
+        while name in self._plans:
+            name += "-rig"
+        return name
+
+    def _plan(self, name: str, table: _Table) -> Plan:
+        for number, mapping in enumerate(table["midi"] if type(table.get("midi")) is list else ()):
+            if isinstance(mapping, dict):
+                _convert(mapping, settings.Mapping, f"midi[{number}].")
+        own = _convert(_with_flat_controls(table), settings.Settings)
+        plan = make_plan(self._catalog, name, replace(own, **self._overrides), self._folder)
+        plan.written = own
+        return plan
+
+    def _check_preset(self, plugin: Plugin, text: str) -> None:
+        try:
+            read_preset(find_preset(self._catalog, plugin, text, self._folder), plugin, self._urids)
+        except LumaError as error:
+            raise SettingError("preset", str(error)) from error
+
+    def _wires(self, file: _File) -> list[Wire]:
+        wires = []
+        for number, (source, sink) in enumerate(file.wires):
+            with self._at(f"wires[{number}]"):
+                wires.append(self._wire(source, sink))
+        for number, source in enumerate(file.control_from):
+            with self._at(f"control_from[{number}]"):
+                wires += [self._wire(source, f"{name}:{CONTROL_PORT}") for name in self._plans]
+
+        plugins = {name: plan.plugin for name, plan in self._plans.items()}
+        single = [link for link in file.chain if isinstance(link, str)]
+        with self._at("chain"):
+            if single and len(single) != len(file.chain):
+                raise LumaError("Write one list of names, or a list of such lists.")
+            for links in [single] if single else file.chain:
+                wires += [self._wire(*wire) for wire in chain_wires(links, plugins)]
+        return wires
+
+    def _wire(self, source: str, sink: str) -> Wire:
+        (source, is_midi), (sink, takes_midi) = self._end(source, False), self._end(sink, True)
+        if None not in (is_midi, takes_midi) and is_midi != takes_midi:
+            raise LumaError(f"One of {source} and {sink} is MIDI, and the other is audio.")
+        return source, sink
+
+    def _end(self, port: str, is_input: bool) -> tuple[str, bool | None]:
+        """The port's name in JACK and, if it is ours, whether it is for MIDI."""
+        client, _, symbol = port.partition(":")
+        if (plan := self._plans.get(client)) is None:
+            check_port_name(port)
+            return port, None
+        if port_is_input(plan.plugin, symbol) != is_input:
+            kind = "an output" if is_input else "an input"
+            raise LumaError(f"{port} is {kind}. A wire is [output, input].")
+        is_audio = any(each.symbol == symbol and not each.midi for each in plan.plugin.ports)
+        return f"{paths.jack_name(client)}:{symbol}", not is_audio
+
+    def _scene(self, name: str, table: _Table, others: Mapping[str, Scene]) -> Scene:
+        has_program = "program" in table and not isinstance(table["program"], dict)
+        program = (
+            _convert({"program": table.pop("program")}, _Program).program if has_program else None
+        )
+        for other in others.values():
+            if program is not None and other.program == program:
+                raise SettingError("program", f"The scene '{other.name}' has {program} already.")
+        scene = Scene(name, program, {})
+        for plugin, cue in table.items():
+            with self._at(f"scenes.{name}.{plugin}"):
+                scene.cues[plugin] = self._cue(plugin, cue)
+        return scene
+
+    def _cue(self, name: str, table: object) -> Cue:
+        if name not in self._plans:
+            hint = suggestion(name, [*self._plans, "program"])
+            raise LumaError(f"The rig has no such plugin.{hint}")
+        if not isinstance(table, dict):
+            raise LumaError(f'Expected a table, such as {name}.preset = "Clean".')
+        plugin = self._plans[name].plugin
+        cue = _convert(_with_flat_controls(table), Cue)
+        if cue.preset is not None:
+            self._check_preset(plugin, cue.preset)
+        names = ControlNames(plugin)
+        for symbol, typed in cue.controls.items():
+            check_control(names, symbol, typed, self._folder)
+        return cue
+
+
+def _with_flat_controls(table: _Table) -> _Table:
+    """TOML reads the key host.mix as a table named host."""
+    controls = table.get("controls")
+    if not isinstance(controls, dict) or not isinstance(controls.get("host"), dict):
+        return table
+    own = {f"host.{key}": value for key, value in controls["host"].items()}
+    return table | {"controls": {key: controls[key] for key in controls if key != "host"} | own}
+
+
+def _convert(table: _Table, kind: type[_Struct], prefix: str = "") -> _Struct:
+    for key in table:
+        if key not in (fields := kind.__struct_fields__):
+            hint = suggestion(key, fields) or f" The keys here are {', '.join(fields)}."
+            if key in _File.__struct_fields__:
+                hint = " It belongs at the top of the file, above the first [table]."
+            raise SettingError(prefix + key, f"There is no such key.{hint}")
+    try:
+        return msgspec.convert(table, kind)
+    except msgspec.ValidationError as error:
+        text, _, key = str(error).partition(" - at `$")
+        text = text.replace("`", "").replace("Object missing required field", "It needs the key")
+        raise SettingError(prefix + key.strip("`.").removesuffix("[...]"), f"{text}.") from error
+
+
+def _syntax_hint(text: str, message: str) -> str:
+    number = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        return " Use straight quotes."
+    if "\N{NO-BREAK SPACE}" in line:
+        return " Replace the no-break space there with a plain one."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Write numbers with a decimal point."
+    return " Text needs quotes round it." if re.search(r"=\s*[^\s\d\"'\[{+-]", line) else ""

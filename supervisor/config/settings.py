@@ -1,0 +1,72 @@
+"""How one plugin is to be run, whether the command line or a rig file says so."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from ...shm.control_block import MAX_BINDINGS
+
+Typed = bool | float | str
+"""A value as the user gave it."""
+
+OnFailure = Literal["silence", "dry"]
+UiChoice = Literal["native", "panel", "in-process"]
+
+DEFAULT_HANG_TIMEOUT_MS = 250
+DEFAULT_CHECKPOINT_SECONDS = 5.0
+MAX_PROGRAMS = 128
+MAX_TAIL_SECONDS = 60
+
+
+class Mapping(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
+    """Ties one kind of MIDI message to a control. Exactly one of cc, note and bend is set."""
+
+    control: str
+    cc: Annotated[int, Meta(ge=0, le=127)] | None = None
+    note: Annotated[int, Meta(ge=0, le=127)] | None = None
+    bend: bool = False
+    channel: Annotated[int, Meta(ge=1, le=16)] | None = None
+    min: Typed | None = None
+    max: Typed | None = None
+    toggle: bool = False
+    pickup: bool = False
+
+
+class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
+    """These are the keys of a plugin's table in a rig file."""
+
+    uri: str
+    preset: str | None = None
+    controls: dict[str, Typed] = {}
+    midi: Annotated[tuple[Mapping, ...], Meta(max_length=MAX_BINDINGS)] = ()
+    programs: Annotated[tuple[str, ...], Meta(max_length=MAX_PROGRAMS)] = ()
+    tail: Annotated[float, Meta(ge=0, le=MAX_TAIL_SECONDS)] = 0.0
+    ui: bool | UiChoice = True
+    ui_uri: str | None = None
+    spare: bool = True
+    on_failure: OnFailure = "silence"
+    hang_timeout: Annotated[float, Meta(ge=0, le=3_600_000)] = DEFAULT_HANG_TIMEOUT_MS
+    checkpoint_interval: Annotated[float, Meta(ge=0, le=86_400)] = DEFAULT_CHECKPOINT_SECONDS
+
+
+class RunOptions(Struct, frozen=True):
+    """What holds for every plugin of a supervisor."""
+
+    overrides: dict[str, Any] = {}
+    """Settings from the command line."""
+    resume: bool = False
+    hints: bool = False
+    wait_for_jack: bool = False
+    trace: bool = False
+    dump: bool = False
+    gdb: Literal["dsp", "ui"] | None = None
+    wrap: str | None = None
+    wrap_ui: str | None = None
+    watch: bool = False
+    flight_recorder: float = 0.0
+    core_dumps: bool = False
+
+    @property
+    def is_verbose(self) -> bool:
+        """Nothing that the children print may be dropped."""
+        return self.trace or self.dump or bool(self.wrap or self.wrap_ui)

@@ -1,1 +1,0 @@
-"""For plugin authors: gdb, crash reports, replay, the twin, and reloading a rebuilt plugin."""

@@ -1,0 +1,1 @@
+"""DSP processes as the supervisor sees them, and their crash reports."""

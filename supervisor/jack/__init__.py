@@ -1,0 +1,1 @@
+"""The JACK server and its wires."""

@@ -1,0 +1,1 @@
+"""Plugins run from files, with no JACK: render and replay."""

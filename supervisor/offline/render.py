@@ -1,0 +1,138 @@
+"""`render`: a plugin run from files, in a child process. The output appears whole or not at all."""
+
+import os
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from ...common.errors import LumaError
+from ...common.load_request import Sound
+from ...lv2.state_reader import read_default_state, read_preset
+from ...lv2.uris import LV2
+from ...shm.channel import Message
+from ...shm.urids import Urids
+from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames
+from ..config.plan import Plan
+from ..state.snapshot import Tone, sound_of
+from ..state.state_cache import Shelf
+from .job import CrashError, OfflineJob
+
+MIDI_TAIL_SECONDS = 2.0
+_PATIENCE_SECONDS = 1.0
+"""A shorter job shows no progress."""
+
+
+@dataclass
+class RenderOptions:
+    inputs: tuple[Path, ...]
+    output: Path
+    tail: float | None
+    encoding: str | None
+    rate: int | None
+    block: int
+    compensate: bool
+    trace: bool
+
+
+def render(plan: Plan, options: RenderOptions) -> Message:
+    plugin, output = plan.plugin, Path(os.path.realpath(options.output))
+    audio, midi = _sort_inputs(plan, options)
+    _check_output(output, options.inputs)
+    draft = output.with_name(f".{output.name[:200]}.{os.getpid()}.part")
+    urids = Urids.create()
+    try:
+        with OfflineJob(plugin, urids, trace=options.trace) as job, _Progress() as job.on_event:
+            rate = options.rate or USUAL_SAMPLE_RATE
+            rate = job.open("render", audio=audio, midi=midi, sample_rate=rate)["sample_rate"]
+            if options.rate not in (None, rate):
+                raise LumaError(f"{audio} is at {rate} Hz, and render does not resample")
+            result: Message = job.request(
+                "run",
+                sound=msgspec.to_builtins(_sound(plan, urids, rate, job.folder)),
+                sample_rate=rate,
+                block_length=options.block,
+                tail=(MIDI_TAIL_SECONDS if midi else 0) if options.tail is None else options.tail,
+                compensate=options.compensate,
+                encoding=options.encoding,
+                suffix=options.output.suffix,
+                draft=str(draft),
+            )
+        draft.replace(output)
+    except LumaError as error:
+        reason = f"the plugin {error}" if isinstance(error, CrashError) else str(error).rstrip(".")
+        raise LumaError(f"Nothing was rendered: {reason}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+    return result
+
+
+def _sort_inputs(plan: Plan, options: RenderOptions) -> tuple[str | None, str | None]:
+    """The audio file and the MIDI file, told apart by what they hold."""
+    plugin = plan.plugin
+    found: dict[bool, str] = {}
+    for path in options.inputs:
+        if path.exists() and not path.is_file():
+            raise LumaError(f"{path} is not a regular file.")
+        with path.open("rb") as file:
+            is_midi = file.read(4) == b"MThd"
+        if is_midi in found:
+            raise LumaError("Give at most one audio file and one MIDI file.")
+        found[is_midi] = os.path.abspath(path)
+    if True in found and not any(port.midi and port.is_input for port in plugin.ports):
+        raise LumaError(f"{plugin.name} has no MIDI input for {found[True]}.")
+    if not found and not options.tail:
+        raise LumaError("Give an input with -i, or the length to generate with --tail.")
+    if LV2 + "isLive" in plugin.required_features:
+        raise LumaError(f"{plugin.name} requires {LV2}isLive, so it cannot run offline.")
+    return found.get(False), found.get(True)
+
+
+def _check_output(output: Path, inputs: tuple[Path, ...]) -> None:
+    if not output.parent.is_dir():
+        raise LumaError(f"There is no folder {output.parent}.")
+    if output.exists() and not output.is_file():
+        raise LumaError(f"{output} is not a regular file.")
+    if output.exists() and any(map(output.samefile, inputs)):
+        raise LumaError(f"{output} is the input, which is never overwritten. Name another output.")
+
+
+def _sound(plan: Plan, urids: Urids, sample_rate: int, folder: Path) -> Sound:
+    shelf = Shelf(folder / "states")
+    names = ControlNames(plan.plugin)
+    names.sample_rate = sample_rate
+    names.default_state = shelf.keep_properties(read_default_state(plan.plugin, urids))
+    tone = Tone(names.defaults())
+    if plan.preset:
+        state = read_preset(plan.preset, plan.plugin, urids)
+        tone = Tone(names.values_of(state.controls), shelf.keep_properties(state.properties))
+    changes = [names.parse(*pair, plan.folder) for pair in plan.settings.controls.items()]
+    if own := [control.symbol for control, _ in changes if control in names.host_inputs]:
+        raise LumaError(f"{own[0]} is for playing live")
+    freewheeling = [(port, 1.0) for port in names.inputs if port.designation == "freewheeling"]
+    return sound_of(tone.with_changes([*freewheeling, *changes]), names)
+
+
+class _Progress:
+    """A bar on a terminal; elsewhere a line for each tenth."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+        self._shown = -1
+
+    def __enter__(self) -> "_Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown >= 0 and sys.stderr.isatty():
+            print(file=sys.stderr)
+
+    def __call__(self, event: Message) -> None:
+        percent = min(100, 100 * event["done"] // max(1, event["total"]))
+        step = percent if sys.stderr.isatty() else percent // 10
+        if time.monotonic() - self._start > _PATIENCE_SECONDS and step != self._shown:
+            self._shown = step
+            bar = f"rendering [{'#' * (percent * 30 // 100):30}] {percent}%"
+            print(f"\r{bar}" if sys.stderr.isatty() else f"{bar}\n", end="", file=sys.stderr)

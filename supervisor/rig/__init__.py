@@ -1,0 +1,1 @@
+"""Several plugins as one: starting, stopping, scenes, and saving a rig."""

@@ -1,0 +1,124 @@
+"""Saves the rig that is running as a file."""
+
+import asyncio
+import itertools
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import tomli_w
+from msgspec.structs import replace
+
+from ...common.errors import LumaError
+from ...common.files import copy_durably, read_text, write_atomically
+from ...common.plugin import Parameter
+from ...common.units import shortest
+from ...lv2.catalog import search_path
+from ..config.rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, Cue
+from ..config.settings import Typed
+from ..slot.plugin_slot import Host
+from ..system import paths
+
+if TYPE_CHECKING:
+    from .rig import Rig
+
+
+async def save_rig(rig: "Rig", path: Path) -> None:
+    """Plugins' states go into a folder beside the file, and a file that was there is kept."""
+    if path.suffix.casefold() != ".toml":
+        raise LumaError("A rig file's name must end in .toml.")
+    if not path.parent.is_dir():
+        raise LumaError(f"There is no folder {path.parent}.")
+    hosts, patchbay = dict(rig.hosts), rig.services.wiring.patchbay
+    for host in hosts.values():
+        await host.playing()
+    if path.exists():
+        await asyncio.to_thread(_back_up, path)
+    table: dict[str, Any] = {
+        "version": FORMAT_VERSION,
+        **({} if rig.name in hosts else {"name": rig.name}),
+        "wires": sorted(map(patchbay.as_typed, patchbay.wishes)),
+        "plugins": {name: await _plugin_table(host, path) for name, host in hosts.items()},
+    }
+    for scene in rig.scenes.by_name.values():
+        cues = {
+            name: _cue_table(cue, hosts[name], rig.folder, path.parent)
+            for name, cue in scene.cues.items()
+            if name in hosts
+        }
+        program = {} if scene.program is None else {"program": scene.program}
+        table.setdefault("scenes", {})[scene.name] = program | cues
+
+    try:
+        text = tomli_w.dumps(table).encode()
+    except UnicodeError as error:
+        raise LumaError("A file's name is not UTF-8, so TOML cannot hold it. Rename it.") from error
+    write_atomically(path, text)
+
+
+def _states_of(path: Path) -> Path:
+    return path.with_suffix(".states")
+
+
+def _back_up(path: Path) -> None:
+    """The backup gets a copy of the states too, since the save is about to replace them."""
+    states = _states_of(path)
+    for number in itertools.count(1):
+        backup, kept_states = (Path(f"{each}.{number}.bak") for each in (path, states))
+        if not (backup.exists() or kept_states.exists()):
+            break
+    if not states.exists():
+        shutil.copyfile(path, backup)
+        return
+    text = read_text(path, MAX_FILE_BYTES, errors="surrogateescape")
+    copy_durably(states, kept_states)
+    own_states = re.compile(rf"""(?<=["'])(\./)?{re.escape(states.name)}/""")
+    write_atomically(backup, os.fsencode(own_states.sub(lambda _: f"./{kept_states.name}/", text)))
+
+
+async def _plugin_table(host: Host, path: Path) -> object:
+    player = await host.playing()
+    controls = host.controls
+    defaults = {port.symbol: port.scale.default for port in controls.host_inputs}
+    defaults |= controls.defaults()
+    values: dict[str, Typed] = {
+        symbol: shortest(value)
+        for symbol, value in controls.lasting_values().items()
+        if value != defaults[symbol]
+    }
+    preset = None
+    if player.has_state:
+        preset = f"./{_states_of(path).name}/{paths.file_name(host.name)}"
+        await host.librarian.save(path.parent / preset)
+    else:
+        values |= controls.writable_parameter_values()
+
+    bundle = Path(host.plugin.bundle)
+    settings = replace(
+        host.plan.written or host.settings,
+        uri=host.plugin.uri if bundle.parent in search_path() else str(bundle),
+        preset=preset,
+        controls=values,
+        midi=tuple(host.midi.mappings),
+        programs=tuple(_moved(each, host.plan.folder, path.parent) for each in host.midi.programs),
+    )
+    return msgspec.to_builtins(settings)
+
+
+def _cue_table(cue: Cue, host: Host, old: Path, new: Path) -> object:
+    controls = dict(cue.controls)
+    for name, value in controls.items():
+        control = host.controls.find(name)
+        if isinstance(control, Parameter) and control.type == "path":
+            controls[name] = _moved(str(value), old, new)
+    preset = cue.preset and _moved(cue.preset, old, new)
+    return msgspec.to_builtins(replace(cue, preset=preset, controls=controls))
+
+
+def _moved(text: str, old: Path, new: Path) -> str:
+    """A relative path must still lead to its file from where the rig is saved."""
+    is_relative_path = text and not os.path.isabs(text) and os.path.exists(old / text)
+    return f"./{os.path.relpath(old / text, new)}" if is_relative_path and old != new else text

@@ -1,1 +1,0 @@
-"""Rig files: reading, checking and writing them, and the scenes that they define."""

@@ -1,0 +1,1 @@
+"""One plugin kept playing: failover, restart policy, presets, controls and status."""

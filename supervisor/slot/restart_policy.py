@@ -1,0 +1,92 @@
+"""What to try after a DSP has died. Pure policy: it knows no process, file or clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from msgspec.structs import replace
+
+from ..state.snapshot import Tone
+
+INSTANT_SECONDS = 0.1
+"""A plugin that dies this soon after it begins to play was killed by what it was given."""
+PROBATION_SECONDS = 3.0
+MAX_STRIKES = 3
+
+_CALLS_WITH_STATE = ("restore", "work", "work_response")
+_CALLS_WITH_SETTINGS = (*_CALLS_WITH_STATE, "run", "end_run")
+
+
+@dataclass(frozen=True)
+class Death:
+    played: float
+    """Seconds."""
+    loaded: bool = True
+    call: str = ""
+    """The plugin function that was running."""
+    by_outsider: bool = False
+    """Another process sent the signal."""
+    prompted: bool = False
+    """A control, MIDI or a message had reached this instance."""
+
+    @property
+    def before_settings(self) -> bool:
+        return not self.loaded and self.call not in _CALLS_WITH_SETTINGS
+
+    @property
+    def in_state(self) -> bool:
+        return not self.loaded and self.call in _CALLS_WITH_STATE
+
+
+class Verdict(Enum):
+    CARRY_ON = auto()
+    FALL_BACK = auto()
+    GIVE_UP = auto()
+
+
+@dataclass
+class Recovery:
+    strikes: int = 0
+    tried: list[Tone] = field(default_factory=list)
+    """What has failed since the plugin last played well, first failure first."""
+    bad_states: set[str] = field(default_factory=set)
+    """Digests of states that crash the plugin when it loads them."""
+
+    def judge(self, death: Death) -> Verdict:
+        if death.by_outsider:
+            return Verdict.CARRY_ON
+        if death.before_settings:
+            self.strikes += 1
+            return Verdict.GIVE_UP if self.strikes >= MAX_STRIKES else Verdict.CARRY_ON
+        instant = death.played < INSTANT_SECONDS
+        if death.played >= PROBATION_SECONDS or (death.prompted and not instant):
+            # Something new may be to blame. If it is a value, the next instance dies unprompted.
+            self.strikes = 0
+            return Verdict.CARRY_ON
+        self.strikes += MAX_STRIKES if instant and not death.prompted else 1
+        return Verdict.FALL_BACK if self.strikes >= MAX_STRIKES else Verdict.CARRY_ON
+
+    def fall_back(
+        self, death: Death, present: Tone, history: Sequence[Tone], defaults: Tone
+    ) -> Tone | None:
+        """The next thing to try, given the checkpoints newest first; None if all have failed."""
+        self.strikes = 0
+        self.tried.append(present)
+        if death.in_state and present.state:
+            self.bad_states.add(present.state.digest)
+        options = [tone for tone in (*history, defaults) if tone.digest not in self.bad_states]
+        if death.in_state:
+            # The controls are not suspect, so keep them if we can.
+            options.insert(0, replace(options[0], controls=present.controls))
+        choice = next((tone for tone in options if tone not in self.tried), None)
+        # Noted now, since what is read back after its crash may differ, and the ladder must end.
+        self.tried += [choice] if choice else []
+        return choice
+
+    def forgive(self) -> None:
+        self.strikes = 0
+        self.tried.clear()
+
+
+def pause_before_retry(failures: int, first: float, longest: float) -> float:
+    return float(min(first * 2 ** min(failures - 1, 20), longest))

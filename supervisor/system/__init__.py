@@ -1,0 +1,1 @@
+"""Linux: child processes, paths, locks, the terminal and systemd."""

@@ -1,0 +1,1 @@
+"""One plugin's window, as the supervisor sees it."""

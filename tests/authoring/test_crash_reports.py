@@ -1,0 +1,138 @@
+"""What a crash leaves to study, and running it again."""
+
+import json
+import os
+import re
+import resource
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import wait_for
+from harness.building import FIXTURES, compile_c, fixture_plugins
+from harness.puppet import Puppet
+from luma_supervise.supervisor.dsp import crash_reports
+
+AMP = "urn:luma-test:amp"
+SYNTH = "urn:luma-test:synth"
+
+
+def await_report(running):
+    folder = Path(wait_for(lambda: re.findall(r"Report: (.*)", running.output))[-1])
+    wait_for((folder / "report.json").exists)
+    return folder, json.loads((folder / "report.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("where", "fault", "signal", "call", "thread"),
+    [
+        ("run", "segv", "SIGSEGV", "run", "luma-"),
+        ("run", "spin", None, "run", "luma-"),
+        ("run", "exit", None, "run", "luma-"),
+        ("worker", "abort", "SIGABRT", "work", "luma-worker"),
+    ],
+)
+def test_a_report(luma, amp, where, fault, signal, call, thread):
+    amp.ctl("set", "chatter", "log")
+    amp.await_output("gain is")
+    amp.ctl("set", "where", where)
+    amp.ctl("set", "fault", fault)
+    folder, report = await_report(amp)
+    assert (report["signal"], report["call"]) == (signal, call) and report["thread"].startswith(
+        thread
+    )
+    own = [frame for frame in report["backtrace"] if frame["module"].endswith("amp.so")]
+    assert [frame["function"] for frame in own] == ["commit_fault", call]
+    assert re.search(r"amp\.c:\d+$", own[0]["place"])
+    assert not any("uuid" in frame["function"] for frame in report["backtrace"]), "a guessed name"
+    assert "_core" not in report["backtrace"][0]["module"]
+    assert report["commands"][-1] == f"set fault {fault}" and "gain is 0.5" in report["log"][-1]
+    assert report["gap_ms"] == amp.status()["last_recovery"]["gap_ms"]
+    assert report["recording"] is None and report["versions"]["server"] == "jackd"
+    assert '"gain": 0.5' in (folder / "checkpoint/checkpoint-1.json").read_text()
+
+    assert folder.name in luma.cli("crashes").stdout
+    assert "commit_fault at" in luma.cli("crashes", "last").stdout
+    assert "--flight-recorder" in luma.cli("replay", folder).stderr
+
+
+def test_a_kill_leaves_a_report_too(amp):
+    amp.crash()
+    assert await_report(amp)[1]["cause"] == "was killed by SIGKILL"
+
+
+def test_old_reports_are_pruned(sandbox, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(sandbox.home))
+    for number in range(crash_reports.KEPT_REPORTS + 5):
+        (crash_reports.crashes_folder() / f"{number:02}").mkdir(parents=True)
+        os.utime(crash_reports.crashes_folder() / f"{number:02}", (number, number))
+    crash_reports.prune()
+    assert sorted(path.name for path in crash_reports.crashes_folder().iterdir())[0] == "05"
+
+
+def test_a_crash_on_a_certain_note_is_replayed_until_it_is_fixed(luma, probe):
+    bundle = shutil.copytree(fixture_plugins() / "synth.lv2", luma.plugins / "synth.lv2")
+    synth = luma.start(SYNTH, "--flight-recorder", 0.5, wires=["midi=source:midi"])
+    probe.advance(100)
+    probe.send_midi([0x90, 60, 100])
+    probe.send_midi((77, bytes([0x90, 13, 100])))
+    folder, report = await_report(synth)
+    assert 0.45 < report["recording"]["seconds"] <= 0.5
+    synth.stop()
+    luma.jackd.stop()
+
+    done = luma.cli("replay", folder.name)
+    assert (done.returncode, done.stdout) == (
+        1,
+        "The crash came back: the plugin crashed with SIGSEGV in run().\n",
+    )
+    gdb = shlex.join(["gdb", "-nx", "-batch", "-ex", "bt 1"])
+    assert "key=13" in luma.cli("replay", "last", "--gdb", env={"LUMA_GDB": gdb}).stdout.replace(
+        "key=key@entry", "key"
+    )
+
+    source = luma.root / "fixed.c"
+    text = (FIXTURES / "synth.lv2/synth.c").read_text()
+    source.write_text(
+        text.replace("key == 13", "key == 200").replace("../fixture.h", str(FIXTURES / "fixture.h"))
+    )
+    compile_c([source], bundle / "synth.so", "-shared", "-fPIC")
+    assert luma.cli("replay", folder).stdout == "The crash did not come back.\n"
+
+    tape = folder / "recording.tape"
+    tape.write_bytes(tape.read_bytes()[:-9])
+    assert "truncated" in luma.cli("replay", folder).stderr
+
+
+def test_control_changes_are_replayed_too(luma, probe):
+    amp = luma.start(AMP, "--flight-recorder", 2, wires=["in=source:out"])
+    amp.ctl("set", "fault", "abort")
+    assert "SIGABRT" in luma.cli("replay", await_report(amp)[0]).stdout
+
+
+def test_a_core_dump_shows_the_fault(luma):
+    pattern = Path("/proc/sys/kernel/core_pattern").read_text()
+    if pattern[0] in "|/@" or resource.getrlimit(resource.RLIMIT_CORE)[1] == 0:
+        pytest.skip("this machine sends core dumps elsewhere, or forbids them")
+    amp = luma.start(AMP, "--core-dumps")
+    amp.await_spare()
+    amp.ctl("set", "fault", "segv")
+    (core,) = wait_for(lambda: list((luma.state / "cores").iterdir()))
+    command = ["gdb", "-nx", "-batch", "-ex", "bt", sys.executable, core]
+    wait_for(
+        lambda: "commit_fault" in subprocess.run(command, capture_output=True, text=True).stdout
+    )
+
+
+def test_a_uis_crash_leaves_a_report(luma, probe):
+    luma.use_display()
+    puppet = Puppet(luma)
+    canvas = puppet.start()
+    puppet.send("crash")
+    _, report = await_report(canvas)
+    assert (report["process"], report["call"], report["gap_ms"]) == ("ui", "idle", 0)
+    assert "puppet.c:" in report["backtrace"][0]["place"]
