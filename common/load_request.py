@@ -14,7 +14,7 @@ class PackedState(Struct, frozen=True):
     """For a state that was read from Turtle, the folder where its relative paths start."""
 
 
-class Sound(Struct, frozen=True):
+class LoadRequest(Struct, frozen=True):
     controls: dict[str, float] = {}
     states: tuple[PackedState, ...] = ()
     """Restored in order: the plugin's default state comes first."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import LumaError
-from ..common.load_request import Sound
+from ..common.load_request import LoadRequest
 from ..common.plugin import Plugin, Value
 from ..lv2.atoms import patch_sets
 from ..lv2.uris import BUF_SIZE
@@ -63,7 +63,7 @@ class Instance:
     def has_state(self) -> bool:
         return bool(self.runner.state)
 
-    def load(self, sound: Sound, min_frames: int) -> str | None:
+    def load(self, sound: LoadRequest, min_frames: int) -> str | None:
         """Take on a sound, and run on silence until it has arrived. Nothing else may run us.
 
         Returns the plugin's complaint, if its restore() had one.

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from ..common.errors import LumaError
-from ..common.load_request import Sound
+from ..common.load_request import LoadRequest
 from ..common.plugin import Plugin
 from ..shm.channel import Channel, Message
 from ..shm.child import set_process_name, show_as
@@ -38,8 +38,8 @@ class LiveDsp:
         set_process_name(setup["role"])
 
         config = ffi.new("EngineConfig*")
-        config.stage = self.segments["stage"].base
-        config.vitals = self.segments["vitals"].base
+        config.handover = self.segments["handover"].base
+        config.health = self.segments["health"].base
         config.ports_segment = self.segments["ports"].base
         config.ui_segment = self.segments["ui"].base
         config.hang_timeout = setup["hang_timeout"]
@@ -78,7 +78,7 @@ class LiveDsp:
 
     def do_load(self, request: Message) -> Message:
         """The first load instantiates. Later ones bring a spare up to date."""
-        sound = msgspec.convert(request["sound"], Sound)
+        sound = msgspec.convert(request["sound"], LoadRequest)
         if self._instance is None:
             self._block_length = self._jack.period
             self._instance = Instance(

@@ -6,11 +6,11 @@ from typing import Any
 import msgspec
 
 from ..common.errors import LumaError
-from ..common.load_request import Sound
+from ..common.load_request import LoadRequest
 from ..common.plugin import Plugin
 from ..shm.channel import Message
 from ..shm.child import show_as
-from ..shm.health import Vitals
+from ..shm.health import ProcessHealth
 from ..shm.segment import Segment
 from ..shm.urids import Urids
 from ._core import lib
@@ -24,10 +24,10 @@ class Offline:
         self.segments = {name: Segment(fd) for name, fd in setup["fds"].items()}
         self.plugin = msgspec.convert(setup["plugin"], Plugin)
         self.urids = Urids(self.segments["urids"])
-        self.vitals = Vitals(self.segments["vitals"])
+        self.health = ProcessHealth(self.segments["health"])
         self._setup = setup
         self._instances: list[Instance] = []
-        lib.fault_install(self.segments["vitals"].base, -1)
+        lib.fault_install(self.segments["health"].base, -1)
 
     def instantiate(self, request: Message, *, live: bool, in_step: bool) -> Any:
         """Returns the runner of a new instance that has loaded the request's sound."""
@@ -43,6 +43,6 @@ class Offline:
         )
         self._instances.append(instance)
         instance.runner.in_step = in_step
-        if complaint := instance.load(msgspec.convert(request["sound"], Sound), 0):
+        if complaint := instance.load(msgspec.convert(request["sound"], LoadRequest), 0):
             raise LumaError(complaint)
         return instance.runner

@@ -44,7 +44,7 @@ class Playback(Offline):
 
     def _play(self, record: bytes) -> Any:
         result = lib.tape_play(self._runner, record, len(record), self._in_sync)
-        self.vitals.beat()
+        self.health.beat()
         lib.log_flush()
         if result == lib.TAPE_DAMAGED:
             raise LumaError("the recording is damaged, or the plugin's ports have changed since")

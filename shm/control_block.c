@@ -53,23 +53,23 @@ static void lay_out(ControlBlock* block, Dealer* ports, Dealer* ui, uint32_t por
   block->ui_to_dsp = deal_ring(ui, ports, ring_capacity);
 }
 
-BlockSizes block_sizes(uint32_t port_count, uint32_t ring_capacity)
+ControlBlockSizes control_block_sizes(uint32_t port_count, uint32_t ring_capacity)
 {
   ControlBlock block;
   Dealer ports = {0};
   Dealer ui = {0};
   lay_out(&block, &ports, &ui, port_count, ring_capacity);
-  return (BlockSizes){ports.next, ui.next};
+  return (ControlBlockSizes){ports.next, ui.next};
 }
 
-void block_open(ControlBlock* block, void* ports, void* ui)
+void control_block_open(ControlBlock* block, void* ports, void* ui)
 {
   const PortsHeader* header = ports;
   lay_out(block, &(Dealer){(uintptr_t)ports}, &(Dealer){(uintptr_t)ui}, header->port_count,
           header->ring_capacity);
 }
 
-float block_value(const ControlBlock* block, uint32_t control)
+float control_block_value(const ControlBlock* block, uint32_t control)
 {
   float value = 0;
   if (mailbox_pending(&block->from_supervisor, control, &value) ||
@@ -79,27 +79,27 @@ float block_value(const ControlBlock* block, uint32_t control)
   return atomic_load(&block->values[control]);
 }
 
-void block_reset_value(const ControlBlock* block, uint32_t control, float value)
+void control_block_reset_value(const ControlBlock* block, uint32_t control, float value)
 {
   atomic_store(&block->values[control], value);
   atomic_store(&block->from_supervisor.slots[control], 0);
   atomic_store(&block->from_ui.slots[control], 0);
 }
 
-void block_grab(const ControlBlock* block, uint32_t control, bool grabbed)
+void control_block_grab(const ControlBlock* block, uint32_t control, bool grabbed)
 {
   if (control < block->control_count) {
     atomic_store(&block->grabbed[control], grabbed);
   }
 }
 
-uint32_t block_changes(const ControlBlock* block, bool meters, const uint32_t* controls,
+uint32_t control_block_changes(const ControlBlock* block, bool meters, const uint32_t* controls,
                        uint32_t count, float* seen, uint32_t* changed)
 {
   uint32_t found = 0;
   for (uint32_t i = 0; i < count; ++i) {
     const uint32_t control = controls[i];
-    const float value = meters ? block->meters[control] : block_value(block, control);
+    const float value = meters ? block->meters[control] : control_block_value(block, control);
     // Compare bits, or a meter stuck on NaN would be news for ever.
     if (memcmp(&value, &seen[control], sizeof(value))) {
       seen[control] = value;
@@ -109,7 +109,7 @@ uint32_t block_changes(const ControlBlock* block, bool meters, const uint32_t* c
   return found;
 }
 
-void block_publish_map(const ControlBlock* block, const MidiBinding* bindings, uint32_t count)
+void control_block_publish_map(const ControlBlock* block, const MidiBinding* bindings, uint32_t count)
 {
   const uint32_t version = atomic_load(&block->header->map_version) + 1;
   MidiMap* map = &block->header->maps[version % 2];
@@ -118,7 +118,7 @@ void block_publish_map(const ControlBlock* block, const MidiBinding* bindings, u
   atomic_store(&block->header->map_version, version);
 }
 
-bool block_fetch_map(const ControlBlock* block, MidiMap* map, uint32_t* version)
+bool control_block_fetch_map(const ControlBlock* block, MidiMap* map, uint32_t* version)
 {
   const uint32_t newest = atomic_load_explicit(&block->header->map_version, memory_order_acquire);
   if (newest == *version) {

@@ -81,7 +81,7 @@ class ControlBlock:
         self.ports_segment = ports
         self.ui_segment = ui
         self._view = view = ffi.new("ControlBlock*")
-        lib.block_open(view, ports.base, ui.base)
+        lib.control_block_open(view, ports.base, ui.base)
         self.control_count: int = view.control_count
         memory = (view, ports, ui)
         self.from_supervisor = Mailbox(ffi.addressof(view, "from_supervisor"), memory)
@@ -95,7 +95,7 @@ class ControlBlock:
     def create(cls, port_count: int, largest_atom: int) -> Self:
         """The UI's rings hold several cycles of atoms, but a huge buffer only once."""
         capacity = max(_MIN_RING_BYTES, largest_atom + min(4 * largest_atom, _MAX_RING_SLACK))
-        sizes = lib.block_sizes(port_count, capacity)
+        sizes = lib.control_block_sizes(port_count, capacity)
         ports = Segment.create(sizes.ports)
         header = ffi.cast("PortsHeader*", ports.base)
         header.port_count = port_count
@@ -104,7 +104,7 @@ class ControlBlock:
 
     def value(self, control: int) -> float:
         """The newest value of a control input, whether or not the DSP has seen it."""
-        return float(lib.block_value(self._view, self._checked(control)))
+        return float(lib.control_block_value(self._view, self._checked(control)))
 
     def meter(self, port: int) -> float:
         """A control output's value, or an audio port's recent peak."""
@@ -113,13 +113,15 @@ class ControlBlock:
     def reset_values(self, values: Mapping[int, float]) -> None:
         """Set values behind the DSP's back. Only for when nobody plays."""
         for control, value in values.items():
-            lib.block_reset_value(self._view, self._checked(control), value)
+            lib.control_block_reset_value(self._view, self._checked(control), value)
 
     def grab(self, control: int, grabbed: bool) -> None:
-        lib.block_grab(self._view, self._checked(control), grabbed)
+        lib.control_block_grab(self._view, self._checked(control), grabbed)
 
     def publish_map(self, bindings: Sequence[RawBinding]) -> None:
-        lib.block_publish_map(self._view, ffi.new("MidiBinding[]", list(bindings)), len(bindings))
+        lib.control_block_publish_map(
+            self._view, ffi.new("MidiBinding[]", list(bindings)), len(bindings)
+        )
 
     def set_ui_listening(self, listening: bool) -> None:
         self._view.header.ui_listening = listening
@@ -133,7 +135,7 @@ class ControlBlock:
         return control
 
 
-class Watch:
+class ChangeDetector:
     """Reports which of some control inputs, or of some meters, changed. At first, all did."""
 
     def __init__(self, block: ControlBlock, controls: Sequence[int], *, meters: bool) -> None:
@@ -144,7 +146,7 @@ class Watch:
         self._seen = ffi.new("float[]", [math.nan] * block.control_count)
 
     def changes(self) -> list[tuple[int, float]]:
-        count = lib.block_changes(
+        count = lib.control_block_changes(
             self._block._view,
             self._meters,
             self._controls,

@@ -9,78 +9,78 @@
 #include <time.h>
 #include <unistd.h>
 
-static uint64_t cast_of(int32_t player, int32_t heir)
+static uint64_t cast_of(int32_t player, int32_t spare)
 {
-  return ((uint64_t)(uint32_t)heir << 32U) | (uint32_t)player;
+  return ((uint64_t)(uint32_t)spare << 32U) | (uint32_t)player;
 }
 
-static int32_t player_in(uint64_t cast)
+static int32_t player_in(uint64_t roles)
 {
-  return (int32_t)(uint32_t)cast;
+  return (int32_t)(uint32_t)roles;
 }
 
-static int32_t heir_in(uint64_t cast)
+static int32_t heir_in(uint64_t roles)
 {
-  return (int32_t)(cast >> 32U);
+  return (int32_t)(roles >> 32U);
 }
 
 /// On failure, `expected` is the cast that was found instead.
-static bool recast(Stage* stage, uint64_t* expected, int32_t player, int32_t heir)
+static bool recast(HandoverState* handover, uint64_t* expected, int32_t player, int32_t spare)
 {
-  if (!atomic_compare_exchange_strong(&stage->cast, expected, cast_of(player, heir))) {
+  if (!atomic_compare_exchange_strong(&handover->roles, expected, cast_of(player, spare))) {
     return false;
   }
-  atomic_fetch_add(&stage->cast_changes, 1);
-  futex_wake(&stage->cast_changes);
+  atomic_fetch_add(&handover->role_changes, 1);
+  futex_wake(&handover->role_changes);
   return true;
 }
 
-int32_t stage_player(const Stage* stage)
+int32_t handover_player(const HandoverState* handover)
 {
-  return player_in(atomic_load(&stage->cast));
+  return player_in(atomic_load(&handover->roles));
 }
 
-int32_t stage_heir(const Stage* stage)
+int32_t handover_spare(const HandoverState* handover)
 {
-  return heir_in(atomic_load(&stage->cast));
+  return heir_in(atomic_load(&handover->roles));
 }
 
-void stage_enter(Stage* stage, int32_t pid)
+void handover_enter(HandoverState* handover, int32_t pid)
 {
-  uint64_t cast = atomic_load(&stage->cast);
-  while (player_in(cast) != pid) {
-    const int32_t player = player_in(cast);
-    if (player ? recast(stage, &cast, player, pid) : recast(stage, &cast, pid, 0)) {
+  uint64_t roles = atomic_load(&handover->roles);
+  while (player_in(roles) != pid) {
+    const int32_t player = player_in(roles);
+    if (player ? recast(handover, &roles, player, pid) : recast(handover, &roles, pid, 0)) {
       return;
     }
   }
 }
 
-void stage_leave(Stage* stage, int32_t pid)
+void handover_leave(HandoverState* handover, int32_t pid)
 {
-  uint64_t cast = atomic_load(&stage->cast);
-  while (player_in(cast) == pid || heir_in(cast) == pid) {
-    if (recast(stage, &cast, player_in(cast) == pid ? heir_in(cast) : player_in(cast), 0)) {
+  uint64_t roles = atomic_load(&handover->roles);
+  while (player_in(roles) == pid || heir_in(roles) == pid) {
+    if (recast(handover, &roles, player_in(roles) == pid ? heir_in(roles) : player_in(roles), 0)) {
       return;
     }
   }
 }
 
-bool stage_pass(Stage* stage, int32_t from, int32_t to)
+bool handover_pass(HandoverState* handover, int32_t from, int32_t to)
 {
-  uint64_t cast = atomic_load(&stage->cast);
-  while (player_in(cast) == from) {
-    if (recast(stage, &cast, to, 0)) {
+  uint64_t roles = atomic_load(&handover->roles);
+  while (player_in(roles) == from) {
+    if (recast(handover, &roles, to, 0)) {
       return true;
     }
   }
   return false;
 }
 
-void stage_forget_midi(Stage* stage, bool controllers_too)
+void handover_forget_midi(HandoverState* handover, bool controllers_too)
 {
   for (size_t i = 0; i < MAX_TRACKED_MIDI_PORTS * 16; ++i) {
-    MidiChannelState* channel = &stage->heard[i / 16].channels[i % 16];
+    MidiChannelState* channel = &handover->heard[i / 16].channels[i % 16];
     if (channel->used && controllers_too) {
       memset(channel, 0, sizeof(*channel));
     } else if (channel->used) {

@@ -20,30 +20,30 @@ class Counters(Protocol):
     state_changes: int
 
 
-class Stage:
+class HandoverState:
     def __init__(self, segment: Segment) -> None:
         self.segment = segment
-        self._view = ffi.cast("Stage*", segment.base)
+        self._view = ffi.cast("HandoverState*", segment.base)
         self.counters: Counters = self._view
 
     @classmethod
     def create(cls) -> Self:
-        return cls(Segment.create(ffi.sizeof("Stage")))
+        return cls(Segment.create(ffi.sizeof("HandoverState")))
 
     @property
     def player(self) -> int:
         """The pid that plays, or 0."""
-        return int(lib.stage_player(self._view))
+        return int(lib.handover_player(self._view))
 
     @property
-    def heir(self) -> int:
-        return int(lib.stage_heir(self._view))
+    def spare(self) -> int:
+        return int(lib.handover_spare(self._view))
 
     def enter(self, pid: int) -> None:
-        lib.stage_enter(self._view, pid)
+        lib.handover_enter(self._view, pid)
 
     def leave(self, pid: int) -> None:
-        lib.stage_leave(self._view, pid)
+        lib.handover_leave(self._view, pid)
 
     def forget_midi(self, *, controllers_too: bool) -> None:
-        lib.stage_forget_midi(self._view, controllers_too)
+        lib.handover_forget_midi(self._view, controllers_too)

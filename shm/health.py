@@ -21,14 +21,14 @@ class Fault(NamedTuple):
     maps: str
 
 
-class Vitals:
+class ProcessHealth:
     def __init__(self, segment: Segment) -> None:
         self.segment = segment
-        self._view = ffi.cast("Vitals*", segment.base)
+        self._view = ffi.cast("ProcessHealth*", segment.base)
 
     @classmethod
     def create(cls) -> Self:
-        return cls(Segment.create(ffi.sizeof("Vitals")))
+        return cls(Segment.create(ffi.sizeof("ProcessHealth")))
 
     @property
     def pulse(self) -> int:

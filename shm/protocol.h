@@ -22,7 +22,7 @@
 #include <stdint.h>
 
 /// Raised with any change to this file, so that a supervisor never adopts a DSP it cannot read.
-#define PROTOCOL_VERSION 1
+#define PROTOCOL_VERSION 2
 #define CACHE_LINE 64
 
 /// Maps a whole segment, or returns NULL. Blocks.
@@ -147,23 +147,23 @@ typedef struct {
 typedef struct {
   size_t ports;
   size_t ui;
-} BlockSizes;
+} ControlBlockSizes;
 
-BlockSizes block_sizes(uint32_t port_count, uint32_t ring_capacity);
+ControlBlockSizes control_block_sizes(uint32_t port_count, uint32_t ring_capacity);
 /// Makes a view of two mapped segments. The header must hold its count and capacity already.
-void block_open(ControlBlock* block, void* ports, void* ui);
+void control_block_open(ControlBlock* block, void* ports, void* ui);
 /// The newest value of a control input, whether or not the DSP has seen it.
-float block_value(const ControlBlock* block, uint32_t control);
+float control_block_value(const ControlBlock* block, uint32_t control);
 /// Sets a value behind the DSP's back. Only for when nobody plays.
-void block_reset_value(const ControlBlock* block, uint32_t control, float value);
-void block_grab(const ControlBlock* block, uint32_t control, bool grabbed);
+void control_block_reset_value(const ControlBlock* block, uint32_t control, float value);
+void control_block_grab(const ControlBlock* block, uint32_t control, bool grabbed);
 /** Finds which of `controls` differ from `seen` (indexed by control), and updates `seen`.
     Writes their numbers to `changed` and returns how many there are. */
-uint32_t block_changes(const ControlBlock* block, bool meters, const uint32_t* controls,
+uint32_t control_block_changes(const ControlBlock* block, bool meters, const uint32_t* controls,
                        uint32_t count, float* seen, uint32_t* changed);
-void block_publish_map(const ControlBlock* block, const MidiBinding* bindings, uint32_t count);
+void control_block_publish_map(const ControlBlock* block, const MidiBinding* bindings, uint32_t count);
 /// Copies the MIDI map if it is newer than `version`, and then returns true.
-bool block_fetch_map(const ControlBlock* block, MidiMap* map, uint32_t* version);
+bool control_block_fetch_map(const ControlBlock* block, MidiMap* map, uint32_t* version);
 
 /* The stage: who plays, and what the next player must know. */
 
@@ -191,12 +191,12 @@ typedef enum {
   EXIT_FAULT_IN_RUN,    ///< Faulted in `exit_cycle`, and holds it open for its heir to render
   EXIT_FAULT_ELSEWHERE, ///< The same, but the fault was on another thread
   EXIT_CROSSFADE,       ///< Rendered `exit_cycle` and is fading out
-} StageExit;
+} PlayerExit;
 
 /// Cycles are named by JACK's frame time, which is the same in all clients.
 typedef struct {
-  _Atomic uint64_t cast;         ///< The player's pid in the low half, its heir's in the high
-  _Atomic uint32_t cast_changes; ///< A futex
+  _Atomic uint64_t roles;         ///< The player's pid in the low half, its heir's in the high
+  _Atomic uint32_t role_changes; ///< A futex
   _Atomic uint32_t exit_kind;    ///< StageExit
   _Atomic uint32_t exit_cycle;
   _Atomic uint32_t rescued_cycle; ///< A futex: the last cycle that an heir rendered late
@@ -214,19 +214,19 @@ typedef struct {
 
   MidiState heard[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, up to `last_cycle`
   MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output
-} Stage;
+} HandoverState;
 
-int32_t stage_player(const Stage* stage);
-int32_t stage_heir(const Stage* stage);
+int32_t handover_player(const HandoverState* handover);
+int32_t handover_spare(const HandoverState* handover);
 /// Makes `pid` the heir, or the player if there is none.
-void stage_enter(Stage* stage, int32_t pid);
+void handover_enter(HandoverState* handover, int32_t pid);
 /// Takes `pid` out of the cast. If it played, its heir now does. Safe in a signal handler.
-void stage_leave(Stage* stage, int32_t pid);
+void handover_leave(HandoverState* handover, int32_t pid);
 /// Passes the sound from the player `from` to `to`, and dismisses the heir.
-bool stage_pass(Stage* stage, int32_t from, int32_t to);
+bool handover_pass(HandoverState* handover, int32_t from, int32_t to);
 /** Forgets held notes and pedals, whose release nobody may have heard, and perhaps all else.
     Only for when nobody plays. */
-void stage_forget_midi(Stage* stage, bool controllers_too);
+void handover_forget_midi(HandoverState* handover, bool controllers_too);
 
 /// Blocks while `word` holds `value`, for at most `timeout_ns`, or for ever if that is 0.
 void futex_wait(_Atomic uint32_t* word, uint32_t value, uint64_t timeout_ns);
@@ -252,14 +252,14 @@ typedef struct {
   uint32_t depth;
   uint64_t backtrace[MAX_BACKTRACE];
   char maps[256 << 10]; ///< /proc/self/maps, to make sense of the addresses
-} Vitals;
+} ProcessHealth;
 
 /// Loads the unwinder, which cannot be done safely later. Allocates.
-void vitals_prepare(void);
+void health_prepare(void);
 /// Records a fault of this thread, unless one came before. These three are signal-safe.
-bool vitals_record_fault(Vitals* vitals, FaultCause cause, const siginfo_t* info, const char* call);
-void vitals_record_backtrace(Vitals* vitals);
-void vitals_record_maps(Vitals* vitals);
+bool health_record_fault(ProcessHealth* health, FaultCause cause, const siginfo_t* info, const char* call);
+void health_record_backtrace(ProcessHealth* health);
+void health_record_maps(ProcessHealth* health);
 
 /// Lets any process of this user attach, where Yama would allow only our ancestors.
 void debugger_welcome(void);

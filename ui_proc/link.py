@@ -6,13 +6,13 @@ import threading
 from collections.abc import Iterator, Mapping
 
 from ..common.plugin import Plugin
-from ..shm.control_block import ControlBlock, Watch
-from ..shm.handover import Stage
-from ..shm.health import Vitals
+from ..shm.control_block import ChangeDetector, ControlBlock
+from ..shm.handover import HandoverState
+from ..shm.health import ProcessHealth
 from ..shm.segment import Segment
 from ..shm.urids import Urids
 
-_WRITABLE = ("ui", "vitals")
+_WRITABLE = ("ui", "health")
 
 
 class Link:
@@ -21,13 +21,13 @@ class Link:
         for segment in segments.values():
             segment.close_descriptor()
         self.urids = Urids(segments["urids"], guarded=True)
-        self.vitals = Vitals(segments["vitals"])
-        self.stage = Stage(segments["stage"])
+        self.health = ProcessHealth(segments["health"])
+        self.handover = HandoverState(segments["handover"])
         self.block = ControlBlock(segments["ports"], segments["ui"])
         self.block.dsp_to_ui.discard()
         self._ports = (*plugin.ports, *plugin.host_controls())
         inputs = [port.index for port in self._ports if port.kind == "control" and port.is_input]
-        self._values = Watch(self.block, inputs, meters=False)
+        self._values = ChangeDetector(self.block, inputs, meters=False)
         self._is_dumping = dump
         self._writing = threading.Lock()  # A ring has one producer; a UI may have many threads.
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from ..common.plugin import Plugin, Port, Ui
 from ..lv2 import atoms
 from ..lv2.uris import ATOM, MIDI, PATCH, UI
-from ..shm.control_block import Watch
+from ..shm.control_block import ChangeDetector
 from .link import Link
 
 Deliver = Callable[[int, int, bytes], None]
@@ -37,7 +37,7 @@ class Traffic:
         self._midi = urid(MIDI + "MidiEvent")
         self._changes = (urid(PATCH + "Set"), urid(PATCH + "Put"))
         outputs = [port.index for port in plugin.ports_of("control", is_input=False)]
-        self._outputs = Watch(link.block, outputs, meters=True)
+        self._outputs = ChangeDetector(link.block, outputs, meters=True)
         self._peaks = {
             each.port
             for each in ui.notifications

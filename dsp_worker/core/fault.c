@@ -17,7 +17,7 @@ THREAD_LOCAL bool in_audio_context;
 static THREAD_LOCAL Recovery* volatile own_recovery;
 static THREAD_LOCAL volatile bool unwinding;
 
-static Vitals* vitals;
+static ProcessHealth* health;
 static int alarm_fd = -1;
 static pid_t owner;
 static const char* core_folder;
@@ -53,7 +53,7 @@ static void dump_core(void)
     sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
     closefrom(0);
     set_core_limit(chdir(core_folder) == 0);
-    die_of(vitals->cause == FAULT_SIGNAL ? vitals->signal : SIGABRT);
+    die_of(health->cause == FAULT_SIGNAL ? health->signal : SIGABRT);
   }
 }
 
@@ -70,12 +70,12 @@ static _Noreturn void handle(FaultCause cause, const siginfo_t* info)
   // A wrecked stack can crash the unwinder, and that brings us here a second time.
   if (!unwinding) {
     unwinding = true;
-    const bool first = vitals_record_fault(vitals, cause, info, current_call);
+    const bool first = health_record_fault(health, cause, info, current_call);
     if (own_recovery) {
       own_recovery->first_aid(own_recovery->context);
     }
     if (first) {
-      vitals_record_backtrace(vitals);
+      health_record_backtrace(health);
       dump_core();
     }
   }
@@ -114,12 +114,12 @@ static void on_exit_call(void)
   }
 }
 
-void fault_install(Vitals* shared, int alarm)
+void fault_install(ProcessHealth* shared, int alarm)
 {
-  vitals = shared;
+  health = shared;
   alarm_fd = alarm;
   owner = getpid();
-  vitals_prepare();
+  health_prepare();
   fault_prepare_thread();
   fault_reinstall();
 }
@@ -164,12 +164,12 @@ void fault_set_recovery(Recovery* recovery)
 
 bool fault_occurred(void)
 {
-  return atomic_load_explicit(&vitals->cause, memory_order_relaxed) != FAULT_NONE;
+  return atomic_load_explicit(&health->cause, memory_order_relaxed) != FAULT_NONE;
 }
 
 void fault_declare(FaultCause cause, const char* call)
 {
-  vitals_record_fault(vitals, cause, NULL, call);
+  health_record_fault(health, cause, NULL, call);
   announce();
 }
 
@@ -180,10 +180,10 @@ void fault_interrupt(pthread_t thread)
 
 void fault_die(void)
 {
-  vitals_record_maps(vitals);
+  health_record_maps(health);
   set_core_limit(false); // By now the stack that faulted is gone.
-  if (vitals->cause == FAULT_SIGNAL) {
-    die_of(vitals->signal);
+  if (health->cause == FAULT_SIGNAL) {
+    die_of(health->signal);
   }
   _exit(1);
 }

@@ -17,7 +17,7 @@ typedef struct {
 
 /** Installs the handlers. Each fault is announced on the eventfd `alarm`, whose reader must call
     fault_die(); with an `alarm` of -1 a fault ends the process at once. */
-void fault_install(Vitals* vitals, int alarm);
+void fault_install(ProcessHealth* health, int alarm);
 /// Takes the handlers back from a plugin that has installed its own.
 void fault_reinstall(void);
 /// Has each fault leave a core dump, made by a copy of the process while the fault is fresh.

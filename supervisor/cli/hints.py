@@ -17,16 +17,16 @@ _SPARE_PATIENCE_SECONDS = 5
 async def hints(rig: "Rig") -> str:
     deadline = asyncio.get_running_loop().time() + _SPARE_PATIENCE_SECONDS
     while asyncio.get_running_loop().time() < deadline and any(
-        host.settings.spare and not host.stage.heir for host in rig.hosts.values()
+        slot.settings.spare and not slot.handover.spare for slot in rig.slots.values()
     ):
         await asyncio.sleep(0.1)
 
     rows = []
-    for name, host in rig.hosts.items():
-        if player := host.crew.player:
+    for name, slot in rig.slots.items():
+        if player := slot.group.player:
             rows.append([f"kill -SEGV {player.pid}", f"# crash {name}"])
-        if host.window.pid:
-            rows.append([f"kill -KILL {host.window.pid}", f"# kill the window of {name}"])
+        if slot.window.pid:
+            rows.append([f"kill -KILL {slot.window.pid}", f"# kill the window of {name}"])
     command = shlex.quote(os.path.abspath(sys.argv[0]))
     rows.append([f"kill -KILL {os.getpid()}", "# kill the supervisor; run it again to adopt"])
     return (

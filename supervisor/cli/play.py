@@ -7,7 +7,7 @@ from pathlib import Path
 from ...lv2.catalog import Catalog
 from ..config.rig_plan import RigPlan
 from ..config.settings import RunOptions
-from ..remote import Door
+from ..remote import Remote
 from ..remote.console import Console, has_terminal
 from ..rig.rig import Rig
 from ..slot.services import Services
@@ -19,7 +19,7 @@ def play(
 ) -> None:
     async def run() -> None:
         rig = Rig(plan, Services(options, catalog, terminal))
-        await rig.run(_open_doors(rig, fifo, osc))
+        await rig.run(_open_remotes(rig, fifo, osc))
 
     terminal = Terminal()
     try:
@@ -28,7 +28,7 @@ def play(
         terminal.close()
 
 
-def _open_doors(rig: Rig, fifo: str | None, osc: str | None) -> Iterator[Door]:
+def _open_remotes(rig: Rig, fifo: str | None, osc: str | None) -> Iterator[Remote]:
     if fifo:
         from ..remote.fifo import Fifo
 

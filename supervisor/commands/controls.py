@@ -30,49 +30,49 @@ def _listing(controls: Controls, members: Iterable[Control]) -> Answer:
 @command("set SYMBOL VALUE")
 async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
     """Set a control or parameter. `SYMBOL = VALUE` does the same."""
-    host = call.host
-    await host.await_values()
-    control, value = host.controls.parse(name, " ".join([first, *rest]), call.folder)
-    host.controls.set([(control, value)])
-    host.judge.retry_now()
+    slot = call.slot
+    await slot.await_values()
+    control, value = slot.controls.parse(name, " ".join([first, *rest]), call.folder)
+    slot.controls.set([(control, value)])
+    slot.crash_handler.retry_now()
     return Answer(value)
 
 
 @command("get SYMBOL")
 async def get(call: Call, name: str) -> Answer:
     """Show the value of a control, an output or a parameter."""
-    host = call.host
-    await host.await_values()
-    control = host.controls.find(name)
+    slot = call.slot
+    await slot.await_values()
+    control = slot.controls.find(name)
     if isinstance(control, Parameter):
-        await host.refresh_parameters(control)
-    value = host.controls.peek(control)
+        await slot.refresh_parameters(control)
+    value = slot.controls.peek(control)
     return Answer(json_safe(value), as_text(value))
 
 
 @command("controls")
 async def controls(call: Call) -> Answer:
     """Show every control input and writable parameter."""
-    host = call.host
-    await host.await_values()
-    await host.refresh_parameters()
-    writable = [each for each in host.plugin.parameters if each.writable]
-    return _listing(host.controls, [*host.controls.inputs, *writable])
+    slot = call.slot
+    await slot.await_values()
+    await slot.refresh_parameters()
+    writable = [each for each in slot.plugin.parameters if each.writable]
+    return _listing(slot.controls, [*slot.controls.inputs, *writable])
 
 
 @command("monitors")
 async def monitors(call: Call) -> Answer:
     """Show every control output and read-only parameter."""
-    host = call.host
-    if readable := [each for each in host.plugin.parameters if not each.writable]:
-        await host.refresh_parameters()
-    return _listing(host.controls, [*host.controls.outputs, *readable])
+    slot = call.slot
+    if readable := [each for each in slot.plugin.parameters if not each.writable]:
+        await slot.refresh_parameters()
+    return _listing(slot.controls, [*slot.controls.outputs, *readable])
 
 
 @command("presets")
 async def presets(call: Call) -> Answer:
     """List the presets."""
-    found = call.host.librarian.all()
+    found = call.slot.presets.all()
     return Answer(
         [{"label": preset.label, "uri": preset.uri} for preset in found],
         "\n".join(f"{preset.label}\t{preset.uri}" for preset in found),
@@ -82,14 +82,14 @@ async def presets(call: Call) -> Answer:
 @command("preset LABEL|URI|DIR, or preset save LABEL")
 async def preset(call: Call, first: str, *rest: str) -> Answer:
     """Load a preset or a saved state, or save the present sound as a preset."""
-    librarian = call.host.librarian
+    presets = call.slot.presets
     if first == "save":
         if not rest:
             raise LumaError("Usage: preset save LABEL")
-        folder = await librarian.save_preset(" ".join(rest))
+        folder = await presets.save_preset(" ".join(rest))
         return Answer(str(folder), f"Saved in {folder}")
-    found = librarian.find(" ".join([first, *rest]), call.folder)
-    await librarian.load(found)
+    found = presets.find(" ".join([first, *rest]), call.folder)
+    await presets.load(found)
     return Answer({"label": found.label, "uri": found.uri})
 
 
@@ -97,5 +97,5 @@ async def preset(call: Call, first: str, *rest: str) -> Answer:
 async def save(call: Call, first: str, *rest: str) -> Answer:
     """Save the plugin's state as a standard LV2 bundle."""
     folder = os.path.abspath(call.folder / os.path.expanduser(" ".join([first, *rest])))
-    await call.host.librarian.save(call.folder / folder)
+    await call.slot.presets.save(call.folder / folder)
     return Answer(folder, f"Saved in {folder}")

@@ -7,7 +7,7 @@ import msgspec
 from ...common.errors import LumaError, suggestion
 from ..config.mappings import in_words
 from ..config.settings import MAX_PROGRAMS, Mapping
-from ..slot.plugin_slot import Host
+from ..slot.plugin_slot import PluginSlot
 from .registry import Answer, Call, command
 
 _SWITCHES = ("bend", "toggle", "pickup")
@@ -15,17 +15,17 @@ _NUMBERS = ("cc", "note", "channel")
 _VALUES = ("min", "max")
 
 
-async def _set(host: Host, symbol: str, typed: str) -> float:
-    await host.await_values()
+async def _set(slot: PluginSlot, symbol: str, typed: str) -> float:
+    await slot.await_values()
     if typed.casefold() == "toggle":
-        typed = "off" if host.controls.host_values()[symbol] > 0 else "on"
-    control, value = host.controls.parse(symbol, typed)
-    host.controls.set([(control, value)])
+        typed = "off" if slot.controls.host_values()[symbol] > 0 else "on"
+    control, value = slot.controls.parse(symbol, typed)
+    slot.controls.set([(control, value)])
     return float(value)
 
 
 async def _switch(call: Call, name: str, typed: str) -> Answer:
-    is_on = await _set(call.host, f"host.{name}", typed) > 0
+    is_on = await _set(call.slot, f"host.{name}", typed) > 0
     return Answer(is_on, f"{name} {'on' if is_on else 'off'}")
 
 
@@ -44,14 +44,14 @@ async def mute(call: Call, typed: str = "toggle") -> Answer:
 @command("mix AMOUNT")
 async def mix(call: Call, first: str, *rest: str) -> Answer:
     """Blend from dry, at 0, to wet, at 1 or 100%."""
-    return Answer(await _set(call.host, "host.mix", " ".join([first, *rest])))
+    return Answer(await _set(call.slot, "host.mix", " ".join([first, *rest])))
 
 
 @command("panic")
 async def panic(call: Call) -> None:
     """End every note, in the plugin and downstream of it; in a rig, in every plugin."""
-    for host in [call.target] if call.target else list(call.rig.hosts.values()):
-        host.controls.send({"host.panic": 1})
+    for slot in [call.target] if call.target else list(call.rig.slots.values()):
+        slot.controls.send({"host.panic": 1})
 
 
 def _read_mapping(control: str, words: Sequence[str]) -> Mapping:
@@ -80,7 +80,7 @@ def _read_mapping(control: str, words: Sequence[str]) -> Mapping:
 @command("map SYMBOL cc N|note N|bend [channel N] [min X] [max X] [toggle] [pickup]")
 async def map_(call: Call, control: str, *words: str) -> Answer:
     """Tie a message on the midi-control port to a control, host.bypass, host.mute and so on."""
-    mapping = call.host.midi.add(_read_mapping(control, words))
+    mapping = call.slot.midi.add(_read_mapping(control, words))
     return Answer(msgspec.to_builtins(mapping))
 
 
@@ -88,36 +88,36 @@ async def map_(call: Call, control: str, *words: str) -> Answer:
 async def learn(call: Call, control: str, *words: str) -> Answer:
     """Tie the next message on the midi-control port to a control."""
     if control == "cancel":
-        call.host.midi.learn(None)
+        call.slot.midi.learn(None)
         return Answer()
-    call.host.midi.learn(_read_mapping(control, words))
+    call.slot.midi.learn(_read_mapping(control, words))
     return Answer(None, "Now move the knob or press the switch.")
 
 
 @command("unmap SYMBOL|all")
 async def unmap(call: Call, control: str) -> Answer:
     """Remove a control's mappings."""
-    host = call.host
-    count = host.midi.remove(None if control == "all" else host.controls.find(control).symbol)
+    slot = call.slot
+    count = slot.midi.remove(None if control == "all" else slot.controls.find(control).symbol)
     return Answer(count, "" if count else "There was no such mapping.")
 
 
 @command("mappings")
 async def mappings(call: Call) -> Answer:
     """List the MIDI mappings."""
-    found = call.host.midi.mappings
+    found = call.slot.midi.mappings
     return Answer(msgspec.to_builtins(found), "\n".join(map(in_words, found)))
 
 
 @command("programs [PRESET...]")
 async def programs(call: Call, *presets: str) -> Answer:
     """Show the presets that program changes select, from 0 up, or set them."""
-    host = call.host
+    slot = call.slot
     if len(presets) > MAX_PROGRAMS:
         raise LumaError(f"MIDI has only {MAX_PROGRAMS} programs.")
     if presets:
-        found = [host.librarian.find(text, call.folder) for text in presets]
-        host.midi.programs = [preset.uri for preset in found]
-        host.note_change()
-    chosen = host.midi.programs
+        found = [slot.presets.find(text, call.folder) for text in presets]
+        slot.midi.programs = [preset.uri for preset in found]
+        slot.note_change()
+    chosen = slot.midi.programs
     return Answer(chosen, "\n".join(f"{number} {each}" for number, each in enumerate(chosen)))

@@ -24,14 +24,14 @@ async def status(call: Call) -> Answer:
     if call.target:
         one = status_of(call.target)
         return Answer(one, describe_status(one))
-    every = [status_of(host) for host in call.rig.hosts.values()]
+    every = [status_of(slot) for slot in call.rig.slots.values()]
     return Answer(every, "\n".join(map(describe_status, every)))
 
 
 @command("ui show|hide|panel")
 async def ui(call: Call, action: str) -> None:
     """Open or close the plugin's window, or open the generic panel in its place."""
-    window = call.host.window
+    window = call.slot.window
     if action == "hide":
         await window.hide()
     elif action in ("show", "panel"):
@@ -43,14 +43,14 @@ async def ui(call: Call, action: str) -> None:
 @command("restart")
 async def restart(call: Call) -> None:
     """Hand the sound over to a fresh instance, with the same state."""
-    await call.host.restart()
+    await call.slot.restart()
 
 
 @command("connect OURS THEIRS")
 async def connect(call: Call, ours: str, theirs: str) -> Answer:
     """Wire one of the plugin's ports, by symbol, to a JACK port, now or when that appears."""
     wiring = call.rig.services.wiring
-    wire = wire_for(call.host.name, call.host.plugin, ours, theirs)
+    wire = wire_for(call.slot.name, call.slot.plugin, ours, theirs)
     if len(wiring.patchbay.wishes) >= MAX_WIRES:
         raise LumaError(f"A rig can keep at most {MAX_WIRES} wires. Use `disconnect` first.")
     wiring.wish([wire])
@@ -63,7 +63,7 @@ async def connect(call: Call, ours: str, theirs: str) -> Answer:
 async def disconnect(call: Call, ours: str, theirs: str) -> None:
     """Remove a wire for good."""
     wiring = call.rig.services.wiring
-    wire = wire_for(call.host.name, call.host.plugin, ours, theirs)
+    wire = wire_for(call.slot.name, call.slot.plugin, ours, theirs)
     if not (wish := wiring.patchbay.wish_for(wire)):
         raise LumaError(f"There is no wire from {wire[0]} to {wire[1]}; `wires` lists them.")
     wiring.unwish(wish)
@@ -74,8 +74,8 @@ async def disconnect(call: Call, ours: str, theirs: str) -> None:
 async def wires(call: Call) -> Answer:
     """List the wires that are kept through restarts."""
     wiring = call.rig.services.wiring
-    hosts = [call.target] if call.target else call.rig.hosts.values()
-    wishes = sorted({wish for host in hosts for wish in wiring.wishes_of(host.crew.public_name)})
+    slots = [call.target] if call.target else call.rig.slots.values()
+    wishes = sorted({wish for slot in slots for wish in wiring.wishes_of(slot.group.public_name)})
     rows = [(*wish, wiring.patchbay.is_present(wish)) for wish in wishes]
     return Answer(
         [{"from": source, "to": sink, "connected": made} for source, sink, made in rows],
@@ -88,7 +88,7 @@ async def wires(call: Call) -> Answer:
 @command("stop")
 async def stop(call: Call) -> Answer:
     """End the plugin that is addressed, or else the whole rig."""
-    if call.target and len(call.rig.hosts) > 1:
+    if call.target and len(call.rig.slots) > 1:
         await call.rig.remove(call.target)
         return Answer("one")
     await call.rig.stop()
@@ -105,9 +105,9 @@ async def quit_(call: Call) -> None:
 async def twin(call: Call, action: str) -> Answer:
     """Start a copy of the plugin to attach a debugger to, and show its pid; or end it."""
     if action == "start":
-        pid = await call.host.twin.start()
+        pid = await call.slot.twin.start()
         return Answer(pid, str(pid))
     if action != "stop":
         raise LumaError(f"Usage: {COMMANDS['twin'].usage}")
-    await call.host.twin.stop()
+    await call.slot.twin.stop()
     return Answer()

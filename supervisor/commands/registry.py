@@ -12,7 +12,7 @@ from ...common.errors import LumaError, suggestion
 
 if TYPE_CHECKING:
     from ..rig.rig import Rig
-    from ..slot.plugin_slot import Host
+    from ..slot.plugin_slot import PluginSlot
 
 _ASSIGNMENT = re.compile(r"\s*([^\s=]+)\s*=\s*(.*)", re.DOTALL)
 _ANY_NUMBER = 1 << 30
@@ -28,18 +28,18 @@ class Answer(NamedTuple):
 @dataclass
 class Call:
     rig: "Rig"
-    target: "Host | None"
+    target: "PluginSlot | None"
     """The plugin that was addressed, if one was."""
     folder: Path
     """Where relative paths start."""
 
     @property
-    def host(self) -> "Host":
-        hosts = list(self.rig.hosts.values())
-        if self.target is None and len(hosts) != 1:
-            names = ", ".join(host.name for host in hosts)
+    def slot(self) -> "PluginSlot":
+        slots = list(self.rig.slots.values())
+        if self.target is None and len(slots) != 1:
+            names = ", ".join(slot.name for slot in slots)
             raise LumaError(f"Put a plugin's name before the command: {names}.")
-        return self.target or hosts[0]
+        return self.target or slots[0]
 
 
 Handler = Callable[..., Awaitable[Answer | None]]
@@ -87,10 +87,10 @@ def split_line(line: str) -> list[str]:
 
 async def execute(call: Call, words: Sequence[str]) -> Answer:
     """Run `COMMAND ARGUMENTS`, or `SYMBOL = VALUE`; either may follow a plugin's name."""
-    if len(words) > 1 and call.target is None and words[0] in call.rig.hosts:
+    if len(words) > 1 and call.target is None and words[0] in call.rig.slots:
         is_command = words[0].casefold() in COMMANDS and words[1].casefold() not in COMMANDS
         if not is_command and not words[1].startswith("="):
-            call, words = Call(call.rig, call.rig.hosts[words[0]], call.folder), words[1:]
+            call, words = Call(call.rig, call.rig.slots[words[0]], call.folder), words[1:]
     if not words:
         raise LumaError("Give a command; `help` lists them.")
     if any("\0" in word for word in words):
@@ -107,8 +107,8 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
     if not found.takes(len(arguments)):
         raise LumaError(f"Usage: {found.usage}")
     if found.name != "status":
-        for host in [call.target] if call.target else call.rig.hosts.values():
-            host.recent_commands.append(shlex.join(words)[:200])
+        for slot in [call.target] if call.target else call.rig.slots.values():
+            slot.recent_commands.append(shlex.join(words)[:200])
     problem = "That met a bug in luma-supervise. The supervisor has printed the details."
     with call.rig.services.surviving():
         try:

@@ -12,7 +12,7 @@ from .registry import Answer, Call, command
 @command("plugins")
 async def plugins(call: Call) -> Answer:
     """List the rig's plugins."""
-    uris = {name: host.plugin.uri for name, host in call.rig.hosts.items()}
+    uris = {name: slot.plugin.uri for name, slot in call.rig.slots.items()}
     return Answer(uris, "\n".join(f"{name}\t{uri}" for name, uri in uris.items()))
 
 
@@ -31,12 +31,12 @@ async def add(call: Call, name: str, plugin: str, *pairs: str) -> None:
 @command("remove NAME")
 async def remove(call: Call, name: str) -> None:
     """End one plugin, and forget its wires."""
-    hosts = call.rig.hosts
-    if name not in hosts:
-        raise LumaError(f"The rig has no plugin '{name}'.{suggestion(name, hosts)}")
-    if len(hosts) == 1:
+    slots = call.rig.slots
+    if name not in slots:
+        raise LumaError(f"The rig has no plugin '{name}'.{suggestion(name, slots)}")
+    if len(slots) == 1:
         raise LumaError(f"'{name}' is the last plugin. Use `stop`.")
-    await call.rig.remove(hosts[name])
+    await call.rig.remove(slots[name])
 
 
 @command("scene NAME")

@@ -23,7 +23,7 @@ _QUIT_SECONDS = 1.5
 
 @dataclass
 class Orphan:
-    door: Path
+    socket_path: Path
     socket: socket.socket
     output: int
     description: Message
@@ -31,17 +31,17 @@ class Orphan:
 
 
 def knock(folder: Path) -> Iterator[tuple[Path, socket.socket]]:
-    for door in sorted(folder.glob("dsp-*.sock")):
+    for socket_path in sorted(folder.glob("dsp-*.sock")):
         try:
-            yield door, connect(door, _ANSWER_SECONDS)
+            yield socket_path, connect(socket_path, _ANSWER_SECONDS)
         except OSError:
-            door.unlink(missing_ok=True)
+            socket_path.unlink(missing_ok=True)
 
 
 def find_orphans(folder: Path, name: str) -> list[Orphan]:
     """Call only while holding the folder's lock. Blocks."""
     orphans = []
-    for door, sock in knock(folder):
+    for socket_path, sock in knock(folder):
         output, theirs = spawn.output_pipe()
         channel = Channel(sock)
         channel.send({"id": 0, "op": "adopt"}, {"output": theirs})
@@ -53,7 +53,7 @@ def find_orphans(folder: Path, name: str) -> list[Orphan]:
                 "End it with `luma-supervise stop`."
             )
         segments = {key: Segment(fd) for key, fd in reply["fds"].items()}
-        orphans.append(Orphan(door, sock, output, reply["result"], segments))
+        orphans.append(Orphan(socket_path, sock, output, reply["result"], segments))
     return orphans
 
 

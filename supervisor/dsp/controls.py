@@ -19,7 +19,7 @@ class Controls(ControlNames):
 
     def __init__(self, plugin: Plugin, block: ControlBlock, urids: Urids) -> None:
         super().__init__(plugin)
-        self.block = block
+        self.shm = block
         self.parameter_values: dict[str, Value] = {}
         """By URI: what the plugin last announced, or else what it was last told."""
         self.saved_parameter_values: dict[str, Value] = {}
@@ -29,17 +29,15 @@ class Controls(ControlNames):
         self._control_midi: list[bytes] = []
 
     def values(self) -> dict[str, float]:
-        return {port.symbol: self.block.value(port.index) for port in self.inputs}
+        return {port.symbol: self.shm.value(port.index) for port in self.inputs}
 
     def host_values(self) -> dict[str, float]:
-        return {port.symbol: self.block.value(port.index) for port in self.host_inputs}
+        return {port.symbol: self.shm.value(port.index) for port in self.host_inputs}
 
     def lasting_values(self) -> dict[str, float]:
         """All but triggers, whose firing is an event and not a setting."""
         ports = (*self.inputs, *self.host_inputs)
-        return {
-            port.symbol: self.block.value(port.index) for port in ports if not port.scale.trigger
-        }
+        return {port.symbol: self.shm.value(port.index) for port in ports if not port.scale.trigger}
 
     def writable_parameter_values(self) -> dict[str, Value]:
         writable = {parameter.uri for parameter in self.plugin.parameters if parameter.writable}
@@ -47,10 +45,10 @@ class Controls(ControlNames):
 
     def reset(self, values: Mapping[str, float]) -> None:
         """Replace values while nobody plays."""
-        self.block.reset_values(self._by_index(values))
+        self.shm.reset_values(self._by_index(values))
 
     def send(self, values: Mapping[str, float]) -> None:
-        self.block.from_supervisor.send(self._by_index(values))
+        self.shm.from_supervisor.send(self._by_index(values))
 
     def set(self, changes: Sequence[tuple[Control, Value]]) -> None:
         """Values from parse(). All those of ports take effect in one cycle."""
@@ -73,7 +71,7 @@ class Controls(ControlNames):
         """The last known value. A parameter has none until it is set or the plugin tells."""
         if isinstance(control, Parameter):
             return (self.saved_parameter_values | self.parameter_values).get(control.uri)
-        read = self.block.value if control.is_input else self.block.meter
+        read = self.shm.value if control.is_input else self.shm.meter
         return shortest(read(control.index))
 
     async def ask_plugin(self, parameter: Parameter | None = None) -> None:
@@ -93,7 +91,7 @@ class Controls(ControlNames):
 
     def read_reports(self) -> bool:
         """Returns whether there were any."""
-        reports = list(self.block.dsp_to_supervisor.read())
+        reports = list(self.shm.dsp_to_supervisor.read())
         for tag, body in reports:
             if tag == TAG_CONTROL_MIDI:
                 self._control_midi.append(body)
@@ -117,5 +115,5 @@ class Controls(ControlNames):
         port = self.plugin.patch_port()
         if port is None:
             raise LumaError(f"{self.plugin.name} has parameters, but no port to send them to.")
-        if not self.block.supervisor_to_dsp.write(port.index, atom):
+        if not self.shm.supervisor_to_dsp.write(port.index, atom):
             raise LumaError("The plugin is not keeping up with its messages. Try again.")

@@ -18,14 +18,14 @@ from .crash_reports import Recording, Report
 from .process import Dsp
 
 if TYPE_CHECKING:
-    from ..slot.plugin_slot import Host
+    from ..slot.plugin_slot import PluginSlot
 
 _RECOVERY_PATIENCE_SECONDS = 5.0
 
 
-class Coroner:
-    def __init__(self, host: "Host") -> None:
-        self._host = host
+class CrashReporter:
+    def __init__(self, slot: "PluginSlot") -> None:
+        self._slot = slot
         self._one_at_a_time = asyncio.Lock()
         self._open_cases: set[asyncio.Task[None]] = set()
         self._is_closing = False
@@ -34,23 +34,23 @@ class Coroner:
         self, role: str, pid: int, cause: str, fault: Fault | None, dsp: Dsp | None
     ) -> Path:
         """Takes down now what will change, and returns where the report will be."""
-        host = self._host
+        slot = self._slot
         report = Report(
             time=time.time(),
-            name=host.name,
-            plugin=host.plugin.uri,
-            bundle=host.plugin.bundle,
+            name=slot.name,
+            plugin=slot.plugin.uri,
+            bundle=slot.plugin.bundle,
             process=role,
             pid=pid,
             cause=cause,
-            log=list(host.log.recent),
-            commands=list(host.recent_commands),
+            log=list(slot.log.recent),
+            commands=list(slot.recent_commands),
             versions={
                 "luma-supervise": __version__,
                 "Python": sys.version.split()[0],
                 "Linux": platform.release(),
-                "server": host.services.server.kind or "none",
-                "plugin": host.plugin.version or "unversioned",
+                "server": slot.services.server.kind or "none",
+                "plugin": slot.plugin.version or "unversioned",
             },
         )
         if fault:
@@ -60,16 +60,16 @@ class Coroner:
             report.call = fault.call or None
 
         folder = crash_reports.place_for(report)
-        tone = (
-            dsp and (dsp.tone_at_tape_start() or (dsp.is_loading and dsp.attempt))
-        ) or host.keeper.present()
-        host.shelf.pin(tone.state)
-        task = host.services.in_background(
-            self._close_case(report, folder, fault, host.checkpointer.describe(tone), dsp)
+        snapshot = (
+            dsp and (dsp.snapshot_at_tape_start() or (dsp.is_loading and dsp.attempt))
+        ) or slot.failover.present()
+        slot.state_cache.pin(snapshot.state)
+        task = slot.services.in_background(
+            self._close_case(report, folder, fault, slot.checkpointer.describe(snapshot), dsp)
         )
         self._open_cases.add(task)
         task.add_done_callback(self._open_cases.discard)
-        task.add_done_callback(lambda _: host.shelf.unpin(tone.state))
+        task.add_done_callback(lambda _: slot.state_cache.unpin(snapshot.state))
         return folder
 
     async def finish(self, patience: float) -> None:
@@ -85,7 +85,7 @@ class Coroner:
         checkpoint: Checkpoint,
         dsp: Dsp | None,
     ) -> None:
-        host = self._host
+        slot = self._slot
         report.gap_ms = await self._gap() if report.process == "dsp" else 0.0
         if dsp and dsp.tape and dsp.played:
             report.recording = Recording(0, dsp.sample_rate, dsp.block_length)
@@ -95,11 +95,11 @@ class Coroner:
                     self._write, report, folder, fault, checkpoint, dsp.tape if dsp else None
                 )
         except OSError as error:
-            host.reporter.warn_once(f"cannot write a crash report: {error.strerror or error}.")
+            slot.reporter.warn_once(f"cannot write a crash report: {error.strerror or error}.")
 
     async def _gap(self) -> float | None:
         deadline = time.monotonic() + _RECOVERY_PATIENCE_SECONDS
-        reporter, before = self._host.reporter, self._host.reporter.last_recovery
+        reporter, before = self._slot.reporter, self._slot.reporter.last_recovery
         while not self._is_closing and time.monotonic() < deadline:
             if (recovery := reporter.last_recovery) and recovery is not before:
                 return float(recovery["gap_ms"])
@@ -119,7 +119,7 @@ class Coroner:
         if fault:
             by_signal = fault.cause in ("signal", "hang")
             report.backtrace = backtrace.resolve(fault.backtrace, fault.maps, by_signal=by_signal)
-        Store(folder / crash_reports.CHECKPOINT_FOLDER).write(checkpoint, self._host.urids)
+        Store(folder / crash_reports.CHECKPOINT_FOLDER).write(checkpoint, self._slot.urids)
         if tape and report.recording:
             frames = tape.save(folder / crash_reports.RECORDING_FILE)
             report.recording.seconds = frames / report.recording.sample_rate

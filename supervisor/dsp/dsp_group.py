@@ -15,15 +15,15 @@ import msgspec
 
 from ...common.errors import LumaError
 from ...shm.channel import Message
-from ...shm.handover import Stage
-from ...shm.health import Vitals
+from ...shm.handover import HandoverState
+from ...shm.health import ProcessHealth
 from ...shm.urids import Urids
 from ..cli.doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
 from ..config.settings import Settings
 from ..jack.patchbay import Member
 from ..jack.ports import labels_of
 from ..slot.services import Services
-from ..state.snapshot import Tone
+from ..state.snapshot import Snapshot
 from ..system import paths, spawn
 from ..system.child import ChildGoneError, RefusedError
 from ..system.debug_tools import TOOL_SECONDS, sanitizer_settings
@@ -37,19 +37,19 @@ _PASS_SECONDS = 1.5
 _NAME_PATIENCE_SECONDS = 0.5
 
 
-class Crew:
+class DspGroup:
     def __init__(
         self,
         name: str,
         settings: Settings,
         services: Services,
         urids: Urids,
-        stage: Stage,
+        handover: HandoverState,
         log: PluginLog,
     ) -> None:
         self.name = name
         self.public_name = paths.jack_name(name)
-        self.stage = stage
+        self.handover = handover
         self.hang_timeout = settings.hang_timeout / 1000
         self.is_disbanded = False
         self.members: list[Dsp] = []
@@ -66,7 +66,7 @@ class Crew:
 
     @property
     def player(self) -> Dsp | None:
-        pid = self.stage.player
+        pid = self.handover.player
         return next((dsp for dsp in self.members if dsp.pid == pid), None)
 
     @property
@@ -100,16 +100,16 @@ class Crew:
         dsp.is_successor = successor
         dsp.is_on_trial = on_trial
         dsp.client = self.public_name if public else self._unused_name()
-        dsp.door = paths.runtime_folder(self.name) / f"dsp-{started.pid}.sock"
+        dsp.socket_path = paths.runtime_folder(self.name) / f"dsp-{started.pid}.sock"
         dsp.scratch = paths.scratch_root(self.name) / str(started.pid)
-        self._enlist(dsp, controls, Vitals.create())
+        self._enlist(dsp, controls, ProcessHealth.create())
 
         segments = {
             "urids": self._urids.segment,
-            "stage": self.stage.segment,
-            "ports": controls.block.ports_segment,
-            "ui": controls.block.ui_segment,
-            "vitals": dsp.vitals.segment,
+            "handover": self.handover.segment,
+            "ports": controls.shm.ports_segment,
+            "ui": controls.shm.ui_segment,
+            "health": dsp.health.segment,
         }
         try:
             description = await dsp.child.request(
@@ -119,7 +119,7 @@ class Crew:
                 name=self.name,
                 client=dsp.client,
                 patience=_NAME_PATIENCE_SECONDS,
-                door=str(dsp.door),
+                socket_path=str(dsp.socket_path),
                 scratch=str(dsp.scratch),
                 plugin=msgspec.to_builtins(controls.plugin),
                 hang_timeout=self.hang_timeout,
@@ -136,25 +136,30 @@ class Crew:
         self._join_patchbay(dsp, dsp.client)
         return dsp
 
-    def adopt(self, orphan: Orphan, controls: Controls, vitals: Vitals, tone: Tone) -> None:
+    def adopt(
+        self, orphan: Orphan, controls: Controls, health: ProcessHealth, snapshot: Snapshot
+    ) -> None:
         """Take on a process whose supervisor died. `tone` is from the last checkpoint."""
         group = os.getpgid(orphan.description["pid"])
         dsp = Dsp(group, orphan.socket, orphan.output, self._log.add, self.on_event)
         dsp.take_description(orphan.description)
-        dsp.door, dsp.scratch = orphan.door, Path(orphan.description["setup"]["scratch"])
-        self._enlist(dsp, controls, vitals)
+        dsp.socket_path, dsp.scratch = (
+            orphan.socket_path,
+            Path(orphan.description["setup"]["scratch"]),
+        )
+        self._enlist(dsp, controls, health)
         self._join_patchbay(dsp, dsp.client)
         self.set_audible(dsp, True)
         if dsp is self.player and orphan.description["loaded"]:
             # Whatever it holds is what the user hears, and so is right.
-            dsp.tone = tone
+            dsp.snapshot = snapshot
         else:
             # A spare is cheaper to replace than to catch up with.
             self._services.in_background(self.retire(dsp))
 
-    def _enlist(self, dsp: Dsp, controls: Controls, vitals: Vitals) -> None:
+    def _enlist(self, dsp: Dsp, controls: Controls, health: ProcessHealth) -> None:
         dsp.controls = controls
-        dsp.vitals = vitals
+        dsp.health = health
         self.members.append(dsp)
         dsp.child.on_end = lambda: self._bury(dsp)
 
@@ -176,7 +181,7 @@ class Crew:
 
     async def start(self, dsp: Dsp, *, own_values: bool = False) -> None:
         """Wire a loaded process, and let it play whenever the stage names it."""
-        if (seconds := self._services.options.flight_recorder) and dsp.tone:
+        if (seconds := self._services.options.flight_recorder) and dsp.snapshot:
             await dsp.record(seconds)
         has_wires = await self.wire(dsp)
         reply = await dsp.child.request("start", own_values=own_values, await_wires=has_wires)
@@ -228,20 +233,20 @@ class Crew:
                 await self._pass(player, successor, tail)
         for dsp in self.members:
             if dsp is keep and dsp.is_started and not dsp.played:
-                self.stage.enter(dsp.pid)
+                self.handover.enter(dsp.pid)
             elif dsp is not successor and not dsp.is_on_trial:
                 self._retire_after(dsp, 0)
 
     def take_empty_stage(self, dsp: Dsp) -> None:
         # The word may still name a process that died just as it was passed the sound.
-        while self.player is None and self.stage.player:
-            self.stage.leave(self.stage.player)
-        self.stage.enter(dsp.pid)
+        while self.player is None and self.handover.player:
+            self.handover.leave(self.handover.player)
+        self.handover.enter(dsp.pid)
 
     async def retire(self, dsp: Dsp) -> None:
         dsp.is_retired = True
         if dsp is not self.player:
-            self.stage.leave(dsp.pid)
+            self.handover.leave(dsp.pid)
         # One that is loading would not hear us, and nobody downstream waits for it yet.
         await dsp.child.end(0 if dsp.is_loading and not dsp.is_started else self._quit_seconds)
 
@@ -255,8 +260,8 @@ class Crew:
 
     async def dismiss(self, *, but_for_trials: bool = False) -> None:
         leaving = [dsp for dsp in self.members if not (but_for_trials and dsp.is_on_trial)]
-        if self.stage.heir:
-            self.stage.leave(self.stage.heir)
+        if self.handover.spare:
+            self.handover.leave(self.handover.spare)
         for dsp in leaving:
             dsp.is_retired = True
         await asyncio.gather(*map(self.retire, leaving))
@@ -272,7 +277,7 @@ class Crew:
             pass
         except TimeoutError:
             # It is stuck in save(), or JACK is not running it, so it cannot leave politely.
-            self.stage.enter(successor.pid)
+            self.handover.enter(successor.pid)
             player.is_retired = True
             await player.child.end(0)
 
@@ -296,7 +301,7 @@ class Crew:
 
     def _bury(self, dsp: Dsp) -> None:
         was_player = dsp is self.player or dsp.played > 0 or dsp.client == self.public_name
-        self.stage.leave(dsp.pid)
+        self.handover.leave(dsp.pid)
         self.members.remove(dsp)
         for client in dsp.clients:
             self._patchbay.leave(client)

@@ -17,10 +17,10 @@ import msgspec
 from ...common.errors import LumaError
 from ...common.load_request import PackedState
 from ...shm.channel import Message
-from ...shm.health import Vitals
+from ...shm.health import ProcessHealth
 from ...shm.tape import Tape
 from ..slot.restart_policy import Death
-from ..state.snapshot import Tone, sound_of
+from ..state.snapshot import Snapshot, load_request_for
 from ..system import procfs
 from ..system.child import Child
 from ..system.exit_reason import how_it_ended
@@ -53,12 +53,12 @@ class Dsp:
         """The period that the instance was made for."""
         self.tape: Tape | None = None
         self.tape_seconds = 0.0
-        self.past_tones: deque[tuple[float, Tone]] = deque()
+        self.past_snapshots: deque[tuple[float, Snapshot]] = deque()
         """What it held over the time that the tape covers, by how long it had played."""
         self.has_state = False
-        self.tone: Tone | None = None
+        self.snapshot: Snapshot | None = None
         """What it has loaded, or last saved. None until its first load, and in a stand-in."""
-        self.attempt: Tone | None = None
+        self.attempt: Snapshot | None = None
         """What it was last asked to load."""
         self.is_loading = False
         """It stays so if the process dies of the load."""
@@ -82,17 +82,17 @@ class Dsp:
         self.killed_for = ""
         self.faded = asyncio.Event()
         self.controls: Controls
-        self.vitals: Vitals
-        self.door: Path | None = None
+        self.health: ProcessHealth
+        self.socket_path: Path | None = None
         self.scratch: Path | None = None
 
     @property
     def played(self) -> float:
-        return self.vitals.played_frames / self.sample_rate if self.sample_rate else 0.0
+        return self.health.played_frames / self.sample_rate if self.sample_rate else 0.0
 
     @property
     def is_dying(self) -> bool:
-        return self.is_retired or self.vitals.faulted or procfs.is_exiting(self.pid)
+        return self.is_retired or self.health.faulted or procfs.is_exiting(self.pid)
 
     def take_description(self, description: Message) -> None:
         self.pid = description["pid"]
@@ -103,10 +103,10 @@ class Dsp:
         self.block_length = description["block_length"]
         self.is_started = description["started"]
 
-    async def load(self, tone: Tone, *, warm_up: bool = True) -> str | None:
+    async def load(self, snapshot: Snapshot, *, warm_up: bool = True) -> str | None:
         """Returns the plugin's complaint about the state, if it had one."""
-        sound = sound_of(tone, self.controls, self.tone)
-        self.is_loading, self.attempt = True, tone
+        sound = load_request_for(snapshot, self.controls, self.snapshot)
+        self.is_loading, self.attempt = True, snapshot
         try:
             reply = await self.child.request(
                 "load",
@@ -115,7 +115,7 @@ class Dsp:
             )
         finally:
             self.is_loading = not self.child.is_alive
-        self.hold(tone)
+        self.hold(snapshot)
         self.has_state, self.block_length = reply["has_state"], reply["block_length"]
         complaint: str | None = reply["complaint"]
         return complaint
@@ -139,38 +139,41 @@ class Dsp:
             self.is_outdated = self.is_deaf = not procfs.tracer(self.pid)
             raise LumaError(f"the plugin's save() took more than {_SAVE_SECONDS} seconds") from None
 
-    def hold(self, tone: Tone) -> None:
-        self.tone = tone
+    def hold(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
         if self.tape:
-            self.past_tones.append((self.played, tone))
+            self.past_snapshots.append((self.played, snapshot))
             while (
-                len(self.past_tones) > 1
-                and self.past_tones[1][0] <= self.played - self.tape_seconds
+                len(self.past_snapshots) > 1
+                and self.past_snapshots[1][0] <= self.played - self.tape_seconds
             ):
-                self.past_tones.popleft()
+                self.past_snapshots.popleft()
 
     async def record(self, seconds: float) -> None:
         """Start the flight recorder."""
         tape = Tape.create(seconds, self.sample_rate, self.controls.signal_input_count)
         await self.child.request("tap", {"tape": tape.segment.fd}, seconds=seconds)
         self.tape, self.tape_seconds = tape, seconds
-        if self.tone:
-            self.hold(self.tone)
+        if self.snapshot:
+            self.hold(self.snapshot)
 
-    def tone_at_tape_start(self) -> Tone | None:
+    def snapshot_at_tape_start(self) -> Snapshot | None:
         start = max(0, self.played - self.tape_seconds)
-        return next((tone for played, tone in reversed(self.past_tones) if played <= start), None)
+        return next(
+            (snapshot for played, snapshot in reversed(self.past_snapshots) if played <= start),
+            None,
+        )
 
-    def can_become(self, tone: Tone) -> bool:
+    def can_become(self, snapshot: Snapshot) -> bool:
         """A restore leaves alone what it does not mention, so it must mention all that is held."""
-        held = self.tone.state.keys if self.tone and self.tone.state else ()
-        return set(held) <= set(tone.state.keys if tone.state else ())
+        held = self.snapshot.state.keys if self.snapshot and self.snapshot.state else ()
+        return set(held) <= set(snapshot.state.keys if snapshot.state else ())
 
-    def obituary(self) -> str:
-        return self.killed_for or how_it_ended(self.vitals.fault(), self.child.ended.result())
+    def exit_reason(self) -> str:
+        return self.killed_for or how_it_ended(self.health.fault(), self.child.ended.result())
 
     def death(self) -> Death:
-        fault = self.vitals.fault()
+        fault = self.health.fault()
         status = self.child.ended.result()
         sent_from_outside = status is None or -status in (
             signal.SIGKILL,
@@ -179,15 +182,15 @@ class Dsp:
         )
         return Death(
             played=self.played,
-            loaded=self.tone is not None and not self.is_loading,
+            loaded=self.snapshot is not None and not self.is_loading,
             call=fault.call if fault else "",
             by_outsider=bool(fault.sender) if fault else sent_from_outside,
-            prompted=self.vitals.prompted,
+            prompted=self.health.prompted,
         )
 
     def clear_away(self) -> None:
-        if self.door:
-            self.door.unlink(missing_ok=True)
+        if self.socket_path:
+            self.socket_path.unlink(missing_ok=True)
         if self.scratch:
             shutil.rmtree(self.scratch, ignore_errors=True)
             with contextlib.suppress(OSError):

@@ -17,7 +17,7 @@ from ...common.errors import LumaError
 from ...common.plugin import Plugin
 from ...shm.channel import Channel, Message
 from ...shm.child import WAIT_VARIABLE
-from ...shm.health import Vitals
+from ...shm.health import ProcessHealth
 from ...shm.urids import Urids
 from ..system import spawn
 from ..system.debug_tools import sanitizer_settings
@@ -34,7 +34,7 @@ class CrashError(LumaError):
 
 class OfflineJob:
     def __init__(self, plugin: Plugin, urids: Urids, *, trace: bool, for_gdb: bool = False) -> None:
-        self.vitals = Vitals.create()
+        self.health = ProcessHealth.create()
         self.on_event: Callable[[Message], None] = lambda event: None
         self.on_tick: Callable[[], None] = lambda: None
         self._plugin = plugin
@@ -68,7 +68,7 @@ class OfflineJob:
     def open(self, op: str, **arguments: object) -> Any:
         return self.request(
             op,
-            {"urids": self._urids.segment.fd, "vitals": self.vitals.segment.fd},
+            {"urids": self._urids.segment.fd, "health": self.health.segment.fd},
             role="luma-dsp",
             name=op,
             plugin=msgspec.to_builtins(self._plugin),
@@ -97,7 +97,7 @@ class OfflineJob:
                     return message["result"]
                 self.on_event(message)
             if ready == [self._pidfd]:
-                raise CrashError(how_it_ended(self.vitals.fault(), self._end()))
+                raise CrashError(how_it_ended(self.health.fault(), self._end()))
 
     def _read_output(self) -> bool:
         data = os.read(self._output, 1 << 16)

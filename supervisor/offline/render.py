@@ -9,15 +9,15 @@ from pathlib import Path
 import msgspec
 
 from ...common.errors import LumaError
-from ...common.load_request import Sound
+from ...common.load_request import LoadRequest
 from ...lv2.state_reader import read_default_state, read_preset
 from ...lv2.uris import LV2
 from ...shm.channel import Message
 from ...shm.urids import Urids
 from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames
 from ..config.plan import Plan
-from ..state.snapshot import Tone, sound_of
-from ..state.state_cache import Shelf
+from ..state.snapshot import Snapshot, load_request_for
+from ..state.state_cache import StateCache
 from .job import CrashError, OfflineJob
 
 MIDI_TAIL_SECONDS = 2.0
@@ -99,20 +99,22 @@ def _check_output(output: Path, inputs: tuple[Path, ...]) -> None:
         raise LumaError(f"{output} is the input, which is never overwritten. Name another output.")
 
 
-def _sound(plan: Plan, urids: Urids, sample_rate: int, folder: Path) -> Sound:
-    shelf = Shelf(folder / "states")
+def _sound(plan: Plan, urids: Urids, sample_rate: int, folder: Path) -> LoadRequest:
+    state_cache = StateCache(folder / "states")
     names = ControlNames(plan.plugin)
     names.sample_rate = sample_rate
-    names.default_state = shelf.keep_properties(read_default_state(plan.plugin, urids))
-    tone = Tone(names.defaults())
+    names.default_state = state_cache.keep_properties(read_default_state(plan.plugin, urids))
+    snapshot = Snapshot(names.defaults())
     if plan.preset:
         state = read_preset(plan.preset, plan.plugin, urids)
-        tone = Tone(names.values_of(state.controls), shelf.keep_properties(state.properties))
+        snapshot = Snapshot(
+            names.values_of(state.controls), state_cache.keep_properties(state.properties)
+        )
     changes = [names.parse(*pair, plan.folder) for pair in plan.settings.controls.items()]
     if own := [control.symbol for control, _ in changes if control in names.host_inputs]:
         raise LumaError(f"{own[0]} is for playing live")
     freewheeling = [(port, 1.0) for port in names.inputs if port.designation == "freewheeling"]
-    return sound_of(tone.with_changes([*freewheeling, *changes]), names)
+    return load_request_for(snapshot.with_changes([*freewheeling, *changes]), names)
 
 
 class _Progress:

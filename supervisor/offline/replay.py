@@ -15,8 +15,8 @@ from ...shm.urids import Urids
 from ..config.control_names import ControlNames
 from ..dsp import crash_reports
 from ..state.checkpoint_store import Store
-from ..state.snapshot import sound_of
-from ..state.state_cache import Shelf
+from ..state.snapshot import load_request_for
+from ..state.state_cache import StateCache
 from ..system import gdb_session, procfs
 from .job import CrashError, OfflineJob
 
@@ -44,7 +44,7 @@ def replay(folder: Path, *, under_gdb: bool) -> str | None:
 
     gdb = None
     with OfflineJob(plugin, urids, trace=False, for_gdb=under_gdb) as job:
-        names.default_state = Shelf(job.folder / "states").keep_properties(
+        names.default_state = StateCache(job.folder / "states").keep_properties(
             read_default_state(plugin, urids)
         )
         if under_gdb:
@@ -54,7 +54,7 @@ def replay(folder: Path, *, under_gdb: bool) -> str | None:
             job.open("playback")
             job.request(
                 "load",
-                sound=msgspec.to_builtins(sound_of(checkpoints[0].tone, names)),
+                sound=msgspec.to_builtins(load_request_for(checkpoints[0].snapshot, names)),
                 sample_rate=rate,
                 block_length=report.recording.block_length,
                 in_step=True,
@@ -82,8 +82,8 @@ def _hang_watch(job: OfflineJob) -> Callable[[], None]:
 
     def check() -> None:
         nonlocal pulse, since
-        if job.vitals.pulse != pulse or procfs.tracer(job.pid):
-            pulse, since = job.vitals.pulse, time.monotonic()
+        if job.health.pulse != pulse or procfs.tracer(job.pid):
+            pulse, since = job.health.pulse, time.monotonic()
         elif time.monotonic() - since > _HANG_SECONDS:
             raise CrashError("hung")
 

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 
-class Door(Protocol):
+class Remote(Protocol):
     """Its constructor claims whatever it needs, so that errors come before any sound."""
 
     async def serve(self) -> None:

@@ -119,8 +119,8 @@ def _cwd() -> str:
 
 
 def _why_not_running(name: str, folder: Path) -> NotRunningError:
-    for door in folder.glob("dsp-*.sock"):
-        with contextlib.suppress(OSError), connect(door, _CONNECT_SECONDS):
+    for socket_path in folder.glob("dsp-*.sock"):
+        with contextlib.suppress(OSError), connect(socket_path, _CONNECT_SECONDS):
             return OrphanedError(
                 f"'{name}' plays on, but its supervisor has died. Run the same command again to "
                 "adopt it, or end it with `luma-supervise stop`."

@@ -19,7 +19,7 @@ MAX_WAITING = 1000
 _URGENT = ("bypass", "mute", "panic")
 
 
-class Lanes:
+class CommandQueue:
     def __init__(self, rig: "Rig") -> None:
         self._rig = rig
         self._room = asyncio.Semaphore(MAX_WAITING)
@@ -32,10 +32,10 @@ class Lanes:
         await asyncio.sleep(0)
 
     async def _run(self, words: list[str], on_done: Callable[[Answer | LumaError], None]) -> None:
-        hosts = self._rig.hosts
-        name = words[0] if len(words) > 1 and words[0] in hosts else None
+        slots = self._rig.slots
+        name = words[0] if len(words) > 1 and words[0] in slots else None
         is_urgent = "".join(words[bool(name) :][:1]).casefold() in _URGENT
-        lock = self._locks.setdefault(name if len(hosts) > 1 else None, asyncio.Lock())
+        lock = self._locks.setdefault(name if len(slots) > 1 else None, asyncio.Lock())
         try:
             async with asyncio.Lock() if is_urgent else lock:
                 on_done(await execute(Call(self._rig, None, Path()), words))

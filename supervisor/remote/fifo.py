@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
 from ..commands import Answer, split_line
-from .command_queue import Lanes
+from .command_queue import CommandQueue
 from .socket_server import MAX_LINE_BYTES
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _UNFINISHED_LINE_SECONDS = 0.1
 class Fifo:
     def __init__(self, rig: "Rig", path: Path) -> None:
         self._rig = rig
-        self._lanes = Lanes(rig)
+        self._queue = CommandQueue(rig)
         self._path = path
         self._is_ours = not path.exists()
         try:
@@ -64,9 +64,9 @@ class Fifo:
         if len(line) > MAX_LINE_BYTES:
             self._show(LumaError(f"A line may have at most {MAX_LINE_BYTES} bytes."))
         elif text and not text.startswith("#"):
-            await self._lanes.submit(split_line(text), self._show)
+            await self._queue.submit(split_line(text), self._show)
 
     def _show(self, outcome: Answer | LumaError) -> None:
-        self._rig.door_log.add(
+        self._rig.remote_log.add(
             [f"FIFO: {outcome}"] if isinstance(outcome, LumaError) else outcome.text.splitlines()
         )

@@ -11,7 +11,7 @@ from pythonosc.osc_packet import OscPacket, ParseError
 from ...common.errors import LumaError
 from ...common.units import shortest
 from ..commands import Answer
-from .command_queue import Lanes
+from .command_queue import CommandQueue
 
 if TYPE_CHECKING:
     from ..rig.rig import Rig
@@ -23,7 +23,7 @@ _MAX_REPLY_CHARACTERS = 8000
 class Osc:
     def __init__(self, rig: "Rig", address: str) -> None:
         self._rig = rig
-        self._lanes = Lanes(rig)
+        self._queue = CommandQueue(rig)
         host, _, port = address.rpartition(":")
         if not port.isdecimal() or not 0 < int(port[:6]) < 65536:
             raise LumaError(f"--osc takes PORT or ADDRESS:PORT, not '{address}'.")
@@ -47,7 +47,7 @@ class Osc:
             try:
                 messages = [timed.message for timed in OscPacket(data).messages]
             except (ParseError, UnicodeError, RecursionError):
-                self._rig.door_log.add(["OSC: a packet could not be read."])
+                self._rig.remote_log.add(["OSC: a packet could not be read."])
                 continue
             for message in messages:
                 await self._obey(message.address, message.params, sender)
@@ -60,12 +60,12 @@ class Osc:
 
         def on_done(outcome: Answer | LumaError) -> None:
             if isinstance(outcome, LumaError):
-                self._rig.door_log.add([f"OSC {address}: {outcome}"])
+                self._rig.remote_log.add([f"OSC {address}: {outcome}"])
                 self._reply("/error", address, str(outcome), sender)
             else:
                 self._reply("/reply", address, _as_argument(outcome), sender)
 
-        await self._lanes.submit(words, on_done)
+        await self._queue.submit(words, on_done)
 
     def _reply(self, kind: str, address: str, value: float | str, sender: Any) -> None:
         builder = OscMessageBuilder(kind)

@@ -18,7 +18,7 @@ from .client import PROTOCOL_VERSION
 
 if TYPE_CHECKING:
     from ..rig.rig import Rig
-    from ..slot.plugin_slot import Host
+    from ..slot.plugin_slot import PluginSlot
 
 MAX_LINE_BYTES = 64 << 10
 MAX_CLIENTS = 128
@@ -35,7 +35,7 @@ class _Request(msgspec.Struct):
 
 
 class SocketServer:
-    def __init__(self, rig: "Rig", target: "Host | None", path: Path) -> None:
+    def __init__(self, rig: "Rig", target: "PluginSlot | None", path: Path) -> None:
         self._rig = rig
         self._target = target
         self._path = path

@@ -9,7 +9,7 @@ from ..dsp.adoption import end_orphans
 from ..jack import temporary_jackd
 from ..rig import plugin_list
 from ..system import paths
-from ..system.name_lock import Claim, NameTakenError
+from ..system.name_lock import NameLock, NameTakenError
 from .client import Connection, NotRunningError
 
 _STOP_SECONDS = 5.0
@@ -36,11 +36,11 @@ def _stop_orphans(name: str) -> bool:
     if not folder.exists():
         return False
     try:
-        claim = Claim(name)
+        lock = NameLock(name)
     except NameTakenError:
         return False
     ended = [*map(_stop_orphans, plugin_list.read(name)), end_orphans(folder)]
-    claim.empty()
-    claim.release()
+    lock.empty()
+    lock.release()
     shutil.rmtree(paths.scratch_root(name), ignore_errors=True)
     return any(ended)

@@ -8,12 +8,12 @@ from ...common.errors import LumaError, suggestion
 from ..cli.hints import hints
 from ..config.plan import Plan
 from ..config.rig_plan import MAX_PLUGINS, RigPlan
-from ..remote import Door
+from ..remote import Remote
 from ..remote.socket_server import SocketServer
-from ..slot.plugin_slot import Host
+from ..slot.plugin_slot import PluginSlot
 from ..slot.services import Services
 from ..system import garbage, paths
-from ..system.name_lock import Claim
+from ..system.name_lock import NameLock
 from ..system.plugin_log import PluginLog
 from ..system.systemd import Notifier
 from . import plugin_list
@@ -27,23 +27,23 @@ class _Running:
     """A host, with the task and the socket that go with it."""
 
     def __init__(self, rig: "Rig", plan: Plan) -> None:
-        claim = Claim(plan.name)
+        lock = NameLock(plan.name)
         try:
-            self.host = Host(plan, rig.services, claim)
-            self.socket = SocketServer(rig, self.host, claim.folder / paths.SOCKET_NAME)
+            self.slot = PluginSlot(plan, rig.services, lock)
+            self.socket = SocketServer(rig, self.slot, lock.folder / paths.SOCKET_NAME)
         except BaseException:
-            claim.release()
+            lock.release()
             raise
         self.task: asyncio.Task[None] | None = None
         self._stopping: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
         """Returns once the plugin plays, or has been found to keep crashing."""
-        self.task = asyncio.create_task(self.host.run())
+        self.task = asyncio.create_task(self.slot.run())
         await self.socket.open()
-        keeper = self.host.keeper
-        while not (keeper.has_played or keeper.judge.failure or self._stopping):
-            await asyncio.wait([self.task], timeout=0.005 if self.host.crew.members else 0.05)
+        failover = self.slot.failover
+        while not (failover.has_played or failover.crash_handler.failure or self._stopping):
+            await asyncio.wait([self.task], timeout=0.005 if self.slot.group.members else 0.05)
             if self.task.done() and not self.task.cancelled():
                 self.task.result()
 
@@ -55,9 +55,9 @@ class _Running:
         if self.task:
             self.task.cancel()
             await asyncio.wait([self.task])
-            await self.host.stop()
+            await self.slot.stop()
         self.socket.stop_listening()
-        self.host.claim.release()
+        self.slot.lock.release()
 
 
 class Rig:
@@ -65,15 +65,15 @@ class Rig:
         self.name = plan.name
         self.folder = plan.folder
         self.services = services
-        self.hosts: dict[str, Host] = {}
+        self.slots: dict[str, PluginSlot] = {}
         self.scenes = Scenes(self, plan.scenes)
         self.is_ready = False
-        self.door_log = PluginLog(plan.name, services.terminal.warn)
+        self.remote_log = PluginLog(plan.name, services.terminal.warn)
         """For what is said to a FIFO or by OSC, which may flood us with mistakes."""
         self._plan = plan
         self._running: dict[str, _Running] = {}
-        self._doors: list[Door] = []
-        self._own: tuple[Claim, SocketServer] | None = None
+        self._remotes: list[Remote] = []
+        self._own: tuple[NameLock, SocketServer] | None = None
         self._chores: list[asyncio.Task[None]] = []
         self._systemd = Notifier()
         self._stop_requested = asyncio.Event()
@@ -81,7 +81,7 @@ class Rig:
         self._error: BaseException | None = None
         services.on_program = self.scenes.on_program
 
-    async def run(self, doors: Iterable[Door]) -> None:
+    async def run(self, remotes: Iterable[Remote]) -> None:
         """Play until told to stop. Raises LumaError if a plugin cannot be started."""
         loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -91,19 +91,19 @@ class Rig:
 
         try:
             if self.name not in (plan.name for plan in self._plan.plans):
-                claim = Claim(self.name)
-                self._own = claim, SocketServer(self, None, claim.folder / paths.SOCKET_NAME)
+                lock = NameLock(self.name)
+                self._own = lock, SocketServer(self, None, lock.folder / paths.SOCKET_NAME)
             for plan in self._plan.plans + plugin_list.added_before(self._plan, self.services):
                 self._enrol(plan)
-            for door in doors:
-                self._doors.append(door)
+            for socket_path in remotes:
+                self._remotes.append(socket_path)
             self.services.wiring.wish(self._plan.other_wires)
             for job in (self._start_all(), self.services.wiring.run()):
                 self._add_chore(job)
-            self.services.pace.start(self._tick)
+            self.services.ticker.start(self._tick)
             await self._stop_requested.wait()
         finally:
-            self.services.pace.stop()
+            self.services.ticker.stop()
             await self._shut_down()
         if self._error:
             raise self._error
@@ -113,21 +113,21 @@ class Rig:
         try:
             await self._start(running)
         except Exception:
-            await self.remove(running.host)
+            await self.remove(running.slot)
             raise
         self.services.emit("added", plan.name)
 
-    async def remove(self, host: Host) -> None:
-        if running := self._running.get(host.name):
+    async def remove(self, slot: PluginSlot) -> None:
+        if running := self._running.get(slot.name):
             await running.stop()
-            self.services.wiring.patchbay.forget(host.crew.public_name)
-            self._running.pop(host.name, None)
-            self.hosts.pop(host.name, None)
+            self.services.wiring.patchbay.forget(slot.group.public_name)
+            self._running.pop(slot.name, None)
+            self.slots.pop(slot.name, None)
             self._list_members()
-            self.services.emit("removed", host.name)
+            self.services.emit("removed", slot.name)
             asyncio.get_running_loop().call_later(_LAST_REPLY_SECONDS, running.socket.close)
             garbage.collect_soon()
-            if not self.hosts:
+            if not self.slots:
                 self._stop_requested.set()
 
     async def stop(self) -> None:
@@ -135,22 +135,22 @@ class Rig:
         await self._stopped.wait()
 
     def begin_listening(self) -> None:
-        self.services.pace.hurry()
-        for host in self.hosts.values():
-            host.reporter.begin_listening()
+        self.services.ticker.hurry()
+        for slot in self.slots.values():
+            slot.reporter.begin_listening()
 
     def _enrol(self, plan: Plan) -> _Running:
         if self._stop_requested.is_set():
             raise LumaError("The rig is stopping.")
-        if len(self.hosts) >= MAX_PLUGINS:
+        if len(self.slots) >= MAX_PLUGINS:
             raise LumaError(f"A rig can have at most {MAX_PLUGINS} plugins.")
         self._running[plan.name] = running = _Running(self, plan)
-        self.hosts[plan.name] = running.host
+        self.slots[plan.name] = running.slot
         self._list_members()
         return running
 
     def _list_members(self) -> None:
-        plugin_list.write(self.name, [host.plan for host in self.hosts.values()])
+        plugin_list.write(self.name, [slot.plan for slot in self.slots.values()])
 
     def _add_chore(self, job: Coroutine[None, None, None]) -> None:
         self._chores.append(asyncio.create_task(job))
@@ -167,8 +167,8 @@ class Rig:
         starting = asyncio.gather(*map(self._start, self._running.values()))
         # Better after the start-up lines, but one plugin that is slow must not keep them shut.
         await asyncio.wait([starting], timeout=_DOOR_DELAY_SECONDS)
-        for door in self._doors:
-            self._add_chore(door.serve())
+        for socket_path in self._remotes:
+            self._add_chore(socket_path.serve())
         await starting
         self.is_ready = True
         self._systemd.send("READY=1")
@@ -182,7 +182,7 @@ class Rig:
         asked = {wire for plan in self._plan.plans for wire in plan.wires}
         for wire in sorted(asked & patchbay.wishes):
             if (ports := foreign.intersection(wire)) and not patchbay.is_present(wire):
-                hint = suggestion(ports.pop().partition(":")[0], self.hosts) if self._own else ""
+                hint = suggestion(ports.pop().partition(":")[0], self.slots) if self._own else ""
                 self.services.terminal.warn(
                     f"Cannot wire {wire[0]} to {wire[1]}: a port is missing or of another kind. "
                     f"It will be wired when it can be.{hint}"
@@ -191,10 +191,10 @@ class Rig:
     def _tick(self) -> None:
         self._systemd.tick()
         if self.services.listeners:
-            self.services.pace.hurry()
-        for host in self.hosts.values():
+            self.services.ticker.hurry()
+        for slot in self.slots.values():
             with self.services.surviving():
-                host.tick()
+                slot.tick()
 
     def _on_chore_done(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
@@ -209,13 +209,13 @@ class Rig:
             chore.cancel()
         members = list(self._running.values())
         await asyncio.gather(*(each.stop() for each in members), self.services.wiring.close())
-        for door in self._doors:
-            door.close()
+        for socket_path in self._remotes:
+            socket_path.close()
         sockets = [each.socket for each in members]
         if self._own:
-            claim, own_socket = self._own
+            lock, own_socket = self._own
             own_socket.stop_listening()
-            claim.release()
+            lock.release()
             sockets.append(own_socket)
         await self.services.server.finish_starting()
         temporary_jackd.stop_if_unused()

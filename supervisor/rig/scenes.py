@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError, fold, suggestion
 from ..config.rig_plan import Cue, Scene
-from ..slot.plugin_slot import Host
+from ..slot.plugin_slot import PluginSlot
 
 if TYPE_CHECKING:
     from .rig import Rig
@@ -56,25 +56,25 @@ class Scenes:
 
     async def _play(self, scene: Scene) -> None:
         """One plugin's failure does not keep the others from switching."""
-        hosts = self._rig.hosts
-        cues = {name: cue for name, cue in scene.cues.items() if name in hosts}
+        slots = self._rig.slots
+        cues = {name: cue for name, cue in scene.cues.items() if name in slots}
         problems = await asyncio.gather(
-            *(self._cue(hosts[name], cue) for name, cue in cues.items())
+            *(self._cue(slots[name], cue) for name, cue in cues.items())
         )
         self.current = scene.name
         self._rig.services.emit("scene", self._rig.name, scene=scene.name)
         if any(problems):
             raise LumaError("\n".join(filter(None, problems)))
 
-    async def _cue(self, host: Host, cue: Cue) -> str:
+    async def _cue(self, slot: PluginSlot, cue: Cue) -> str:
         folder = self._rig.folder
         try:
-            await host.await_values()
-            changes = [host.controls.parse(*pair, folder) for pair in cue.all_controls().items()]
+            await slot.await_values()
+            changes = [slot.controls.parse(*pair, folder) for pair in cue.all_controls().items()]
             if cue.preset is not None:
-                await host.librarian.load(host.librarian.find(cue.preset, folder), changes)
+                await slot.presets.load(slot.presets.find(cue.preset, folder), changes)
             else:
-                host.controls.set(changes)
+                slot.controls.set(changes)
         except (LumaError, OSError) as error:
-            return f"{host.name}: {error}"
+            return f"{slot.name}: {error}"
         return ""

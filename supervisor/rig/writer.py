@@ -19,7 +19,7 @@ from ...common.units import shortest
 from ...lv2.catalog import search_path
 from ..config.rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, Cue
 from ..config.settings import Typed
-from ..slot.plugin_slot import Host
+from ..slot.plugin_slot import PluginSlot
 from ..system import paths
 
 if TYPE_CHECKING:
@@ -32,22 +32,22 @@ async def save_rig(rig: "Rig", path: Path) -> None:
         raise LumaError("A rig file's name must end in .toml.")
     if not path.parent.is_dir():
         raise LumaError(f"There is no folder {path.parent}.")
-    hosts, patchbay = dict(rig.hosts), rig.services.wiring.patchbay
-    for host in hosts.values():
-        await host.playing()
+    slots, patchbay = dict(rig.slots), rig.services.wiring.patchbay
+    for slot in slots.values():
+        await slot.playing()
     if path.exists():
         await asyncio.to_thread(_back_up, path)
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
-        **({} if rig.name in hosts else {"name": rig.name}),
+        **({} if rig.name in slots else {"name": rig.name}),
         "wires": sorted(map(patchbay.as_typed, patchbay.wishes)),
-        "plugins": {name: await _plugin_table(host, path) for name, host in hosts.items()},
+        "plugins": {name: await _plugin_table(slot, path) for name, slot in slots.items()},
     }
     for scene in rig.scenes.by_name.values():
         cues = {
-            name: _cue_table(cue, hosts[name], rig.folder, path.parent)
+            name: _cue_table(cue, slots[name], rig.folder, path.parent)
             for name, cue in scene.cues.items()
-            if name in hosts
+            if name in slots
         }
         program = {} if scene.program is None else {"program": scene.program}
         table.setdefault("scenes", {})[scene.name] = program | cues
@@ -79,9 +79,9 @@ def _back_up(path: Path) -> None:
     write_atomically(backup, os.fsencode(own_states.sub(lambda _: f"./{kept_states.name}/", text)))
 
 
-async def _plugin_table(host: Host, path: Path) -> object:
-    player = await host.playing()
-    controls = host.controls
+async def _plugin_table(slot: PluginSlot, path: Path) -> object:
+    player = await slot.playing()
+    controls = slot.controls
     defaults = {port.symbol: port.scale.default for port in controls.host_inputs}
     defaults |= controls.defaults()
     values: dict[str, Typed] = {
@@ -91,27 +91,27 @@ async def _plugin_table(host: Host, path: Path) -> object:
     }
     preset = None
     if player.has_state:
-        preset = f"./{_states_of(path).name}/{paths.file_name(host.name)}"
-        await host.librarian.save(path.parent / preset)
+        preset = f"./{_states_of(path).name}/{paths.file_name(slot.name)}"
+        await slot.presets.save(path.parent / preset)
     else:
         values |= controls.writable_parameter_values()
 
-    bundle = Path(host.plugin.bundle)
+    bundle = Path(slot.plugin.bundle)
     settings = replace(
-        host.plan.written or host.settings,
-        uri=host.plugin.uri if bundle.parent in search_path() else str(bundle),
+        slot.plan.written or slot.settings,
+        uri=slot.plugin.uri if bundle.parent in search_path() else str(bundle),
         preset=preset,
         controls=values,
-        midi=tuple(host.midi.mappings),
-        programs=tuple(_moved(each, host.plan.folder, path.parent) for each in host.midi.programs),
+        midi=tuple(slot.midi.mappings),
+        programs=tuple(_moved(each, slot.plan.folder, path.parent) for each in slot.midi.programs),
     )
     return msgspec.to_builtins(settings)
 
 
-def _cue_table(cue: Cue, host: Host, old: Path, new: Path) -> object:
+def _cue_table(cue: Cue, slot: PluginSlot, old: Path, new: Path) -> object:
     controls = dict(cue.controls)
     for name, value in controls.items():
-        control = host.controls.find(name)
+        control = slot.controls.find(name)
         if isinstance(control, Parameter) and control.type == "path":
             controls[name] = _moved(str(value), old, new)
     preset = cue.preset and _moved(cue.preset, old, new)

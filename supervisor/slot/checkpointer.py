@@ -15,11 +15,11 @@ from ...common.load_request import PackedState
 from ...common.state import FILES_PREFIX
 from ..dsp.process import Dsp
 from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint, Store
-from ..state.snapshot import Tone
+from ..state.snapshot import Snapshot
 from ..system.child import ChildGoneError
 
 if TYPE_CHECKING:
-    from .plugin_slot import Host
+    from .plugin_slot import PluginSlot
 
 SETTLING_SECONDS = 0.2
 """After a sign of change, so that one checkpoint covers a burst."""
@@ -59,14 +59,14 @@ class Schedule:
 
 def worth_keeping(history: list[Checkpoint], proven: Checkpoint | None) -> list[Checkpoint]:
     """Of checkpoints newest first: the last few, the last of each recent state, and `proven`."""
-    last_of_state = {checkpoint.tone.digest: checkpoint for checkpoint in reversed(history)}
+    last_of_state = {checkpoint.snapshot.digest: checkpoint for checkpoint in reversed(history)}
     by_state = sorted(last_of_state.values(), key=lambda each: -each.number)[:KEPT_STATES]
     numbers = {each.number for each in (*history[:KEPT_CHECKPOINTS], *by_state, proven) if each}
     return [checkpoint for checkpoint in history if checkpoint.number in numbers]
 
 
 class Checkpointer:
-    def __init__(self, host: "Host") -> None:
+    def __init__(self, slot: "PluginSlot") -> None:
         self.history: list[Checkpoint] = []
         """Newest first."""
         self.run: Store | None = None
@@ -75,12 +75,12 @@ class Checkpointer:
         """Write nothing to disk until something changes, so that --resume finds the last run."""
         self.mirrored: Checkpoint | None = None
         """The newest that is whole on disk."""
-        self.schedule = Schedule(host.settings.checkpoint_interval)
-        self.live = Store(host.claim.folder)
-        self._host = host
-        self._keeper = host.keeper
-        self._shelf = host.shelf
-        self._archive = host.opening.archive
+        self.schedule = Schedule(slot.settings.checkpoint_interval)
+        self.live = Store(slot.lock.folder)
+        self._slot = slot
+        self._failover = slot.failover
+        self._state_cache = slot.state_cache
+        self._archive = slot.startup.archive
         self._busy = asyncio.Lock()
         self._is_write_due = False
         self._signs = (0, 0)
@@ -90,14 +90,14 @@ class Checkpointer:
 
     def is_due(self) -> bool:
         now = time.monotonic()
-        counters = self._keeper.crew.stage.counters
+        counters = self._failover.group.handover.counters
         signs = counters.control_changes, counters.state_changes
         if signs != self._signs:
             self._signs = signs
             self.schedule.note_change(now)
-            self._host.services.pace.hurry()
+            self._slot.services.ticker.hurry()
         # While a crash is being blamed on settings, leave the older checkpoints alone.
-        is_calm = not self._busy.locked() and not self._keeper.judge.recovery.strikes
+        is_calm = not self._busy.locked() and not self._failover.crash_handler.recovery.strikes
         return is_calm and self.schedule.is_due(now) and self._source() is not None
 
     async def take(self, *, patiently: bool = False) -> None:
@@ -108,104 +108,104 @@ class Checkpointer:
             start = time.monotonic()
             self.schedule.begin(start)
             try:
-                tone = await self._capture(player, patiently)
+                snapshot = await self._capture(player, patiently)
             except ChildGoneError:
                 return
             self.schedule.end(time.monotonic() - start)
-            if tone is None:
+            if snapshot is None:
                 self.schedule.end(0)
                 self.schedule.note_change(start)
                 return
-            self._keeper.tone = tone
-            player.hold(tone)
-            self._keeper.poke()
+            self._failover.snapshot = snapshot
+            player.hold(snapshot)
+            self._failover.poke()
             self._prove(player)
-            if checkpoint := self._add(tone):
+            if checkpoint := self._add(snapshot):
                 self._on_probation.append((checkpoint, player.pid, player.played))
             await self._write()
 
     def note_settings(self) -> None:
         """For a stop: save() may be slow or out of reach, but controls and wires do not need it."""
-        keeper = self._keeper
-        is_users_own = keeper.has_played and not (
-            keeper.is_switching or keeper.judge.recovery.tried
+        failover = self._failover
+        is_users_own = failover.has_played and not (
+            failover.is_switching or failover.crash_handler.recovery.tried
         )
         if is_users_own and (self.history or not self.spares_older_runs):
-            self._add(keeper.present())
+            self._add(failover.present())
 
     async def flush(self) -> None:
         async with self._busy:
             await self._write()
 
-    def describe(self, tone: Tone, number: int = 1) -> Checkpoint:
-        host, wiring = self._host, self._host.services.wiring
+    def describe(self, snapshot: Snapshot, number: int = 1) -> Checkpoint:
+        slot, wiring = self._slot, self._slot.services.wiring
         return Checkpoint(
             FORMAT_VERSION,
-            host.plugin.uri,
+            slot.plugin.uri,
             number,
             time.time(),
-            tone,
-            tuple(host.midi.mappings),
-            tuple(host.midi.programs),
-            tuple(map(wiring.patchbay.as_typed, wiring.wishes_of(host.crew.public_name))),
-            host.opening.given,
+            snapshot,
+            tuple(slot.midi.mappings),
+            tuple(slot.midi.programs),
+            tuple(map(wiring.patchbay.as_typed, wiring.wishes_of(slot.group.public_name))),
+            slot.startup.given,
         )
 
-    async def reject(self, tone: Tone) -> Path:
+    async def reject(self, snapshot: Snapshot) -> Path:
         """Keep something that crashed the plugin, for its author."""
         store = self._archive.new_reject()
-        with self._shelf.pinned(tone.state):
-            await asyncio.to_thread(store.write, self.describe(tone), self._host.urids)
+        with self._state_cache.pinned(snapshot.state):
+            await asyncio.to_thread(store.write, self.describe(snapshot), self._slot.urids)
         await asyncio.to_thread(self._archive.prune)
         return store.folder
 
     def check_complete(self, saved: PackedState) -> None:
         """A plugin that had a state, and now saves none, has failed to save."""
-        player = self._keeper.crew.player
-        before = self._keeper.present().state or (player and player.controls.default_state)
+        player = self._failover.group.player
+        before = self._failover.present().state or (player and player.controls.default_state)
         if before and before.keys and not saved.keys:
             raise LumaError("the plugin's save() failed, or gave nothing")
 
     def _source(self) -> Dsp | None:
-        keeper = self._keeper
-        player = keeper.crew.player
-        if player is None or keeper.is_switching or not keeper.is_current(player):
+        failover = self._failover
+        player = failover.group.player
+        if player is None or failover.is_switching or not failover.is_current(player):
             return None
         return (
             player
-            if player.played and not (player.vitals.faulted or player.is_held or player.is_deaf)
+            if player.played and not (player.health.faulted or player.is_held or player.is_deaf)
             else None
         )
 
-    async def _capture(self, player: Dsp, patiently: bool) -> Tone | None:
+    async def _capture(self, player: Dsp, patiently: bool) -> Snapshot | None:
         """None if this is no moment for a checkpoint."""
-        before = self._keeper.present()
+        before = self._failover.present()
         state, parameters = before.state, player.controls.writable_parameter_values()
-        if player.has_state and self._host.settings.checkpoint_interval:
+        if player.has_state and self._slot.settings.checkpoint_interval:
             try:
                 if not (saved := await self._save(player, patiently)):
                     return None
-                if saved.digest not in self._keeper.judge.recovery.bad_states:
+                if saved.digest not in self._failover.crash_handler.recovery.bad_states:
                     state, parameters = saved, {}
             except ChildGoneError:
                 raise
             except (LumaError, OSError) as error:
-                self._keeper.poke()
-                self._host.reporter.warn_once(f"no checkpoint of the plugin's state: {error}.")
+                self._failover.poke()
+                self._slot.reporter.warn_once(f"no checkpoint of the plugin's state: {error}.")
         if self._source() is not player:
             return None
-        return Tone(player.controls.lasting_values(), state, parameters)
+        return Snapshot(player.controls.lasting_values(), state, parameters)
 
     async def _save(self, player: Dsp, patiently: bool) -> PackedState | None:
-        with self._shelf.draft() as folder:
+        with self._state_cache.draft() as folder:
             saved = await player.save(folder / FILES_PREFIX, patiently=patiently)
             if saved:
                 self.check_complete(saved)
-            return saved and self._shelf.keep(saved)
+            return saved and self._state_cache.keep(saved)
 
-    def _add(self, tone: Tone) -> Checkpoint | None:
+    def _add(self, snapshot: Snapshot) -> Checkpoint | None:
         """None if nothing is new."""
-        checkpoint = self.describe(tone, self.history[0].number + 1 if self.history else 1)
+        checkpoint = self.describe(snapshot, self.history[0].number + 1 if self.history else 1)
         if self.history and checkpoint.says_the_same(self.history[0]):
             return None
         self.spares_older_runs &= not self.history
@@ -220,12 +220,12 @@ class Checkpointer:
         try:
             self.live.write(self.history[0], None)
             self.live.keep_only(self.history)
-            self._shelf.tidy(self._digests_in_use())
+            self._state_cache.tidy(self._digests_in_use())
             if not self.spares_older_runs:
                 await asyncio.to_thread(self._mirror, self.history)
         except OSError as error:
             self._is_write_due = True
-            self._host.reporter.warn_once(f"cannot write a checkpoint: {error.strerror or error}.")
+            self._slot.reporter.warn_once(f"cannot write a checkpoint: {error.strerror or error}.")
 
     def _prove(self, player: Dsp) -> None:
         """A checkpoint counts as good once its plugin has played on from it."""
@@ -236,19 +236,19 @@ class Checkpointer:
 
     def _mirror(self, history: list[Checkpoint]) -> None:
         self.run = self.run or self._archive.new_run()
-        self.run.write(history[0], self._host.urids)
+        self.run.write(history[0], self._slot.urids)
         self.run.keep_only(history)
-        self.run.drop_states_but({each.tone.digest for each in history})
+        self.run.drop_states_but({each.snapshot.digest for each in history})
         self._archive.prune()
         self.mirrored = history[0]
 
     def _digests_in_use(self) -> set[str]:
-        keeper = self._keeper
-        tones = [
-            keeper.tone,
-            *keeper.judge.recovery.tried,
-            *(checkpoint.tone for checkpoint in self.history),
-            *(dsp.attempt for dsp in keeper.crew.members if dsp.is_loading),
-            *(tone for dsp in keeper.crew.members for _, tone in dsp.past_tones),
+        failover = self._failover
+        snapshots = [
+            failover.snapshot,
+            *failover.crash_handler.recovery.tried,
+            *(checkpoint.snapshot for checkpoint in self.history),
+            *(dsp.attempt for dsp in failover.group.members if dsp.is_loading),
+            *(snapshot for dsp in failover.group.members for _, snapshot in dsp.past_snapshots),
         ]
-        return {tone.digest for tone in tones if tone}
+        return {snapshot.digest for snapshot in snapshots if snapshot}

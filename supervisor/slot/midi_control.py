@@ -20,15 +20,15 @@ from ..state.checkpoint_store import Checkpoint, carry_over
 from .preset_manager import OvertakenError
 
 if TYPE_CHECKING:
-    from .plugin_slot import Host
+    from .plugin_slot import PluginSlot
 
 
 class MidiControl:
-    def __init__(self, host: "Host") -> None:
-        self.mappings = list(host.settings.midi)
-        self.programs = list(host.settings.programs)
+    def __init__(self, slot: "PluginSlot") -> None:
+        self.mappings = list(slot.settings.midi)
+        self.programs = list(slot.settings.programs)
         """Presets by program number."""
-        self._host = host
+        self._slot = slot
         self._learning: Mapping | None = None
 
     def resume(self, checkpoint: Checkpoint) -> None:
@@ -40,16 +40,16 @@ class MidiControl:
         bindings = []
         for mapping in self.mappings:
             try:
-                bindings.append(bind(self._host.controls, mapping))
+                bindings.append(bind(self._slot.controls, mapping))
             except LumaError as error:
-                self._host.reporter.warn_once(f"a MIDI mapping is ignored. {error}")
-        self._host.controls.block.publish_map(bindings)
-        self._host.controls.block.set_learning(self._learning is not None)
-        self._host.note_change()
+                self._slot.reporter.warn_once(f"a MIDI mapping is ignored. {error}")
+        self._slot.controls.shm.publish_map(bindings)
+        self._slot.controls.shm.set_learning(self._learning is not None)
+        self._slot.note_change()
 
     def add(self, mapping: Mapping) -> Mapping:
         """It replaces any that ties the same message to the same control."""
-        controls = self._host.controls
+        controls = self._slot.controls
         new = bind(controls, mapping)
         mapping = replace(mapping, control=controls.find(mapping.control).symbol)
         kept = [each for each in self.mappings if not self._same_route(each, new)]
@@ -71,7 +71,7 @@ class MidiControl:
     def learn(self, mapping: Mapping | None) -> None:
         """The next message on the control port completes `mapping`. None calls it off."""
         if mapping:
-            bind(self._host.controls, replace(mapping, cc=0))
+            bind(self._slot.controls, replace(mapping, cc=0))
         self._learning = mapping
         self.publish()
 
@@ -79,24 +79,24 @@ class MidiControl:
         for message in messages:
             kind, channel = message[0] & 0xF0, (message[0] & 0x0F) + 1
             if kind == PROGRAM_CHANGE:
-                self._host.services.emit("program", self._host.name, number=message[1])
-                self._host.services.on_program(message[1])
+                self._slot.services.emit("program", self._slot.name, number=message[1])
+                self._slot.services.on_program(message[1])
                 self.select_program(message[1])
             elif self._learning and kind != NOTE_OFF and (kind != NOTE_ON or message[2]):
                 self._finish_learning(self._learning, kind, channel, message[1])
 
     def select_program(self, number: int) -> None:
         if number < len(self.programs):
-            self._host.services.in_background(self._load_program(number, self.programs[number]))
+            self._slot.services.in_background(self._load_program(number, self.programs[number]))
 
     async def _load_program(self, number: int, preset: str) -> None:
-        librarian = self._host.librarian
+        presets = self._slot.presets
         try:
-            await librarian.load(librarian.find(preset, self._host.plan.folder))
+            await presets.load(presets.find(preset, self._slot.plan.folder))
         except OvertakenError:
             pass
         except (LumaError, OSError) as error:
-            self._host.reporter.warn(f"program {number}: {error}")
+            self._slot.reporter.warn(f"program {number}: {error}")
 
     def _finish_learning(self, mapping: Mapping, kind: int, channel: int, number: int) -> None:
         self._learning = None
@@ -110,20 +110,20 @@ class MidiControl:
         try:
             words = in_words(self.add(mapping))
         except LumaError as error:
-            self._host.reporter.warn(str(error))
+            self._slot.reporter.warn(str(error))
         else:
-            self._host.reporter.say(f"learned {words}.")
-            self._host.services.emit("learned", self._host.name, mapping=words)
+            self._slot.reporter.say(f"learned {words}.")
+            self._slot.services.emit("learned", self._slot.name, mapping=words)
 
     def _symbol(self, mapping: Mapping) -> str:
         try:
-            return self._host.controls.find(mapping.control).symbol
+            return self._slot.controls.find(mapping.control).symbol
         except LumaError:
             return mapping.control
 
     def _same_route(self, mapping: Mapping, new: control_block.RawBinding) -> bool:
         try:
-            old = bind(self._host.controls, mapping)
+            old = bind(self._slot.controls, mapping)
         except LumaError:
             return False
         return (old[:3], old.control) == (new[:3], new.control)

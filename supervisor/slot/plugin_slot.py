@@ -15,24 +15,24 @@ from ...shm.control_block import ControlBlock
 from ..config.control_names import USUAL_SAMPLE_RATE
 from ..config.plan import Plan
 from ..dsp.controls import Controls
-from ..dsp.crash_reporter import Coroner
-from ..dsp.dsp_group import Crew
+from ..dsp.crash_reporter import CrashReporter
+from ..dsp.dsp_group import DspGroup
 from ..dsp.process import Dsp
 from ..jack.patchbay import Wire
-from ..state.snapshot import Tone
-from ..state.state_cache import Shelf
+from ..state.snapshot import Snapshot
+from ..state.state_cache import StateCache
 from ..system import procfs
-from ..system.name_lock import Claim
+from ..system.name_lock import NameLock
 from ..system.plugin_log import PluginLog
 from ..ui.window import Window
 from .checkpointer import Checkpointer
-from .failover import Keeper
+from .failover import Failover
 from .midi_control import MidiControl
-from .preset_manager import Librarian
+from .preset_manager import PresetManager
 from .reloader import Reloader
 from .reporter import Reporter
 from .services import Services
-from .startup import Opening
+from .startup import Startup
 from .twin import Twin
 from .watchdog import Watchdog
 
@@ -41,13 +41,13 @@ _PARTING_SECONDS = 0.6
 _COMMAND_PATIENCE_SECONDS = 120
 
 
-class Host:
-    def __init__(self, plan: Plan, services: Services, claim: Claim) -> None:
+class PluginSlot:
+    def __init__(self, plan: Plan, services: Services, lock: NameLock) -> None:
         self.plan = plan
         self.name = plan.name
         self.settings = plan.settings
         self.services = services
-        self.claim = claim
+        self.lock = lock
         self.log = PluginLog(
             plan.name, services.terminal.warn, unlimited=services.options.is_verbose
         )
@@ -55,28 +55,30 @@ class Host:
         """Set once the controls have their first values, so that a command may change them."""
         self.recent_commands: deque[str] = deque(maxlen=20)
 
-        self.opening = Opening(self)
-        self.urids, self.stage = self.opening.urids, self.opening.stage
-        self.shelf = Shelf(claim.folder / "states")
+        self.startup = Startup(self)
+        self.urids, self.handover = self.startup.urids, self.startup.handover
+        self.state_cache = StateCache(lock.folder / "states")
         self._reloader = Reloader(self) if services.options.watch else None
-        if self.opening.adopted:
-            self.controls = self._controls_on(*self.opening.adopted)
+        if self.startup.adopted:
+            self.controls = self._controls_on(*self.startup.adopted)
         elif self._reloader:
             self.controls = self.make_controls(self._reloader.private_copy(plan.plugin))
         else:
             self.controls = self.make_controls(plan.plugin)
 
-        self.crew = Crew(self.name, self.settings, services, self.urids, self.stage, self.log)
-        self.keeper = Keeper(self, self.crew)
-        self.judge = self.keeper.judge
+        self.group = DspGroup(
+            self.name, self.settings, services, self.urids, self.handover, self.log
+        )
+        self.failover = Failover(self, self.group)
+        self.crash_handler = self.failover.crash_handler
         self.reporter = Reporter(self)
         self.checkpointer = Checkpointer(self)
-        self.coroner = Coroner(self)
+        self.crash_reporter = CrashReporter(self)
         self.twin = Twin(self)
-        self.librarian = Librarian(self)
+        self.presets = PresetManager(self)
         self.midi = MidiControl(self)
         self.window = Window(self)
-        self._watchdog = Watchdog(self.keeper, services.pace)
+        self._watchdog = Watchdog(self.failover, services.ticker)
         self._cycles = -1
         self._wishes: set[Wire] = set()
 
@@ -86,32 +88,37 @@ class Host:
 
     @property
     def state(self) -> str:
-        keeper, player, members = self.keeper, self.crew.player, self.crew.members
+        failover, player, members = self.failover, self.group.player, self.group.members
         others = (self.window.pid, self.services.wiring.agent_pid, os.getpid())
         if any(procfs.tracer(pid) for pid in (*(dsp.pid for dsp in members), *others) if pid):
             return "debugging"
         if (player is None or player.is_retired) and self.services.server.is_missed:
             return "waiting-for-jack"
-        if self.judge.failure:
+        if self.crash_handler.failure:
             return "failed"
-        if not keeper.has_played:
+        if not failover.has_played:
             return "starting"
         is_crashing = any(dsp.played and dsp.is_dying and not dsp.is_retired for dsp in members)
-        return "recovering" if keeper.is_recovering or is_crashing or player is None else "playing"
+        return (
+            "recovering" if failover.is_recovering or is_crashing or player is None else "playing"
+        )
 
     async def run(self) -> None:
         """Raises LumaError if the plugin cannot be started; otherwise runs until cancelled."""
-        self.opening.begin()
-        await self.keeper.run()
+        self.startup.begin()
+        await self.failover.run()
 
     async def stop(self) -> None:
         """Call once run() has been cancelled."""
-        self.crew.is_disbanded = True
+        self.group.is_disbanded = True
         closing = asyncio.create_task(self.window.close())
         await self.last_checkpoint()
         self.checkpointer.note_settings()
         await asyncio.gather(
-            closing, self.crew.dismiss(), self.twin.end(), self.coroner.finish(_PARTING_SECONDS)
+            closing,
+            self.group.dismiss(),
+            self.twin.end(),
+            self.crash_reporter.finish(_PARTING_SECONDS),
         )
         await self.checkpointer.flush()
         if self._reloader:
@@ -119,10 +126,10 @@ class Host:
 
     def tick(self) -> None:
         self._watchdog.tick()
-        self.judge.tick()
+        self.crash_handler.tick()
         self.window.tick()
         if self.controls.read_reports():
-            self.services.pace.hurry()
+            self.services.ticker.hurry()
         self.reporter.tick()
         if self._reloader:
             self._reloader.tick()
@@ -132,10 +139,10 @@ class Host:
         if self.checkpointer.is_due():
             self.services.in_background(self.checkpointer.take())
         # Not every server says goodbye.
-        cycles, before = self.stage.counters.cycles, self._cycles
+        cycles, before = self.handover.counters.cycles, self._cycles
         self._cycles = cycles
-        if cycles == before and self.crew.player and not self.services.server.is_running:
-            self.services.in_background(self.keeper.lose_server())
+        if cycles == before and self.group.player and not self.services.server.is_running:
+            self.services.in_background(self.failover.lose_server())
 
     def on_playing(self) -> None:
         self.reporter.on_playing()
@@ -145,7 +152,7 @@ class Host:
     async def await_values(self) -> None:
         """A control has no value, and perhaps no range, until JACK's sample rate is known."""
         while not self.has_values.is_set():
-            if self.services.server.is_missed or self.crew.is_disbanded:
+            if self.services.server.is_missed or self.group.is_disbanded:
                 raise self._not_playing()
             await asyncio.sleep(0.005)
 
@@ -153,19 +160,19 @@ class Host:
         """The player, once there is one that can take requests under its own name."""
         deadline = time.monotonic() + _COMMAND_PATIENCE_SECONDS
         while True:
-            state, player = self.state, self.crew.player
-            is_stuck = self.crew.is_disbanded or (player and player.is_held)
+            state, player = self.state, self.group.player
+            is_stuck = self.group.is_disbanded or (player and player.is_held)
             if is_stuck or state in ("failed", "waiting-for-jack") or time.monotonic() > deadline:
                 raise self._not_playing()
             if player and player.played and state in ("playing", "debugging"):
-                has_name = player.client == self.crew.public_name and player.is_announced
-                if has_name or self.settings.tail or self.keeper.has_given_up_name:
+                has_name = player.client == self.group.public_name and player.is_announced
+                if has_name or self.settings.tail or self.failover.has_given_up_name:
                     return player
             await asyncio.sleep(0.005)
 
     async def applied(self) -> None:
         """Give a plugin that plays the two cycles in which it takes up what was just sent."""
-        counters, player = self.stage.counters, self.crew.player
+        counters, player = self.handover.counters, self.group.player
         if player and player.played and not player.is_held:
             goal = counters.cycles + 2
             deadline = time.monotonic() + 0.02 + 3 * player.period / player.sample_rate
@@ -178,7 +185,7 @@ class Host:
         if self.state == "playing":
             await controls.ask_plugin(parameter)
         unknown = {each.uri for each in self.plugin.parameters} - controls.parameter_values.keys()
-        if unknown and (state := self.keeper.present().state):
+        if unknown and (state := self.failover.present().state):
             for item in unpack(state):
                 found = self.plugin.parameter_called(self.urids.unmap(item.key) or "")
                 value = decode_value(self.urids, item.type, item.body)
@@ -187,19 +194,19 @@ class Host:
 
     async def restart(self) -> None:
         self.refuse_while_debugging()
-        if self.judge.failure:
-            self.judge.retry_now()
+        if self.crash_handler.failure:
+            self.crash_handler.retry_now()
             return
         await self.playing()
         try:
-            await self.keeper.switch(None)
+            await self.failover.switch(None)
         except LumaError as error:
             raise LumaError(f"Cannot restart: {error}. The old instance plays on.") from error
-        self.judge.restarts += 1
+        self.crash_handler.restarts += 1
         await self.playing()
 
     def refuse_while_debugging(self) -> None:
-        if any(procfs.tracer(dsp.pid) for dsp in self.crew.members):
+        if any(procfs.tracer(dsp.pid) for dsp in self.group.members):
             raise LumaError("That would replace a process that is being debugged. Detach first.")
 
     async def checkpoint(self) -> None:
@@ -217,13 +224,13 @@ class Host:
         """For what belongs in a checkpoint, but changes without the DSP's knowing."""
         self.checkpointer.schedule.note_change(time.monotonic())
 
-    def history(self) -> list[Tone]:
-        return [checkpoint.tone for checkpoint in self.checkpointer.history]
+    def history(self) -> list[Snapshot]:
+        return [checkpoint.snapshot for checkpoint in self.checkpointer.history]
 
     def make_controls(self, plugin: Plugin, like: Controls | None = None) -> Controls:
         """For a new build. If its ports are those of `like`, it shares that one's block."""
         if like and like.plugin.ports == plugin.ports:
-            return self._controls_on(plugin, like.block, like.sample_rate)
+            return self._controls_on(plugin, like.shm, like.sample_rate)
         block = ControlBlock.create(len(plugin.ports), atom_buffer_size(plugin))
         controls = self._controls_on(plugin, block, like.sample_rate if like else USUAL_SAMPLE_RATE)
         controls.reset({port.symbol: controls.scale(port).default for port in controls.inputs})
@@ -237,8 +244,10 @@ class Host:
     def _controls_on(self, plugin: Plugin, block: ControlBlock, sample_rate: float) -> Controls:
         controls = Controls(plugin, block, self.urids)
         controls.sample_rate = sample_rate
-        controls.default_state = self.shelf.keep_properties(read_default_state(plugin, self.urids))
-        self.shelf.pin(controls.default_state)
+        controls.default_state = self.state_cache.keep_properties(
+            read_default_state(plugin, self.urids)
+        )
+        self.state_cache.pin(controls.default_state)
         return controls
 
     def _not_playing(self) -> LumaError:

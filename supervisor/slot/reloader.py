@@ -22,7 +22,7 @@ from ...lv2.support import check_supported
 from ..system import paths
 
 if TYPE_CHECKING:
-    from .plugin_slot import Host
+    from .plugin_slot import PluginSlot
 
 _QUIET_SECONDS = 0.3
 _KEPT_BUILDS = 3
@@ -54,11 +54,11 @@ def _stamps(paths: Iterable[str]) -> _Stamps:
 
 
 class Reloader:
-    def __init__(self, host: "Host") -> None:
-        self._host = host
-        self._folder = paths.scratch_root(host.name) / f"builds-{os.getpid()}"
+    def __init__(self, slot: "PluginSlot") -> None:
+        self._slot = slot
+        self._folder = paths.scratch_root(slot.name) / f"builds-{os.getpid()}"
         self._builds = itertools.count(1)
-        self._source = host.plan.plugin
+        self._source = slot.plan.plugin
         self._loaded = self._seen = self._look()
         self._quiet_since = 0.0
         self._task: asyncio.Task[None] | None = None
@@ -83,16 +83,16 @@ class Reloader:
         now, stamps = time.monotonic(), self._look()
         if stamps != self._seen:
             self._seen, self._quiet_since = stamps, now
-            self._host.services.pace.hurry()
+            self._slot.services.ticker.hurry()
         is_busy = self._task is not None and not self._task.done()
         if is_busy or stamps == self._loaded or now - self._quiet_since < _QUIET_SECONDS:
             return
         changed = {path for path in stamps if stamps[path] != self._loaded.get(path)}
         libraries = changed - set(self._source.data_files)
         is_whole = all(map(stamps.get, changed)) and all(map(is_whole_library, libraries))
-        if is_whole and self._host.state in ("playing", "failed"):
+        if is_whole and self._slot.state in ("playing", "failed"):
             self._loaded = stamps
-            self._task = self._host.services.in_background(self._reload(changed))
+            self._task = self._slot.services.in_background(self._reload(changed))
 
     def close(self) -> None:
         if self._task:
@@ -104,42 +104,46 @@ class Reloader:
         return _stamps([plugin.binary, *plugin.data_files, *(ui.binary for ui in plugin.uis)])
 
     async def _reload(self, changed: set[str]) -> None:
-        host = self._host
+        slot = self._slot
         ui_binaries = {ui.binary for ui in self._source.uis}
         try:
             if changed - (ui_binaries - {self._source.binary}):
                 await self._reload_plugin()
             if changed & ui_binaries:
-                await host.window.reopen()
+                await slot.window.reopen()
         except (LumaError, OSError) as error:
             copies = re.escape(str(self._folder)) + r"/\d+"
             reason = re.sub(copies, lambda _: os.path.dirname(self._source.binary), str(error))
-            host.reporter.warn(f"the new build is not used, and the old one plays on: {reason}")
+            slot.reporter.warn(f"the new build is not used, and the old one plays on: {reason}")
 
     async def _reload_plugin(self) -> None:
-        host = self._host
+        slot = self._slot
         # lilv would go on with half of a file.
         with Graph() as graph:
             for file in self._source.data_files:
                 graph.read(Path(file), errors="replace")
-        host.services.catalog.refresh()
-        plugin = describe(host.services.catalog, self._source.uri)
+        slot.services.catalog.refresh()
+        plugin = describe(slot.services.catalog, self._source.uri)
         check_supported(plugin)
         self._source = plugin
         self._loaded = {path: self._loaded.get(path, now) for path, now in self._look().items()}
 
         try:
-            await host.keeper.switch(
-                None, host.make_controls(self.private_copy(plugin), host.controls)
+            await slot.failover.switch(
+                None, slot.make_controls(self.private_copy(plugin), slot.controls)
             )
         finally:
             self._prune()
-        host.reporter.say("reloaded.")
+        slot.reporter.say("reloaded.")
 
     def _prune(self) -> None:
         """The last few stay, for the backtraces of their crashes."""
-        host = self._host
-        builds = [host.controls, host.judge.old_build, *(dsp.controls for dsp in host.crew.members)]
+        slot = self._slot
+        builds = [
+            slot.controls,
+            slot.crash_handler.old_build,
+            *(dsp.controls for dsp in slot.group.members),
+        ]
         in_use = {Path(build.plugin.binary).parent for build in builds if build}
         for folder in sorted(self._folder.glob("*"), key=lambda path: int(path.name))[
             :-_KEPT_BUILDS

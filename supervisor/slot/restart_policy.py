@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from msgspec.structs import replace
 
-from ..state.snapshot import Tone
+from ..state.snapshot import Snapshot
 
 INSTANT_SECONDS = 0.1
 """A plugin that dies this soon after it begins to play was killed by what it was given."""
@@ -45,14 +45,14 @@ class Verdict(Enum):
 
 
 @dataclass
-class Recovery:
+class RestartPolicy:
     strikes: int = 0
-    tried: list[Tone] = field(default_factory=list)
+    tried: list[Snapshot] = field(default_factory=list)
     """What has failed since the plugin last played well, first failure first."""
     bad_states: set[str] = field(default_factory=set)
     """Digests of states that crash the plugin when it loads them."""
 
-    def judge(self, death: Death) -> Verdict:
+    def verdict_on(self, death: Death) -> Verdict:
         if death.by_outsider:
             return Verdict.CARRY_ON
         if death.before_settings:
@@ -67,18 +67,20 @@ class Recovery:
         return Verdict.FALL_BACK if self.strikes >= MAX_STRIKES else Verdict.CARRY_ON
 
     def fall_back(
-        self, death: Death, present: Tone, history: Sequence[Tone], defaults: Tone
-    ) -> Tone | None:
+        self, death: Death, present: Snapshot, history: Sequence[Snapshot], defaults: Snapshot
+    ) -> Snapshot | None:
         """The next thing to try, given the checkpoints newest first; None if all have failed."""
         self.strikes = 0
         self.tried.append(present)
         if death.in_state and present.state:
             self.bad_states.add(present.state.digest)
-        options = [tone for tone in (*history, defaults) if tone.digest not in self.bad_states]
+        options = [
+            snapshot for snapshot in (*history, defaults) if snapshot.digest not in self.bad_states
+        ]
         if death.in_state:
             # The controls are not suspect, so keep them if we can.
             options.insert(0, replace(options[0], controls=present.controls))
-        choice = next((tone for tone in options if tone not in self.tried), None)
+        choice = next((snapshot for snapshot in options if snapshot not in self.tried), None)
         # Noted now, since what is read back after its crash may differ, and the ladder must end.
         self.tried += [choice] if choice else []
         return choice

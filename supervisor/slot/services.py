@@ -14,7 +14,7 @@ from ..jack.wiring import Wiring
 from ..system.debug_tools import command_of, steps_to_instantiate
 from ..system.spawn import DSP, UI, Spawned, start
 from ..system.terminal import Terminal
-from ..system.ticker import Pace
+from ..system.ticker import Ticker
 
 
 class Services:
@@ -24,7 +24,7 @@ class Services:
         self.terminal = terminal
         self.server = JackServer(terminal, wait=options.wait_for_jack)
         self.wiring = Wiring(self.server, terminal)
-        self.pace = Pace()
+        self.ticker = Ticker()
         self.listeners: set[Callable[[Message], None]] = set()
         self.on_program: Callable[[int], None] = lambda number: None
         self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")

@@ -10,23 +10,23 @@ from msgspec.structs import replace
 from ...common.errors import LumaError
 from ...common.plugin import Plugin, Value
 from ...shm.control_block import ControlBlock
-from ...shm.handover import Stage
-from ...shm.health import Vitals
+from ...shm.handover import HandoverState
+from ...shm.health import ProcessHealth
 from ...shm.urids import Urids
 from ..config.control_names import Control
 from ..dsp.adoption import find_orphans
 from ..state.checkpoint_store import Archive, Checkpoint, Given, carry_over
-from ..state.snapshot import Tone
+from ..state.snapshot import Snapshot
 from ..system import paths
 
 if TYPE_CHECKING:
-    from .plugin_slot import Host
+    from .plugin_slot import PluginSlot
 
 
-class Opening:
-    def __init__(self, host: "Host") -> None:
+class Startup:
+    def __init__(self, slot: "PluginSlot") -> None:
         """Finds or makes the shared memory. An error here costs an orphan nothing."""
-        plan, settings = host.plan, host.settings
+        plan, settings = slot.plan, slot.settings
         self.archive = Archive(plan.name, plan.plugin.uri)
         self.given = Given(
             plan.preset.uri if plan.preset else None,
@@ -37,20 +37,20 @@ class Opening:
         )
         self.adopted: tuple[Plugin, ControlBlock, int] | None = None
         """What the orphans run, their control block, and their sample rate."""
-        self._host = host
-        self._orphans = find_orphans(host.claim.folder, plan.name)
+        self._slot = slot
+        self._orphans = find_orphans(slot.lock.folder, plan.name)
         self._resumed = None
         if self._orphans:
-            self.urids, self.stage = self._attach()
+            self.urids, self.handover = self._attach()
             return
 
-        host.claim.empty()
+        slot.lock.empty()
         shutil.rmtree(paths.scratch_root(plan.name), ignore_errors=True)
-        if host.services.options.resume:
+        if slot.services.options.resume:
             self._resumed = next(iter(self.archive.runs()), None)
         # With the same numbers for the same URIs, a state's bytes mean what they did.
         self.urids = Urids.create(self._resumed.read_urids() if self._resumed else ())
-        self.stage = Stage.create()
+        self.handover = HandoverState.create()
 
     def begin(self) -> None:
         if self._orphans:
@@ -58,77 +58,79 @@ class Opening:
         else:
             self._resume()
 
-    def first_tone(self) -> Tone:
+    def first_snapshot(self) -> Snapshot:
         """Asked for once the sample rate is known, since some ranges depend on it."""
-        host, controls = self._host, self._host.controls
-        last = next(iter(host.checkpointer.history), None)
-        tone = last.tone if last else Tone({})
-        if host.plan.preset and not (last and last.given.preset == self.given.preset):
-            tone, last = host.librarian.tone_of(host.librarian.read(host.plan.preset)), None
-            host.librarian.label = host.plan.preset.label
+        slot, controls = self._slot, self._slot.controls
+        last = next(iter(slot.checkpointer.history), None)
+        snapshot = last.snapshot if last else Snapshot({})
+        if slot.plan.preset and not (last and last.given.preset == self.given.preset):
+            snapshot, last = slot.presets.snapshot_of(slot.presets.read(slot.plan.preset)), None
+            slot.presets.label = slot.plan.preset.label
 
         own = {port.symbol: port.scale.default for port in controls.host_inputs}
         changes = self._new_values(last)
-        tone = replace(tone, controls=controls.defaults() | own | tone.controls)
-        tone = tone.with_changes(changes)
+        snapshot = replace(snapshot, controls=controls.defaults() | own | snapshot.controls)
+        snapshot = snapshot.with_changes(changes)
         controls.set([change for change in changes if change[0].scale.trigger])
-        controls.parameter_values.update(tone.parameters)
-        host.midi.publish()
-        host.has_values.set()
-        return tone
+        controls.parameter_values.update(snapshot.parameters)
+        slot.midi.publish()
+        slot.has_values.set()
+        return snapshot
 
     def _new_values(self, last: Checkpoint | None) -> list[tuple[Control, Value]]:
         """The same command line again should continue, so only a value that is new overrides."""
         return [
-            self._host.controls.parse(name, typed, self._host.plan.folder)
+            self._slot.controls.parse(name, typed, self._slot.plan.folder)
             for name, typed in self.given.controls.items()
             if not last or last.given.controls.get(name) != typed
         ]
 
-    def _attach(self) -> tuple[Urids, Stage]:
-        stage = Stage(self._orphans[0].segments["stage"])
-        lead = max(self._orphans, key=lambda orphan: orphan.description["pid"] == stage.player)
+    def _attach(self) -> tuple[Urids, HandoverState]:
+        handover = HandoverState(self._orphans[0].segments["handover"])
+        lead = max(self._orphans, key=lambda orphan: orphan.description["pid"] == handover.player)
         plugin = msgspec.convert(lead.description["setup"]["plugin"], Plugin)
-        if plugin.uri != self._host.plan.plugin.uri:
+        if plugin.uri != self._slot.plan.plugin.uri:
             raise LumaError(
-                f"'{self._host.name}' is already running {plugin.name}, without a supervisor. "
+                f"'{self._slot.name}' is already running {plugin.name}, without a supervisor. "
                 "Choose another name, or end that one with `luma-supervise stop`."
             )
         block = ControlBlock(lead.segments["ports"], lead.segments["ui"])
         self.adopted = plugin, block, lead.description["sample_rate"]
-        return Urids(lead.segments["urids"]), stage
+        return Urids(lead.segments["urids"]), handover
 
     def _adopt(self) -> None:
-        host = self._host
-        history, _ = host.checkpointer.live.read()
+        slot = self._slot
+        history, _ = slot.checkpointer.live.read()
         self._continue_from(history)
-        host.keeper.tone = tone = history[0].tone if history else Tone({})
+        slot.failover.snapshot = snapshot = history[0].snapshot if history else Snapshot({})
         for orphan in self._orphans:
-            host.crew.adopt(orphan, host.controls, Vitals(orphan.segments["vitals"]), tone)
+            slot.group.adopt(
+                orphan, slot.controls, ProcessHealth(orphan.segments["health"]), snapshot
+            )
         self._orphans.clear()
-        host.controls.parameter_values.update(tone.parameters)
+        slot.controls.parameter_values.update(snapshot.parameters)
         # The window may have been killed in the middle of a drag.
-        for control in range(host.controls.block.control_count):
-            host.controls.block.grab(control, False)
+        for control in range(slot.controls.shm.control_count):
+            slot.controls.shm.grab(control, False)
         if history:
-            host.controls.set(self._new_values(history[0]))
-        host.midi.publish()
-        host.has_values.set()
-        host.reporter.say("adopted the plugin that was still playing.")
+            slot.controls.set(self._new_values(history[0]))
+        slot.midi.publish()
+        slot.has_values.set()
+        slot.reporter.say("adopted the plugin that was still playing.")
 
     def _resume(self) -> None:
-        host, checkpointer = self._host, self._host.checkpointer
+        slot, checkpointer = self._slot, self._slot.checkpointer
         history, problems = self._resumed.read() if self._resumed else ([], [])
         for problem in problems:
-            host.reporter.warn_once(f"{problem}.")
+            slot.reporter.warn_once(f"{problem}.")
         if history:
             checkpointer.run = self._resumed
             for checkpoint in history:
                 checkpointer.live.write(checkpoint, None)
             history = checkpointer.live.read()[0]
-            host.reporter.say(f"resuming from the checkpoint of {time.ctime(history[0].time)}.")
-        elif host.services.options.resume:
-            host.reporter.say("there is no checkpoint to resume from.")
+            slot.reporter.say(f"resuming from the checkpoint of {time.ctime(history[0].time)}.")
+        elif slot.services.options.resume:
+            slot.reporter.say("there is no checkpoint to resume from.")
         self._continue_from(history)
         checkpointer.spares_older_runs = not history and self._says_nothing_new()
 
@@ -139,16 +141,16 @@ class Opening:
         return last is not None and sound in ((None, {}), (last.preset, last.controls))
 
     def _continue_from(self, history: list[Checkpoint]) -> None:
-        host, wiring = self._host, self._host.services.wiring
-        host.checkpointer.history = history
+        slot, wiring = self._slot, self._slot.services.wiring
+        slot.checkpointer.history = history
         if not history:
-            wiring.wish(host.plan.wires, only_if_port_missing=bool(self._orphans))
+            wiring.wish(slot.plan.wires, only_if_port_missing=bool(self._orphans))
             return
         last = history[0]
-        host.midi.resume(last)
+        slot.midi.resume(last)
         # To leave --connect off a command line is not to ask for a wire's removal.
-        before = last.given.wires if host.plan.wires or host.plan.written else ()
-        wiring.wish([wire for wire in host.plan.wires if wire not in before])
+        before = last.given.wires if slot.plan.wires or slot.plan.written else ()
+        wiring.wish([wire for wire in slot.plan.wires if wire not in before])
         # With no supervisor to notice, the user may have cut a wire that we still wish for.
-        kept = carry_over(last.wires, before, host.plan.wires)
+        kept = carry_over(last.wires, before, slot.plan.wires)
         wiring.wish(kept, only_if_port_missing=bool(self._orphans))

@@ -10,7 +10,7 @@ from ...shm.channel import Message
 from ..system.paths import SOCKET_NAME
 
 if TYPE_CHECKING:
-    from .plugin_slot import Host
+    from .plugin_slot import PluginSlot
 
 
 def json_safe(value: Value | None) -> Value | None:
@@ -18,21 +18,21 @@ def json_safe(value: Value | None) -> Value | None:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def status_of(host: "Host") -> Message:
-    crew, controls, counters = host.crew, host.controls, host.stage.counters
-    player, spare = crew.player, crew.spare
+def status_of(slot: "PluginSlot") -> Message:
+    group, controls, counters = slot.group, slot.controls, slot.handover.counters
+    player, spare = group.player, group.spare
     host_values = controls.host_values()
-    newest = next(iter(host.checkpointer.history), None)
+    newest = next(iter(slot.checkpointer.history), None)
     return {
-        "name": host.name,
-        "plugin": host.plugin.uri,
-        "state": host.state,
-        "failure": host.judge.failure or None,
+        "name": slot.name,
+        "plugin": slot.plugin.uri,
+        "state": slot.state,
+        "failure": slot.crash_handler.failure or None,
         "controls": {symbol: shortest(value) for symbol, value in controls.values().items()},
         "parameters": {
-            each.symbol: json_safe(controls.peek(each)) for each in host.plugin.parameters
+            each.symbol: json_safe(controls.peek(each)) for each in slot.plugin.parameters
         },
-        "preset": host.librarian.label,
+        "preset": slot.presets.label,
         "bypass": host_values["host.bypass"] > 0,
         "mute": host_values["host.mute"] > 0,
         "mix": shortest(host_values["host.mix"]),
@@ -41,25 +41,25 @@ def status_of(host: "Host") -> Message:
         "latency": counters.latency,
         "peaks": {
             side: {
-                port.symbol: json_safe(shortest(controls.block.meter(port.index)))
-                for port in host.plugin.ports_of("audio", is_input=side == "in")
+                port.symbol: json_safe(shortest(controls.shm.meter(port.index)))
+                for port in slot.plugin.ports_of("audio", is_input=side == "in")
             }
             for side in ("in", "out")
         },
         "silenced_blocks": counters.bad_blocks,
-        "dropped_events": counters.dropped_events + controls.block.ui_to_dsp.dropped,
+        "dropped_events": counters.dropped_events + controls.shm.ui_to_dsp.dropped,
         "jack": player
         and {
-            "server": host.services.server.kind,
+            "server": slot.services.server.kind,
             "client": player.client,
             "sample_rate": player.sample_rate,
             "period": player.period,
         },
-        "supervisor": {"pid": os.getpid(), "socket": str(host.claim.folder / SOCKET_NAME)},
-        "dsp": {"pid": player.pid if player else None, "restarts": host.judge.restarts},
-        "spare": spare and {"pid": spare.pid, "ready": host.keeper.is_ready(spare)},
-        "ui": host.window.status(),
+        "supervisor": {"pid": os.getpid(), "socket": str(slot.lock.folder / SOCKET_NAME)},
+        "dsp": {"pid": player.pid if player else None, "restarts": slot.crash_handler.restarts},
+        "spare": spare and {"pid": spare.pid, "ready": slot.failover.is_ready(spare)},
+        "ui": slot.window.status(),
         "checkpoint": newest
-        and {"time": newest.time, "on_disk": newest is host.checkpointer.mirrored},
-        "last_recovery": host.reporter.last_recovery,
+        and {"time": newest.time, "on_disk": newest is slot.checkpointer.mirrored},
+        "last_recovery": slot.reporter.last_recovery,
     }

@@ -7,58 +7,58 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from ...common.errors import LumaError
-from ...shm.health import Vitals
+from ...shm.health import ProcessHealth
 from ...shm.tape import Tape
-from ..state.snapshot import sound_of
+from ..state.snapshot import load_request_for
 from ..system import paths, spawn
 from ..system.child import Child, ChildGoneError
 from ..system.debug_tools import sanitizer_settings
 from ..system.exit_reason import how_it_ended
 
 if TYPE_CHECKING:
-    from .plugin_slot import Host
+    from .plugin_slot import PluginSlot
 
 _BACKLOG_SECONDS = 2
 """What a twin still gets to hear of the time that it spent at a breakpoint."""
 
 
 class Twin:
-    def __init__(self, host: "Host") -> None:
-        self._host = host
+    def __init__(self, slot: "PluginSlot") -> None:
+        self._slot = slot
         self._child: Child | None = None
         self._tape: Tape | None = None
 
     async def start(self) -> int:
         """Returns its pid. It replaces any other."""
-        host = self._host
+        slot = self._slot
         await self.stop()
-        player = await host.playing()
-        await host.checkpoint()
-        tone, vitals, controls = host.keeper.present(), Vitals.create(), host.controls
+        player = await slot.playing()
+        await slot.checkpoint()
+        snapshot, health, controls = slot.failover.present(), ProcessHealth.create(), slot.controls
         tape = Tape.create(_BACKLOG_SECONDS, player.sample_rate, controls.signal_input_count)
-        environment = spawn.dsp_environment({}) | sanitizer_settings(host.plugin.binary)
+        environment = spawn.dsp_environment({}) | sanitizer_settings(slot.plugin.binary)
         started = spawn.Spawned(spawn.DSP, environment)
         self._child = child = Child(
             started.pid, started.socket, started.output, self._log, lambda _: None
         )
-        scratch = paths.scratch_root(host.name) / str(child.pid)
+        scratch = paths.scratch_root(slot.name) / str(child.pid)
         child.on_end = lambda: shutil.rmtree(scratch, ignore_errors=True)
 
-        segments = {"urids": host.urids.segment, "vitals": vitals.segment, "tape": tape.segment}
+        segments = {"urids": slot.urids.segment, "health": health.segment, "tape": tape.segment}
         try:
-            with host.shelf.pinned(tone.state):
+            with slot.state_cache.pinned(snapshot.state):
                 await child.request(
                     "playback",
                     {name: segment.fd for name, segment in segments.items()},
                     role="luma-twin",
-                    name=host.name,
-                    plugin=msgspec.to_builtins(host.plugin),
+                    name=slot.name,
+                    plugin=msgspec.to_builtins(slot.plugin),
                     scratch=str(scratch),
-                    trace=host.services.options.trace,
+                    trace=slot.services.options.trace,
                 )
                 await child.request(
                     "load",
-                    sound=msgspec.to_builtins(sound_of(tone, controls)),
+                    sound=msgspec.to_builtins(load_request_for(snapshot, controls)),
                     sample_rate=player.sample_rate,
                     block_length=max(player.block_length, player.period),
                     in_step=False,
@@ -68,7 +68,7 @@ class Twin:
             raise LumaError(f"Cannot start a twin: {error}.") from error
         self._tape = tape
         await self.tap()
-        host.services.in_background(self._follow(child, vitals))
+        slot.services.in_background(self._follow(child, health))
         return child.pid
 
     async def end(self) -> None:
@@ -84,7 +84,7 @@ class Twin:
 
     async def tap(self) -> None:
         """Have whichever process plays now feed the twin, or stop feeding it."""
-        if player := self._host.crew.player:
+        if player := self._slot.group.player:
             with contextlib.suppress(LumaError):
                 await player.child.request(
                     "tap", {"tape": self._tape.segment.fd} if self._tape else None, seconds=0
@@ -92,18 +92,18 @@ class Twin:
 
     def on_new_instance(self) -> None:
         if self._tape:
-            self._host.services.in_background(self.tap())
+            self._slot.services.in_background(self.tap())
 
-    async def _follow(self, child: Child, vitals: Vitals) -> None:
+    async def _follow(self, child: Child, health: ProcessHealth) -> None:
         try:
             await child.request("follow")
         except ChildGoneError:
-            reason = how_it_ended(vitals.fault(), child.ended.result())
+            reason = how_it_ended(health.fault(), child.ended.result())
         except LumaError as error:
             reason = f"has stopped: {error}"
         if child is self._child:
-            self._host.reporter.say(f"the twin {reason}.")
+            self._slot.reporter.say(f"the twin {reason}.")
             await self.stop()
 
     def _log(self, lines: list[str]) -> None:
-        self._host.log.add([f"twin: {line}" for line in lines])
+        self._slot.log.add([f"twin: {line}" for line in lines])

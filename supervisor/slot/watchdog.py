@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from ..dsp.process import Dsp
 from ..system import procfs
-from ..system.ticker import Pace
-from .failover import Keeper
+from ..system.ticker import Ticker
+from .failover import Failover
 
 _SLEPT_SECONDS = 1.0
 _WAKING_SECONDS = 2.0
@@ -25,10 +25,10 @@ class _Record:
 
 
 class Watchdog:
-    def __init__(self, keeper: Keeper, pace: Pace) -> None:
-        self._pace = pace
-        self._keeper = keeper
-        self._crew = keeper.crew
+    def __init__(self, failover: Failover, ticker: Ticker) -> None:
+        self._ticker = ticker
+        self._failover = failover
+        self._group = failover.group
         self._records: weakref.WeakKeyDictionary[Dsp, _Record] = weakref.WeakKeyDictionary()
         self._last_tick = time.monotonic()
         self._patient_until = 0.0
@@ -39,24 +39,24 @@ class Watchdog:
             # We were stopped too, and the others may be woken after us.
             self._patient_until = now + _WAKING_SECONDS
         self._last_tick = now
-        for dsp in self._crew.members:
+        for dsp in self._group.members:
             self._examine(dsp, self._records.setdefault(dsp, _Record()), now >= self._patient_until)
 
     def _examine(self, dsp: Dsp, record: _Record, may_kill: bool) -> None:
-        pulse = dsp.vitals.pulse
+        pulse = dsp.health.pulse
         is_stopped = pulse == record.pulse and procfs.is_stopped(dsp.pid)
         record.pulse = pulse
-        is_debugged = (is_stopped or dsp.vitals.faulted) and bool(procfs.tracer(dsp.pid))
+        is_debugged = (is_stopped or dsp.health.faulted) and bool(procfs.tracer(dsp.pid))
         self._set_held(dsp, is_stopped and is_debugged)
-        if is_stopped or dsp.vitals.faulted:
-            self._pace.hurry()
+        if is_stopped or dsp.health.faulted:
+            self._ticker.hurry()
         if is_debugged or not may_kill:
             record.stopped_seconds = record.faulted_seconds = 0
             return
 
-        record.stopped_seconds = record.stopped_seconds + self._pace.seconds if is_stopped else 0
-        record.faulted_seconds += self._pace.seconds if dsp.vitals.faulted else 0
-        if 0 < self._crew.hang_timeout <= record.stopped_seconds:
+        record.stopped_seconds = record.stopped_seconds + self._ticker.seconds if is_stopped else 0
+        record.faulted_seconds += self._ticker.seconds if dsp.health.faulted else 0
+        if 0 < self._group.hang_timeout <= record.stopped_seconds:
             dsp.killed_for = "was stopped, and held up the audio"
             dsp.child.kill()
         elif record.faulted_seconds >= _DYING_SECONDS:
@@ -67,7 +67,7 @@ class Watchdog:
         if is_held != dsp.is_held:
             dsp.is_held = is_held
             if dsp.is_started:
-                self._crew.set_audible(dsp, not is_held)
-            if is_held and dsp is not self._crew.player:
-                self._crew.stage.leave(dsp.pid)
-            self._keeper.poke()
+                self._group.set_audible(dsp, not is_held)
+            if is_held and dsp is not self._group.player:
+                self._group.handover.leave(dsp.pid)
+            self._failover.poke()

@@ -19,7 +19,7 @@ from ...shm.urids import Urids
 from ..config.settings import Mapping, Typed
 from ..jack.patchbay import Wire
 from ..system import paths
-from .snapshot import Tone
+from .snapshot import Snapshot
 
 FORMAT_VERSION = 1
 KEPT_RUNS = 3
@@ -42,7 +42,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
     plugin: str
     number: int
     time: float
-    tone: Tone
+    snapshot: Snapshot = msgspec.field(name="tone")
     midi: tuple[Mapping, ...] = ()
     programs: tuple[str, ...] = ()
     wires: tuple[Wire, ...] = ()
@@ -66,15 +66,17 @@ class Store:
     def write(self, checkpoint: Checkpoint, urids: Urids | None) -> None:
         """A checkpoint's file comes last, so that it never names what is not there."""
         (self.folder / "states").mkdir(parents=True, exist_ok=True)
-        tone = checkpoint.tone
+        snapshot = checkpoint.snapshot
         if urids is not None and len(urids) != self._urid_count:
             table = urids.dump()
             write_atomically(self.folder / "urids.json", json.dumps(table).encode())
             self._urid_count = len(table)
-        if tone.state:
-            self._copy_state(Path(tone.state.folder), self.folder / "states" / tone.digest)
-            tone = replace(tone, state=replace(tone.state, folder=f"states/{tone.digest}"))
-        plain = msgspec.to_builtins(replace(checkpoint, tone=tone))
+        if snapshot.state:
+            self._copy_state(Path(snapshot.state.folder), self.folder / "states" / snapshot.digest)
+            snapshot = replace(
+                snapshot, state=replace(snapshot.state, folder=f"states/{snapshot.digest}")
+            )
+        plain = msgspec.to_builtins(replace(checkpoint, snapshot=snapshot))
         write_atomically(self.folder / _file_name(checkpoint), json.dumps(plain, indent=1).encode())
 
     def keep_only(self, checkpoints: Sequence[Checkpoint]) -> None:
@@ -119,15 +121,15 @@ class Store:
         if msgspec.convert(plain, _Versioned).version > FORMAT_VERSION:
             raise LumaError(f"{file} is from a newer luma-supervise. Upgrade, or omit --resume.")
         checkpoint = msgspec.convert(plain, Checkpoint)
-        tone = checkpoint.tone
-        if not all(map(math.isfinite, tone.controls.values())):
+        snapshot = checkpoint.snapshot
+        if not all(map(math.isfinite, snapshot.controls.values())):
             raise ValueError("a control is not a finite number")
-        if tone.state:
-            folder = self.folder / "states" / Path(tone.digest).name
-            if digest_of(folder, tone.state.origin) != tone.digest:
+        if snapshot.state:
+            folder = self.folder / "states" / Path(snapshot.digest).name
+            if digest_of(folder, snapshot.state.origin) != snapshot.digest:
                 raise ValueError("its state does not match its digest")
-            tone = replace(tone, state=replace(tone.state, folder=str(folder)))
-        return replace(checkpoint, tone=tone)
+            snapshot = replace(snapshot, state=replace(snapshot.state, folder=str(folder)))
+        return replace(checkpoint, snapshot=snapshot)
 
     def _copy_state(self, source: Path, place: Path) -> None:
         if place.exists():

@@ -13,7 +13,7 @@ from ...common.load_request import PackedState
 from ...common.state import Properties, pack
 
 
-class Shelf:
+class StateCache:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         folder.mkdir(exist_ok=True)

@@ -12,7 +12,7 @@ class NameTakenError(LumaError):
     pass
 
 
-class Claim:
+class NameLock:
     def __init__(self, name: str) -> None:
         self.folder = paths.runtime_folder(name)
         while True:

@@ -9,7 +9,7 @@ RESTING_SECONDS = 0.3
 _BRISK_TICKS = 10
 
 
-class Pace:
+class Ticker:
     def __init__(self) -> None:
         self.seconds = BRISK_SECONDS
         """The planned length of this tick. Unlike the clock, sums of it leave out a suspend."""

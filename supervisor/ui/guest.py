@@ -38,7 +38,7 @@ class Guest:
     @property
     def is_blameless(self) -> bool:
         """Once it has ended: the DSP was replaced or killed, and did not crash."""
-        fault = self.dsp.vitals.fault()
+        fault = self.dsp.health.fault()
         return bool(fault.sender) if fault else self.dsp.is_dying
 
     async def exchange(

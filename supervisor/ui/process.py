@@ -17,7 +17,7 @@ from ...common.errors import LumaError
 from ...common.plugin import Value
 from ...lv2.ui_choice import Choice
 from ...shm.channel import Message
-from ...shm.health import Vitals
+from ...shm.health import ProcessHealth
 from ..dsp.process import Dsp
 from ..slot.restart_policy import PROBATION_SECONDS
 from ..system import procfs
@@ -30,7 +30,7 @@ from .requests import answer
 from .restart_policy import Ending, Outcome
 
 if TYPE_CHECKING:
-    from ..slot.plugin_slot import Host
+    from ..slot.plugin_slot import PluginSlot
 
 FROZEN_SECONDS = 8.0
 OPENING_SECONDS = 60.0
@@ -59,16 +59,16 @@ class _Event(Struct):
 
 class UiProcess:
     def __init__(
-        self, host: "Host", choice: Choice, place: Place | None, launcher: Launcher
+        self, slot: "PluginSlot", choice: Choice, place: Place | None, launcher: Launcher
     ) -> None:
         self.choice = choice
         self.place = place
-        self.controls = host.controls
-        self.vitals = Vitals.create()
+        self.controls = slot.controls
+        self.health = ProcessHealth.create()
         self.is_shown = False
         self.on_shown: Callable[[], None] = lambda: None
-        self._host = host
-        self._sample_rate = host.controls.sample_rate
+        self._slot = slot
+        self._sample_rate = slot.controls.sample_rate
         self._farewell: Ending | None = None
         """Why it is about to end, in its own words."""
         self._killed_for = ""
@@ -78,21 +78,21 @@ class UiProcess:
         self._unanswered = 0
         self._grabs: set[int] = set()
         self._told: dict[str, Value] = {}
-        self._greeted = host.crew.player, host.stage.counters.control_changes
+        self._greeted = slot.group.player, slot.handover.counters.control_changes
         self._victims = 0
         sanitizer = sanitizer_settings(choice.ui.binary) if choice.ui else {}
-        self._is_wrapped = bool(host.services.options.wrap_ui)
+        self._is_wrapped = bool(slot.services.options.wrap_ui)
         is_slowed = self._is_wrapped or bool(sanitizer)
         self._frozen_seconds = TOOL_SECONDS if is_slowed else FROZEN_SECONDS
         self._quit_seconds = TOOL_SECONDS if is_slowed else QUIT_SECONDS
         self._child: Child | Guest
         if choice.in_process:
-            assert host.crew.player
-            self._child = Guest(host.crew.player, self._on_event)
+            assert slot.group.player
+            self._child = Guest(slot.group.player, self._on_event)
         else:
             started = launcher.take(sanitizer)
             self._child = Child(
-                started.pid, started.socket, started.output, host.log.add, self._on_event
+                started.pid, started.socket, started.output, slot.log.add, self._on_event
             )
         self._child.on_end = self._let_go
         self.pid = self._child.pid
@@ -104,12 +104,12 @@ class UiProcess:
     @property
     def is_outdated(self) -> bool:
         """It is tied to a control block, a sample rate or an instance that has been replaced."""
-        host, child = self._host, self._child
-        if isinstance(child, Guest) and child.dsp is not host.crew.player:
+        slot, child = self._slot, self._child
+        if isinstance(child, Guest) and child.dsp is not slot.group.player:
             return True
-        return (self.controls.block, self._sample_rate) != (
-            host.controls.block,
-            host.controls.sample_rate,
+        return (self.controls.shm, self._sample_rate) != (
+            slot.controls.shm,
+            slot.controls.sample_rate,
         )
 
     async def run(self, *, may_take_focus: bool) -> Ending:
@@ -121,7 +121,7 @@ class UiProcess:
     async def end(self) -> None:
         self.tell("quit")
         # One that is still opening would not hear us.
-        self._kill_after(self._quit_seconds if self.vitals.pulse else 0)
+        self._kill_after(self._quit_seconds if self.health.pulse else 0)
         await asyncio.shield(self._child.ended)
 
     def tell(self, op: str, **arguments: object) -> None:
@@ -134,57 +134,57 @@ class UiProcess:
 
         if self.is_alive:
             self._unanswered += 1
-            self._host.services.in_background(send())
+            self._slot.services.in_background(send())
 
     def on_new_instance(self) -> None:
         """The UI repeats its opening messages to each instance, unless they are what kills it."""
-        host = self._host
+        slot = self._slot
         before, changes_before = self._greeted
-        self._greeted = host.crew.player, host.stage.counters.control_changes
+        self._greeted = slot.group.player, slot.handover.counters.control_changes
         is_suspect = before and self._greeted[1] == changes_before and _died_of_a_message(before)
         self._victims = self._victims + 1 if is_suspect and self.choice.ui else 0
         if self._victims < _MOST_VICTIMS:
             self.tell("new-instance")
         else:
             self._farewell = Ending(Outcome.REFUSED, "the plugin crashes whenever it is open")
-            host.services.in_background(self.end())
+            slot.services.in_background(self.end())
 
     def tick(self) -> None:
-        seconds = self._host.services.pace.seconds
+        seconds = self._slot.services.ticker.seconds
         self._shown_seconds += seconds if self.is_shown else 0
         self._watch_pulse(seconds)
         # The rest of the room is for its questions, since it waits for each answer.
         if self._pulse and self._unanswered < _MOST_UNANSWERED // 2:
-            controls = self._host.controls
+            controls = self._slot.controls
             known = controls.saved_parameter_values | controls.parameter_values
             if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
                 self._told |= news
                 self.tell("parameters", values=news)
 
     async def _open(self, may_take_focus: bool) -> None:
-        host, block = self._host, self.controls.block
+        slot, block = self._slot, self.controls.shm
         pid = (await self._child.exchange("hello")).get("result")
         if self._is_wrapped and type(pid) is int:
             self.pid = pid
         block.set_ui_listening(self.choice.ui is not None)
         read_only = {
             "ports": block.ports_segment.reopen_read_only(),
-            "stage": host.stage.segment.reopen_read_only(),
+            "handover": slot.handover.segment.reopen_read_only(),
         }
-        writable = {"ui": block.ui_segment, "urids": host.urids.segment}
-        writable["vitals"] = self.vitals.segment
+        writable = {"ui": block.ui_segment, "urids": slot.urids.segment}
+        writable["health"] = self.health.segment
         try:
             await self._child.exchange(
                 "open",
                 read_only | {name: segment.fd for name, segment in writable.items()},
-                name=host.name,
+                name=slot.name,
                 plugin=msgspec.to_builtins(self.controls.plugin),
                 kind=self.choice.kind,
                 ui=msgspec.to_builtins(self.choice.ui),
                 sample_rate=self._sample_rate,
                 place=self.place,
                 may_take_focus=may_take_focus,
-                dump=host.services.options.dump,
+                dump=slot.services.options.dump,
             )
         finally:
             for fd in read_only.values():
@@ -192,7 +192,7 @@ class UiProcess:
 
     def _watch_pulse(self, seconds: float) -> None:
         """Counts ticks and not time, since we may have been stopped along with it."""
-        pulse, before = self.vitals.pulse, self._pulse
+        pulse, before = self.health.pulse, self._pulse
         self._pulse = pulse
         is_excused = pulse != before or self._is_wrapped or procfs.tracer(self.pid)
         self._still_seconds = 0 if is_excused else self._still_seconds + seconds
@@ -201,7 +201,7 @@ class UiProcess:
         if overdue < 0 or not self.is_alive:
             return
         if isinstance(self._child, Guest):
-            self._host.reporter.warn_once("the UI inside the DSP hangs; `restart` replaces both.")
+            self._slot.reporter.warn_once("the UI inside the DSP hangs; `restart` replaces both.")
         elif overdue >= _LAST_WORDS_SECONDS:
             self._child.kill()
         elif not self._killed_for:
@@ -222,12 +222,12 @@ class UiProcess:
                 self.on_shown()
             case "moved":
                 self.place = event.place
-            case "touch" if event.control < self.controls.block.control_count:
-                self.controls.block.grab(event.control, event.grabbed)
+            case "touch" if event.control < self.controls.shm.control_count:
+                self.controls.shm.grab(event.control, event.grabbed)
                 self._grabs.add(event.control)
             case "ask" if self._unanswered < _MOST_UNANSWERED:
                 self._unanswered += 1
-                self._host.services.in_background(self._answer(event))
+                self._slot.services.in_background(self._answer(event))
             case "closed" | "no-display" | "refused" if not self._farewell:
                 self._farewell = Ending(Outcome(event.event), event.reason[:500])
                 # Its window is gone, so a hang in its cleanup would go unseen.
@@ -238,7 +238,7 @@ class UiProcess:
 
         def kill() -> None:
             is_debugged = self.is_alive and not self._is_wrapped and procfs.tracer(self.pid)
-            if is_debugged and not self._host.crew.is_disbanded:
+            if is_debugged and not self._slot.group.is_disbanded:
                 self._kill_after(QUIT_SECONDS)
             else:
                 self._child.kill()
@@ -247,15 +247,15 @@ class UiProcess:
 
     async def _answer(self, event: _Event) -> None:
         try:
-            reply = await answer(self._host, event.words, is_panel=self.choice.ui is None)
+            reply = await answer(self._slot, event.words, is_panel=self.choice.ui is None)
             self.tell("answer", number=event.number, answer=reply)
         finally:
             self._unanswered -= 1
 
     def _let_go(self) -> None:
-        self.controls.block.set_ui_listening(False)
+        self.controls.shm.set_ui_listening(False)
         for control in self._grabs:
-            self.controls.block.grab(control, False)
+            self.controls.shm.grab(control, False)
 
     def _ending(self, status: int | None) -> Ending:
         if farewell := self._farewell:
@@ -266,7 +266,7 @@ class UiProcess:
         if isinstance(self._child, Guest):
             cause, by_outsider = "ended with the DSP that it ran in", self._child.is_blameless
         else:
-            fault = self.vitals.fault()
+            fault = self.health.fault()
             cause = how_it_ended(fault, status)
             if self._killed_for and not fault:
                 cause = self._killed_for
@@ -277,6 +277,6 @@ class UiProcess:
 
 
 def _died_of_a_message(dsp: Dsp) -> bool:
-    fault = dsp.vitals.fault()
+    fault = dsp.health.fault()
     is_own_fault = fault is not None and not fault.sender
-    return is_own_fault and dsp.vitals.prompted and dsp.played < PROBATION_SECONDS
+    return is_own_fault and dsp.health.prompted and dsp.played < PROBATION_SECONDS

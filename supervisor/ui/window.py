@@ -14,25 +14,25 @@ from .process import Place, UiProcess
 from .restart_policy import Ending, Outcome, Strikes
 
 if TYPE_CHECKING:
-    from ..slot.plugin_slot import Host
+    from ..slot.plugin_slot import PluginSlot
 
 
 class Window:
-    def __init__(self, host: "Host") -> None:
-        self._host = host
-        self._launcher = Launcher(host.services)
+    def __init__(self, slot: "PluginSlot") -> None:
+        self._slot = slot
+        self._launcher = Launcher(slot.services)
         self._ui: UiProcess | None = None
         self._keeping: asyncio.Task[str] | None = None
         """Runs for as long as a window is wanted, and returns why there is none any more."""
         self._is_shown = asyncio.Event()
         self._one_at_a_time = asyncio.Lock()
-        self._wants_panel = host.settings.ui == "panel"
+        self._wants_panel = slot.settings.ui == "panel"
         self._has_begun = False
         self._is_closed = False
         self._restarts = 0
         self._places: dict[str | None, Place | None] = {}
         """By the URI of each UI that has been open. The panel has none."""
-        if host.settings.ui and os.environ.get("DISPLAY"):
+        if slot.settings.ui and os.environ.get("DISPLAY"):
             asyncio.get_running_loop().call_soon(self._prepare)
 
     @property
@@ -50,25 +50,25 @@ class Window:
             self._ui.tick()
 
     def on_new_instance(self) -> None:
-        host, ui = self._host, self._ui
+        slot, ui = self._slot, self._ui
         if not self._has_begun:
             self._has_begun = True
-            if host.settings.ui and os.environ.get("DISPLAY"):
+            if slot.settings.ui and os.environ.get("DISPLAY"):
                 self._start()
-            elif host.settings.ui:
-                host.reporter.say("there is no display, so it plays headless.")
+            elif slot.settings.ui:
+                slot.reporter.say("there is no display, so it plays headless.")
         elif ui and ui.is_outdated:
-            host.services.in_background(self.reopen())
+            slot.services.in_background(self.reopen())
         elif ui:
             ui.on_new_instance()
-            host.services.in_background(self._learn_parameters())
+            slot.services.in_background(self._learn_parameters())
 
     async def show(self, panel: bool = False) -> None:
         """Returns once there is a window, and raises LumaError if there can be none."""
         if not os.environ.get("DISPLAY"):
             raise LumaError("There is no display: DISPLAY was not set when the plugin started.")
-        if not self._host.has_values.is_set():
-            await self._host.playing()
+        if not self._slot.has_values.is_set():
+            await self._slot.playing()
         async with self._one_at_a_time:
             self._has_begun, self._wants_panel = True, panel
             if self._ui and self._ui.choice in (self._own_choices() or [PANEL]):
@@ -98,13 +98,13 @@ class Window:
 
     def _prepare(self) -> None:
         # If the rest of the host could not be built, its claim has been released by now.
-        if self._host.claim.folder.exists() and not self._has_begun:
+        if self._slot.lock.folder.exists() and not self._has_begun:
             self._launcher.prepare()
 
     def _start(self) -> None:
         self._is_shown.clear()
         if not self._is_closed:
-            self._keeping = self._host.services.in_background(self._keep_open())
+            self._keeping = self._slot.services.in_background(self._keep_open())
 
     async def _stop(self) -> None:
         keeping, self._keeping = self._keeping, None
@@ -128,11 +128,11 @@ class Window:
     def _own_choices(self) -> list[Choice]:
         if self._wants_panel:
             return []
-        plugin, settings = self._host.plugin, self._host.settings
+        plugin, settings = self._slot.plugin, self._slot.settings
         return ui_choice.choices(plugin, settings.ui_uri, in_process=settings.ui == "in-process")
 
     async def _keep_open(self) -> str:
-        reporter, own = self._host.reporter, self._own_choices()
+        reporter, own = self._slot.reporter, self._own_choices()
         if not own and not self._wants_panel:
             self._explain_panel()
         for choice in [*own, PANEL]:
@@ -175,13 +175,13 @@ class Window:
             self._restarts += 1
 
     async def _run_once(self, choice: Choice) -> Ending:
-        host, key = self._host, choice.ui.uri if choice.ui else None
+        slot, key = self._slot, choice.ui.uri if choice.ui else None
         if choice.in_process:
-            host.reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
+            slot.reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
             await self._launcher.discard()
-            await host.playing()
+            await slot.playing()
         may_take_focus = not self._places
-        self._ui = ui = UiProcess(host, choice, self._places.get(key), self._launcher)
+        self._ui = ui = UiProcess(slot, choice, self._places.get(key), self._launcher)
         ui.on_shown = lambda: self._on_shown(ui)
         try:
             ending = await ui.run(may_take_focus=may_take_focus)
@@ -191,24 +191,24 @@ class Window:
                 await ui.end()
             self._places[key], self._ui = ui.place, None
         if ending.outcome in (Outcome.CRASHED, Outcome.KILLED) and not choice.in_process:
-            host.reporter.on_crash("ui", ui.pid, ending.cause, ui.vitals)
+            slot.reporter.on_crash("ui", ui.pid, ending.cause, ui.health)
         return ending
 
     def _on_shown(self, ui: UiProcess) -> None:
-        host = self._host
+        slot = self._slot
         self._is_shown.set()
-        host.reporter.say(f"UI {ui.pid} is open ({ui.choice.kind}).")
-        host.services.in_background(self._learn_parameters())
+        slot.reporter.say(f"UI {ui.pid} is open ({ui.choice.kind}).")
+        slot.services.in_background(self._learn_parameters())
 
     async def _learn_parameters(self) -> None:
-        if self._host.plugin.parameters:
+        if self._slot.plugin.parameters:
             with contextlib.suppress(LumaError):
-                await self._host.refresh_parameters()
+                await self._slot.refresh_parameters()
 
     def _explain_panel(self) -> None:
-        host = self._host
-        for ui in host.plugin.uis:
-            if host.settings.ui_uri in (None, ui.uri):
-                reason = ui_choice.objection(ui, in_process=host.settings.ui == "in-process")
-                host.reporter.say(f"showing the panel in place of the plugin's own UI: {reason}.")
+        slot = self._slot
+        for ui in slot.plugin.uis:
+            if slot.settings.ui_uri in (None, ui.uri):
+                reason = ui_choice.objection(ui, in_process=slot.settings.ui == "in-process")
+                slot.reporter.say(f"showing the panel in place of the plugin's own UI: {reason}.")
                 return

@@ -75,7 +75,9 @@ def await_checkpoint(luma, looper, key):
         with contextlib.suppress(LumaError):
             if folder and (found := Store(folder).read()[0]):
                 uris = Store(folder).read_urids()
-                return f"{LOOPER}#{key}" in [uris[urid - 1] for urid in found[0].tone.state.keys]
+                return f"{LOOPER}#{key}" in [
+                    uris[urid - 1] for urid in found[0].snapshot.state.keys
+                ]
         return False
 
     wait_for(is_saved, f"a checkpoint with {key}")

@@ -12,8 +12,8 @@ import pytest
 from harness import wait_for
 from harness.sandbox import CommandError
 from luma_supervise.common.load_request import PackedState
-from luma_supervise.supervisor.slot.restart_policy import Death, Recovery, Verdict
-from luma_supervise.supervisor.state.snapshot import Tone
+from luma_supervise.supervisor.slot.restart_policy import Death, RestartPolicy, Verdict
+from luma_supervise.supervisor.state.snapshot import Snapshot
 
 AMP = "urn:luma-test:amp"
 KEEPER = "urn:luma-test:keeper"
@@ -35,20 +35,20 @@ CARRY_ON, FALL_BACK, GIVE_UP = Verdict
     ],
 )
 def test_verdicts(death, verdicts):
-    recovery = Recovery()
-    assert [recovery.judge(death) for _ in verdicts] == verdicts
+    recovery = RestartPolicy()
+    assert [recovery.verdict_on(death) for _ in verdicts] == verdicts
 
 
 def test_the_ladder_spares_the_controls_when_the_state_is_to_blame():
     good, bad = (PackedState("", digest, (1,)) for digest in ("good", "bad"))
-    history = [Tone({"a": 3}, bad), Tone({"a": 2}, bad), Tone({"a": 1}, good)]
-    defaults = Tone({"a": 0})
-    recovery, tone, ladder = Recovery(), Tone({"a": 4}, bad), []
+    history = [Snapshot({"a": 3}, bad), Snapshot({"a": 2}, bad), Snapshot({"a": 1}, good)]
+    defaults = Snapshot({"a": 0})
+    recovery, snapshot, ladder = RestartPolicy(), Snapshot({"a": 4}, bad), []
     death = Death(played=0, loaded=False, call="restore")
-    while tone := recovery.fall_back(death, tone, history, defaults):
-        ladder.append(tone)
+    while snapshot := recovery.fall_back(death, snapshot, history, defaults):
+        ladder.append(snapshot)
         death = Death(played=0)
-    assert ladder == [Tone({"a": 4}, good), history[2], defaults]
+    assert ladder == [Snapshot({"a": 4}, good), history[2], defaults]
 
 
 def test_a_value_that_crashes_falls_back_to_the_last_checkpoint(luma, amp, probe):

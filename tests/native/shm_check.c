@@ -29,12 +29,12 @@ static void* share(size_t size)
 
 static void set_up(uint32_t ring_capacity)
 {
-  const BlockSizes sizes = block_sizes(PORTS, ring_capacity);
+  const ControlBlockSizes sizes = control_block_sizes(PORTS, ring_capacity);
   PortsHeader* header = share(sizes.ports);
   header->port_count = PORTS;
   header->ring_capacity = ring_capacity;
   ui_size = sizes.ui;
-  block_open(&block, header, ui_memory = share(sizes.ui));
+  control_block_open(&block, header, ui_memory = share(sizes.ui));
   urids_open(&urids, share(sizeof(UridTable)), false);
 }
 

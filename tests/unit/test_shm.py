@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from harness import wait_for
 from harness.building import ROOT, built
-from luma_supervise.shm.control_block import ControlBlock, Watch
-from luma_supervise.shm.handover import Stage
+from luma_supervise.shm.control_block import ChangeDetector, ControlBlock
+from luma_supervise.shm.handover import HandoverState
 from luma_supervise.shm.segment import Segment
 from luma_supervise.shm.urids import Urids
 
@@ -61,7 +61,7 @@ def test_a_ring_is_a_queue_that_drops_when_full(steps):
 
 def test_the_last_value_wins_and_a_watch_sees_only_changes():
     block = ControlBlock.create(1082, 0)
-    watch = Watch(block, range(1082), meters=False)
+    watch = ChangeDetector(block, range(1082), meters=False)
     assert len(watch.changes()) == 1082
     block.from_ui.send({1081: 1.5, 3: float("nan")})
     block.from_ui.send({1081: 2.5})
@@ -70,18 +70,18 @@ def test_the_last_value_wins_and_a_watch_sees_only_changes():
 
 
 def test_the_heir_follows_the_player():
-    stage = Stage.create()
+    handover = HandoverState.create()
     for step, pid, cast in [
-        (stage.enter, 10, (10, 0)),
-        (stage.enter, 11, (10, 11)),
-        (stage.leave, 99, (10, 11)),
-        (stage.leave, 10, (11, 0)),
-        (stage.enter, 12, (11, 12)),
-        (stage.leave, 12, (11, 0)),
-        (stage.leave, 11, (0, 0)),
+        (handover.enter, 10, (10, 0)),
+        (handover.enter, 11, (10, 11)),
+        (handover.leave, 99, (10, 11)),
+        (handover.leave, 10, (11, 0)),
+        (handover.enter, 12, (11, 12)),
+        (handover.leave, 12, (11, 0)),
+        (handover.leave, 11, (0, 0)),
     ]:
         step(pid)
-        assert (stage.player, stage.heir) == cast
+        assert (handover.player, handover.spare) == cast
 
 
 MAPPER = """

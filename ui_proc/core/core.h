@@ -16,7 +16,7 @@ extern const char* volatile current_call;
 
 /** Records a crash, a call of exit() or SIGRTMAX - 2, by which the supervisor says "you hang",
     in `vitals`, and then dies of it. Call again after the UI has set handlers of its own. */
-void last_words_install(void* vitals);
+void last_words_install(void* health);
 /// Any death after the far end of this socket has closed is put down to the X server.
 void last_words_watch_display(int fd);
 

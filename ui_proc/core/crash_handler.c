@@ -10,7 +10,7 @@
 
 const char* volatile current_call;
 
-static Vitals* vitals;
+static ProcessHealth* health;
 static pid_t owner;
 static int display_fd = -1;
 static alignas(16) char stack[128U << 10U];
@@ -21,9 +21,9 @@ static void record(FaultCause cause, const siginfo_t* info)
   if (poll(&(struct pollfd){display_fd, POLLRDHUP, 0}, 1, 0) > 0) {
     _exit(EXIT_DISPLAY_LOST);
   }
-  if (vitals_record_fault(vitals, cause, info, gettid() == owner ? current_call : NULL)) {
-    vitals_record_maps(vitals); // First, since a wrecked stack can crash the unwinder
-    vitals_record_backtrace(vitals);
+  if (health_record_fault(health, cause, info, gettid() == owner ? current_call : NULL)) {
+    health_record_maps(health); // First, since a wrecked stack can crash the unwinder
+    health_record_backtrace(health);
   }
 }
 
@@ -48,9 +48,9 @@ static void on_exit_call(void)
 
 void last_words_install(void* shared)
 {
-  vitals = shared;
+  health = shared;
   owner = getpid();
-  vitals_prepare();
+  health_prepare();
   sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof(stack)}, NULL);
 
   const int numbers[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS, HANG_SIGNAL};

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt, QTimer
 
 from ...common.plugin import Parameter, Port, Value
 from ...shm.channel import Message
-from ...shm.control_block import Watch
+from ...shm.control_block import ChangeDetector
 from ..toplevel import Toplevel
 from ..view import Context, View
 from . import theme
@@ -27,7 +27,7 @@ class PanelView(View):
         self._window = window = PanelWindow(setup.plugin, setup.sample_rate, self, self._command)
         self._tiles = {_key(tile.control): tile for tile in window.board.tiles}
         outputs = [port.index for port in setup.plugin.ports_of("control", is_input=False)]
-        self._meters = Watch(self._link.block, outputs, meters=True)
+        self._meters = ChangeDetector(self._link.block, outputs, meters=True)
         self._unsent: dict[str, Value] = {}
         """Parameters go by way of the supervisor, one at a time, and the last value wins."""
         self._is_sending = False
@@ -122,7 +122,7 @@ class PanelView(View):
     def _on_status(self, answer: Message) -> None:
         self._status_due = time.monotonic() + _STATUS_SECONDS
         self._window.header.show_preset(answer["result"]["preset"])
-        self._window.footer.show_status(answer["result"], self._link.stage.counters)
+        self._window.footer.show_status(answer["result"], self._link.handover.counters)
 
 
 def _key(control: Control) -> int | str:

@@ -34,7 +34,7 @@ static int on_xrun(void* context)
 {
   const Client* client = context;
   if (client->engine->role == ROLE_PLAYING && engine_is_on(client->engine, client)) {
-    count_up(&client->engine->stage->xruns);
+    count_up(&client->engine->handover->xruns);
   }
   return 0;
 }
@@ -83,7 +83,7 @@ static void on_latency(jack_latency_callback_mode_t mode, void* context)
     }
   }
 
-  const uint32_t own = atomic_load(&client->engine->stage->latency);
+  const uint32_t own = atomic_load(&client->engine->handover->latency);
   total = (jack_latency_range_t){(total.min == UINT32_MAX ? 0 : total.min) + own, total.max + own};
   for (uint32_t port = 0; port < count; ++port) {
     if (client->ports[port] && is_input(client, port) != from_inputs) {

@@ -14,24 +14,24 @@ static void drive_enabled_port(Engine* engine)
   const uint32_t port = engine->ports->enabled;
   if (port != NO_PORT) {
     const bool bypassed = engine->controls.host[HOST_BYPASS] > 0;
-    engine->runner->controls[port] = bypassed ? 0 : atomic_load(&engine->block.values[port]);
+    engine->runner->controls[port] = bypassed ? 0 : atomic_load(&engine->shm.values[port]);
   }
 }
 
 static void set_host_control(Engine* engine, uint32_t which, float value)
 {
   if (which == HOST_PANIC) {
-    engine->debts.panic |= value > 0;
+    engine->pending.panic |= value > 0;
     return;
   }
 
   value = clamp(value, 0, 1);
   if (which != HOST_MIX && (value > 0) != (engine->controls.host[which] > 0)) {
     // The note offs of what sounds downstream would not get through from now on.
-    engine->debts.release_outputs |= which == HOST_MUTE || engine->ports->enabled == NO_PORT;
+    engine->pending.release_outputs |= which == HOST_MUTE || engine->ports->enabled == NO_PORT;
   }
   engine->controls.host[which] = value;
-  atomic_store(&engine->block.values[engine->ports->count + which], value);
+  atomic_store(&engine->shm.values[engine->ports->count + which], value);
   drive_enabled_port(engine);
   mixer_aim(engine);
 }
@@ -39,14 +39,14 @@ static void set_host_control(Engine* engine, uint32_t which, float value)
 void controls_set(Engine* engine, uint32_t control, float value)
 {
   const Ports* ports = engine->ports;
-  if (control >= ports->count && control < engine->block.control_count) {
+  if (control >= ports->count && control < engine->shm.control_count) {
     set_host_control(engine, control - ports->count, value);
   } else if (port_is_input(ports, control, PORT_CONTROL)) {
     const PortSpec* spec = &ports->specs[control];
     value = clamp(value, spec->minimum, spec->maximum);
     runner_set_control(engine->runner, control, value);
     if (!(spec->flags & PORT_TRIGGER)) {
-      atomic_store(&engine->block.values[control], value);
+      atomic_store(&engine->shm.values[control], value);
     }
     if (control == ports->enabled) {
       drive_enabled_port(engine);
@@ -54,7 +54,7 @@ void controls_set(Engine* engine, uint32_t control, float value)
   } else {
     return;
   }
-  count_up(&engine->stage->control_changes);
+  count_up(&engine->handover->control_changes);
   note_prompt(engine);
 }
 
@@ -65,7 +65,7 @@ static void on_mail(void* engine, uint32_t control, float value)
 
 void controls_take_over(Engine* engine)
 {
-  _Atomic float* values = engine->block.values;
+  _Atomic float* values = engine->shm.values;
   FOR_EACH_PORT (port, engine->ports->control_in) {
     if (engine->own_values) {
       atomic_store(&values[port], engine->runner->controls[port]);
@@ -76,14 +76,14 @@ void controls_take_over(Engine* engine)
   for (uint32_t which = 0; which < HOST_CONTROL_COUNT; ++which) {
     set_host_control(engine, which, atomic_load(&values[engine->ports->count + which]));
   }
-  mailbox_collect_all(&engine->block.from_ui, on_mail, engine);
-  mailbox_collect_all(&engine->block.from_supervisor, on_mail, engine);
+  mailbox_collect_all(&engine->shm.from_ui, on_mail, engine);
+  mailbox_collect_all(&engine->shm.from_supervisor, on_mail, engine);
 }
 
 void controls_collect(Engine* engine, const Period* period)
 {
-  mailbox_collect(&engine->block.from_ui, on_mail, engine);
-  mailbox_collect(&engine->block.from_supervisor, on_mail, engine);
+  mailbox_collect(&engine->shm.from_ui, on_mail, engine);
+  mailbox_collect(&engine->shm.from_supervisor, on_mail, engine);
   if (!period->late) {
     // A late period's MIDI came in through the backlog.
     midi_map_apply(engine, period);
@@ -101,12 +101,12 @@ void controls_publish_outputs(Engine* engine)
   if (outputs.count) {
     const uint32_t first = outputs.indices[0];
     const uint32_t span = outputs.indices[outputs.count - 1] - first + 1;
-    memcpy(&engine->block.meters[first], &engine->runner->controls[first], span * sizeof(float));
+    memcpy(&engine->shm.meters[first], &engine->runner->controls[first], span * sizeof(float));
   }
 
   const uint32_t latency = runner_latency(engine->runner);
-  if (latency != atomic_load_explicit(&engine->stage->latency, memory_order_relaxed)) {
-    atomic_store(&engine->stage->latency, latency);
+  if (latency != atomic_load_explicit(&engine->handover->latency, memory_order_relaxed)) {
+    atomic_store(&engine->handover->latency, latency);
     engine_notify(engine, NOTICE_LATENCY);
   }
 }

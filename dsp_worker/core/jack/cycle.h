@@ -69,7 +69,7 @@ typedef struct {
   bool release; ///< Note offs for the plugin
   bool panic;
   bool release_outputs; ///< Note offs for whoever is downstream
-} Debts;
+} PendingEvents;
 
 typedef struct {
   uint32_t* next_event; ///< By port: the first JACK event that no block has had yet
@@ -115,14 +115,14 @@ typedef struct {
 
 struct Engine {
   EngineConfig config;
-  Stage* stage;
-  ControlBlock block;
+  HandoverState* handover;
+  ControlBlock shm;
   const Ports* ports;
   int32_t pid;
   uint32_t sample_rate;
   int notice_fd;
   int alarm_fd;
-  pthread_t guard_thread;
+  pthread_t watchdog_thread;
   pthread_t rescue_thread;
 
   // Between threads
@@ -150,7 +150,7 @@ struct Engine {
   bool just_moved;
   bool can_rescue;
   uint32_t load; ///< In millionths
-  Debts debts;
+  PendingEvents pending;
   Mixer mixer;
   Transport transport;
   Controls controls; ///< These two are large, and come last so that an idle cycle spans few pages
@@ -171,7 +171,7 @@ static inline uint32_t tracked(PortList list)
 /// Notes that something from outside reached the plugin, and so may be what crashes it.
 static inline void note_prompt(const Engine* engine)
 {
-  atomic_store_explicit(&engine->config.vitals->prompted, true, memory_order_relaxed);
+  atomic_store_explicit(&engine->config.health->prompted, true, memory_order_relaxed);
 }
 
 // engine.c
@@ -184,10 +184,10 @@ int process_callback(jack_nframes_t frames, void* client);
 void process_rescue(Engine* engine);
 
 // handover.c
-void handover_begin(Engine* engine, const Period* period);
-void handover_abandon(Engine* engine, const Period* period, StageExit kind);
-void handover_await_rescue(const Engine* engine, const Period* period);
-void handover_end_period(Engine* engine, const Period* period);
+void takeover_begin(Engine* engine, const Period* period);
+void takeover_abandon(Engine* engine, const Period* period, PlayerExit kind);
+void takeover_await_rescue(const Engine* engine, const Period* period);
+void takeover_end_period(Engine* engine, const Period* period);
 
 // controls.c
 void controls_take_over(Engine* engine);
@@ -230,5 +230,5 @@ void mixer_silence(const Engine* engine, const Period* period);
 void mixer_pass_dry(const Engine* engine, const Period* period);
 
 // guard.c. Main thread.
-void guard_start(Engine* engine);
-void guard_follow_priority(Engine* engine, int audio_priority);
+void watchdog_start(Engine* engine);
+void watchdog_follow_priority(Engine* engine, int audio_priority);

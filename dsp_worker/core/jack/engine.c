@@ -33,14 +33,14 @@ Engine* engine_new(const EngineConfig* config)
 {
   Engine* engine = memory_reserve(sizeof(Engine));
   engine->config = *config;
-  engine->stage = config->stage;
+  engine->handover = config->handover;
   engine->pid = getpid();
   engine->notice_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
   engine->alarm_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-  block_open(&engine->block, config->ports_segment, config->ui_segment);
+  control_block_open(&engine->shm, config->ports_segment, config->ui_segment);
   pthread_atfork(NULL, NULL, close_kept_fds);
-  fault_install(config->vitals, engine->alarm_fd);
-  guard_start(engine);
+  fault_install(config->health, engine->alarm_fd);
+  watchdog_start(engine);
   return engine;
 }
 
@@ -87,12 +87,12 @@ static size_t hot_size(const Ring* ring)
 int engine_lock_memory(const Engine* engine)
 {
   // So that the audio thread is not the first to touch any of this.
-  const ControlBlock* block = &engine->block;
+  const ControlBlock* block = &engine->shm;
   const Ports* ports = engine->ports;
   memory_prefault(block->header, (size_t)(block->dsp_to_ui.data - (uint8_t*)block->header));
-  memory_prefault(engine->stage,
-                  offsetof(Stage, heard) + (tracked(ports->midi_in) * sizeof(MidiState)));
-  memory_prefault(engine->stage->sent, tracked(ports->midi_out) * sizeof(MidiState));
+  memory_prefault(engine->handover,
+                  offsetof(HandoverState, heard) + (tracked(ports->midi_in) * sizeof(MidiState)));
+  memory_prefault(engine->handover->sent, tracked(ports->midi_out) * sizeof(MidiState));
   memory_prefault(block->dsp_to_ui.data, ports->atom_out.count ? hot_size(&block->dsp_to_ui) : 0);
   memory_prefault(block->ui_to_dsp.data, ports->atom_in.count ? hot_size(&block->ui_to_dsp) : 0);
 
@@ -106,7 +106,7 @@ int engine_lock_memory(const Engine* engine)
 
 void engine_start(Engine* engine, Runner* runner, bool own_values)
 {
-  guard_follow_priority(engine, client_priority(engine->active));
+  watchdog_follow_priority(engine, client_priority(engine->active));
   engine->own_values = own_values;
   engine->is_wired = true;
   atomic_store(&engine->offered, runner);

@@ -23,8 +23,8 @@ enum {
 };
 
 typedef struct {
-  Stage* stage;
-  Vitals* vitals;
+  HandoverState* handover;
+  ProcessHealth* health;
   void* ports_segment;
   void* ui_segment;
   double hang_timeout; ///< In seconds; 0 for no watchdog

@@ -22,7 +22,7 @@ static void feed_ring(Engine* engine, const Ring* ring)
   for (unsigned i = 0; i < MAX_RECORDS_PER_CYCLE && ring_peek(ring, &record); ++i) {
     if (!could_ever_fit(engine, &record)) {
       ring_skip(ring, &record);
-      count_up(&engine->stage->dropped_events);
+      count_up(&engine->handover->dropped_events);
       continue;
     }
 
@@ -34,7 +34,7 @@ static void feed_ring(Engine* engine, const Ring* ring)
     }
     if (!ring_take(ring, &record, &event->body) || event->body.size != body_size ||
         !atom_is_sound(&event->body, vocabulary)) {
-      count_up(&engine->stage->dropped_events);
+      count_up(&engine->handover->dropped_events);
       continue;
     }
 
@@ -44,7 +44,7 @@ static void feed_ring(Engine* engine, const Ring* ring)
     event->time.frames = 0;
     sequence_commit(sequence, event);
     if (atom_class(&event->body, vocabulary) != vocabulary->patch_get) {
-      count_up(&engine->stage->state_changes);
+      count_up(&engine->handover->state_changes);
       note_prompt(engine);
     }
   }
@@ -54,12 +54,12 @@ static void feed_ring(Engine* engine, const Ring* ring)
 static void feed_patch_get(Engine* engine)
 {
   const Runner* runner = engine->runner;
-  if (engine->debts.patch_get && engine->ports->patch != NO_PORT) {
+  if (engine->pending.patch_get && engine->ports->patch != NO_PORT) {
     const LV2_Atom_Object_Body get = {0, runner->vocabulary.patch_get};
     sequence_append(&runner->sequences[engine->ports->patch], 0, runner->vocabulary.forge.Object,
                     &get, sizeof(get));
   }
-  engine->debts.patch_get = false;
+  engine->pending.patch_get = false;
 }
 
 void events_feed(Engine* engine, const Block* block)
@@ -67,8 +67,8 @@ void events_feed(Engine* engine, const Block* block)
   runner_clear_events(engine->runner);
   if (block->offset == 0 && engine->role == ROLE_PLAYING) {
     transport_feed(engine);
-    feed_ring(engine, &engine->block.supervisor_to_dsp);
-    feed_ring(engine, &engine->block.ui_to_dsp);
+    feed_ring(engine, &engine->shm.supervisor_to_dsp);
+    feed_ring(engine, &engine->shm.ui_to_dsp);
     feed_patch_get(engine);
   }
   midi_feed(engine, block);
@@ -80,10 +80,10 @@ static void notice_state_change(Engine* engine, uint32_t port, const LV2_Atom* a
   const LV2_URID class = atom_class(atom, vocabulary);
   const bool is_report = class == vocabulary->patch_set || class == vocabulary->patch_put;
   if (is_report || class == vocabulary->state_changed) {
-    count_up(&engine->stage->state_changes);
+    count_up(&engine->handover->state_changes);
   }
   if (is_report && engine->config.has_parameters && atom->size <= MAX_REPORT_BYTES) {
-    ring_write(&engine->block.dsp_to_supervisor, port, atom, lv2_atom_total_size(atom));
+    ring_write(&engine->shm.dsp_to_supervisor, port, atom, lv2_atom_total_size(atom));
   }
 }
 
@@ -91,7 +91,7 @@ void events_drain(Engine* engine, const Block* block)
 {
   const Runner* runner = engine->runner;
   const bool ui_listens =
-    atomic_load_explicit(&engine->block.header->ui_listening, memory_order_relaxed);
+    atomic_load_explicit(&engine->shm.header->ui_listening, memory_order_relaxed);
   FOR_EACH_PORT (port, engine->ports->atom_out) {
     const bool has_jack_port = engine->ports->specs[port].flags & PORT_MIDI;
     FOR_EACH_EVENT (event, &runner->sequences[port], &runner->vocabulary) {
@@ -101,7 +101,7 @@ void events_drain(Engine* engine, const Block* block)
         midi_write(engine, block, port, event);
       }
       if (ui_listens) {
-        ring_write(&engine->block.dsp_to_ui, port, &event->body, lv2_atom_total_size(&event->body));
+        ring_write(&engine->shm.dsp_to_ui, port, &event->body, lv2_atom_total_size(&event->body));
       }
     }
   }

@@ -22,13 +22,13 @@ typedef struct {
 static void forget_what_was_played(Engine* engine)
 {
   Backlog* backlog = &engine->midi.backlog;
-  const uint64_t cycles = atomic_load(&engine->stage->cycles);
+  const uint64_t cycles = atomic_load(&engine->handover->cycles);
   if (cycles == backlog->seen_cycles) {
     return; // Nobody plays, and last_cycle may be from another server's clock.
   }
   backlog->seen_cycles = cycles;
 
-  const uint32_t played = atomic_load(&engine->stage->last_cycle);
+  const uint32_t played = atomic_load(&engine->handover->last_cycle);
   while (backlog->first != backlog->end &&
          (int32_t)(backlog->events[backlog->first % MIDI_BACKLOG_LENGTH].cycle - played) <= 0) {
     ++backlog->first;
@@ -71,11 +71,11 @@ void midi_catch_up(Engine* engine, bool faulted_in_run)
   // A saved state knows better than an old program change, and a preset than an old controller.
   for (uint32_t input = 0; input < tracked(engine->ports->midi_in); ++input) {
     if (engine->runner->state || engine->own_values) {
-      midi_state_forget(&engine->stage->heard[input], engine->own_values);
+      midi_state_forget(&engine->handover->heard[input], engine->own_values);
     }
   }
 
-  const uint32_t exit_cycle = atomic_load(&engine->stage->exit_cycle);
+  const uint32_t exit_cycle = atomic_load(&engine->handover->exit_cycle);
   forget_what_was_played(engine);
   for (const Overheard* event = NULL; (event = take_overheard(&engine->midi.backlog));) {
     const bool in_fatal_run = faulted_in_run && event->cycle == exit_cycle;
@@ -86,7 +86,7 @@ void midi_catch_up(Engine* engine, bool faulted_in_run)
       }
     } else if (!in_fatal_run || midi_kind(event->message, event->size) != LV2_MIDI_MSG_NOTE_ON) {
       // A note struck in the very run that crashed is the prime suspect, and would crash us too.
-      midi_state_follow(&engine->stage->heard[event->input], event->message, event->size);
+      midi_state_follow(&engine->handover->heard[event->input], event->message, event->size);
     }
   }
 }
@@ -102,7 +102,7 @@ static void append(Engine* engine, uint32_t port, uint32_t frame, const uint8_t*
   if (event) {
     midi_normalize((uint8_t*)(event + 1), size);
   } else {
-    count_up(&engine->stage->dropped_events);
+    count_up(&engine->handover->dropped_events);
   }
 }
 
@@ -112,25 +112,25 @@ static void to_plugin(void* context, const uint8_t* message, uint32_t size)
   append(destination->engine, destination->port, 0, message, size);
 }
 
-static void pay_debts(Engine* engine)
+static void send_pending(Engine* engine)
 {
-  Debts* debts = &engine->debts;
+  PendingEvents* pending = &engine->pending;
   for (uint32_t input = 0; input < tracked(engine->ports->midi_in); ++input) {
     Destination plugin = {engine, engine->ports->midi_in.indices[input]};
-    if (debts->panic) {
-      midi_state_panic(&engine->stage->heard[input], to_plugin, &plugin);
-    } else if (debts->replay) {
-      midi_state_replay(&engine->stage->heard[input], to_plugin, &plugin);
-    } else if (debts->release) {
+    if (pending->panic) {
+      midi_state_panic(&engine->handover->heard[input], to_plugin, &plugin);
+    } else if (pending->replay) {
+      midi_state_replay(&engine->handover->heard[input], to_plugin, &plugin);
+    } else if (pending->release) {
       midi_state_release(&engine->midi.parting[input], to_plugin, &plugin);
     }
   }
-  debts->panic = debts->replay = debts->release = false;
+  pending->panic = pending->replay = pending->release = false;
 }
 
 void midi_feed(Engine* engine, const Block* block)
 {
-  pay_debts(engine);
+  send_pending(engine);
   if (block->offset == 0) {
     FOR_EACH_PORT (port, engine->ports->midi_in) {
       engine->midi.next_event[port] = 0;
@@ -176,10 +176,10 @@ void midi_commit(Engine* engine)
       if (event->body.type == runner->vocabulary.midi_event) {
         const uint8_t* message = (const uint8_t*)(event + 1);
         const uint8_t kind = midi_kind(message, event->body.size);
-        midi_state_follow(&engine->stage->heard[input], message, event->body.size);
+        midi_state_follow(&engine->handover->heard[input], message, event->body.size);
         if (kind == LV2_MIDI_MSG_CONTROLLER || kind == LV2_MIDI_MSG_PGM_CHANGE ||
             kind == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
-          count_up(&engine->stage->state_changes);
+          count_up(&engine->handover->state_changes);
         }
       }
     }

@@ -66,11 +66,11 @@ static void apply_binding(Engine* engine, uint32_t index, float position)
   const uint32_t control = binding->control;
   const float before = controls->last_position[index];
   controls->last_position[index] = position;
-  if (control >= engine->block.control_count || atomic_load(&engine->block.grabbed[control])) {
+  if (control >= engine->shm.control_count || atomic_load(&engine->shm.grabbed[control])) {
     return;
   }
 
-  const float value = atomic_load(&engine->block.values[control]);
+  const float value = atomic_load(&engine->shm.values[control]);
   if (binding->flags & BIND_TOGGLE) {
     if (position > 0.5F) {
       controls_set(engine, control,
@@ -79,7 +79,7 @@ static void apply_binding(Engine* engine, uint32_t index, float position)
   } else if (!(binding->flags & BIND_PICKUP) || value == controls->last_value[index] ||
              picks_up(binding, value, before, position)) {
     controls_set(engine, control, value_at(binding, position));
-    controls->last_value[index] = atomic_load(&engine->block.values[control]);
+    controls->last_value[index] = atomic_load(&engine->shm.values[control]);
   }
 }
 
@@ -98,7 +98,7 @@ static void apply_gesture(Engine* engine, const Gesture* gesture)
 void midi_map_obey(Engine* engine, const uint8_t* message, uint32_t size)
 {
   Controls* controls = &engine->controls;
-  if (block_fetch_map(&engine->block, &controls->map, &controls->map_version)) {
+  if (control_block_fetch_map(&engine->shm, &controls->map, &controls->map_version)) {
     for (uint32_t i = 0; i < MAX_BINDINGS; ++i) {
       controls->last_position[i] = -1;
       controls->last_value[i] = NAN;
@@ -108,8 +108,8 @@ void midi_map_obey(Engine* engine, const uint8_t* message, uint32_t size)
   const uint8_t kind = midi_kind(message, size);
   Gesture gesture;
   const bool is_gesture = kind && read_gesture(message, kind, &gesture);
-  if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && engine->block.header->learning)) {
-    ring_write(&engine->block.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
+  if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && engine->shm.header->learning)) {
+    ring_write(&engine->shm.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
     engine_notify(engine, NOTICE_CONTROL_MIDI);
   }
   if (is_gesture) {

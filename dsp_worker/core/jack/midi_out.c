@@ -30,7 +30,7 @@ static void send(const Destination* to, uint32_t frame, const uint8_t* message, 
   // Ask first, because libjack formats an error, on this thread, when it has no room.
   if (size > jack_midi_max_event_size(buffer) ||
       jack_midi_event_write(buffer, *last_frame, message, size)) {
-    count_up(&to->engine->stage->dropped_events);
+    count_up(&to->engine->handover->dropped_events);
   }
 }
 
@@ -68,14 +68,14 @@ void midi_release_outputs(Engine* engine, const Period* period)
   for (uint32_t output = 0; output < tracked(engine->ports->midi_out); ++output) {
     Destination jack = {engine, period, engine->ports->midi_out.indices[output]};
     // From a copy: should this period fault, the note offs are wiped and are still owed.
-    MidiState sent = engine->stage->sent[output];
-    (engine->debts.panic ? midi_state_panic : midi_state_release)(&sent, to_jack, &jack);
+    MidiState sent = engine->handover->sent[output];
+    (engine->pending.panic ? midi_state_panic : midi_state_release)(&sent, to_jack, &jack);
   }
 }
 
 void midi_inherit(Engine* engine)
 {
-  memcpy(engine->midi.inherited, engine->stage->sent,
+  memcpy(engine->midi.inherited, engine->handover->sent,
          tracked(engine->ports->midi_out) * sizeof(MidiState));
   engine->midi.periods_to_repeat = PERIODS_TO_REPEAT;
 }
@@ -85,7 +85,7 @@ static void repeat_note_offs(Engine* engine, const Period* period)
 {
   for (uint32_t output = 0; output < tracked(engine->ports->midi_out); ++output) {
     MidiState* inherited = &engine->midi.inherited[output];
-    midi_state_subtract(inherited, &engine->stage->sent[output]);
+    midi_state_subtract(inherited, &engine->handover->sent[output]);
     midi_state_release(inherited, to_jack,
                        &(Destination){engine, period, engine->ports->midi_out.indices[output]});
   }
@@ -96,10 +96,10 @@ void midi_begin_period(Engine* engine, const Period* period)
   if (engine->midi.periods_to_repeat && !--engine->midi.periods_to_repeat) {
     repeat_note_offs(engine, period);
   }
-  if (engine->debts.panic || engine->debts.release_outputs) {
+  if (engine->pending.panic || engine->pending.release_outputs) {
     midi_release_outputs(engine, period);
   }
-  engine->debts.release_outputs = false;
+  engine->pending.release_outputs = false;
   if (is_bypassed(engine) && engine->ports->midi_in.count && engine->ports->midi_out.count) {
     pass_through(engine, period);
   }
@@ -122,7 +122,7 @@ void midi_end_period(Engine* engine, const Period* period)
     const uint32_t count = jack_midi_get_event_count(buffer);
     jack_midi_event_t event;
     for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
-      midi_state_follow(&engine->stage->sent[output], event.buffer, (uint32_t)event.size);
+      midi_state_follow(&engine->handover->sent[output], event.buffer, (uint32_t)event.size);
     }
   }
 }

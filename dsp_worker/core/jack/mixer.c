@@ -125,7 +125,7 @@ static void publish_list(Engine* engine, PortList list)
 {
   // The runner's slots for these ports are otherwise unused, and go out with the control outputs.
   FOR_EACH_PORT (port, list) {
-    engine->block.meters[port] = engine->runner->controls[port] = engine->mixer.peaks[port];
+    engine->shm.meters[port] = engine->runner->controls[port] = engine->mixer.peaks[port];
     engine->mixer.peaks[port] = 0;
   }
 }
@@ -135,7 +135,7 @@ static void watch_output(Engine* engine, uint32_t frames, bool finite)
   Mixer* mixer = &engine->mixer;
   mixer->bad_frames = finite ? 0 : mixer->bad_frames + frames;
   if (!finite) {
-    count_up(&engine->stage->bad_blocks);
+    count_up(&engine->handover->bad_blocks);
   }
   if (mixer->bad_frames > NAN_PATIENCE_SECONDS * engine->sample_rate) {
     fault_declare(FAULT_NAN, "run");
@@ -191,7 +191,7 @@ void mixer_pass_dry(const Engine* engine, const Period* period)
 {
   const PortList inputs = engine->ports->main_in;
   void** buffers = period->client->buffers;
-  if (!inputs.count || atomic_load(&engine->block.values[engine->ports->count + HOST_MUTE]) > 0) {
+  if (!inputs.count || atomic_load(&engine->shm.values[engine->ports->count + HOST_MUTE]) > 0) {
     return;
   }
 

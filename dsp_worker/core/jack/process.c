@@ -45,13 +45,13 @@ static void fetch_buffers(const Ports* ports, const Period* period)
 
 static void publish_period(Engine* engine, const Period* period, uint64_t elapsed_ns)
 {
-  Stage* stage = engine->stage;
+  HandoverState* handover = engine->handover;
   const uint64_t load = elapsed_ns * engine->sample_rate / period->frames / 1000;
   engine->load =
     (uint32_t)((((uint64_t)engine->load * (LOAD_SMOOTHING - 1)) + load) / LOAD_SMOOTHING);
-  atomic_store_explicit(&stage->load_permille, engine->load / 1000, memory_order_relaxed);
-  atomic_store_explicit(&stage->last_cycle, period->cycle, memory_order_release);
-  atomic_fetch_add_explicit(&stage->cycles, 1, memory_order_release);
+  atomic_store_explicit(&handover->load_permille, engine->load / 1000, memory_order_relaxed);
+  atomic_store_explicit(&handover->last_cycle, period->cycle, memory_order_release);
+  atomic_fetch_add_explicit(&handover->cycles, 1, memory_order_release);
 }
 
 static void record_inputs(const Engine* engine, const Block* block)
@@ -68,13 +68,13 @@ static void render(Engine* engine, const Period* period)
 {
   const uint64_t start = now_ns();
   if (engine->role == ROLE_WAITING) {
-    handover_begin(engine, period);
+    takeover_begin(engine, period);
   }
   const bool playing = engine->role == ROLE_PLAYING;
   midi_clear_outputs(engine, period);
   if (playing) {
     // Counted first, so that a death in the very first run is still known as a player's.
-    atomic_fetch_add_explicit(&engine->config.vitals->played_frames, period->frames,
+    atomic_fetch_add_explicit(&engine->config.health->played_frames, period->frames,
                               memory_order_relaxed);
     transport_follow(engine, period);
     controls_collect(engine, period);
@@ -88,7 +88,7 @@ static void render(Engine* engine, const Period* period)
     mixer_feed(engine, &block);
     record_inputs(engine, &block);
     if (runner_run(engine->runner, block.frames) && playing) {
-      count_up(&engine->stage->state_changes);
+      count_up(&engine->handover->state_changes);
     }
     mixer_drain(engine, &block);
     if (playing) {
@@ -108,7 +108,7 @@ static void render(Engine* engine, const Period* period)
 static void abandon_period(void* context)
 {
   const Period* period = context;
-  handover_abandon(period->client->engine, period, EXIT_FAULT_IN_RUN);
+  takeover_abandon(period->client->engine, period, EXIT_FAULT_IN_RUN);
 }
 
 static void render_or_abandon(Engine* engine, Period* period)
@@ -121,7 +121,7 @@ static void render_or_abandon(Engine* engine, Period* period)
 
   if (sigsetjmp(recovery.resume, 0)) {
     count_up(&engine->plugin_turns);
-    handover_await_rescue(engine, period);
+    takeover_await_rescue(engine, period);
     return;
   }
   fault_set_recovery(&recovery);
@@ -139,12 +139,12 @@ static bool can_run(Engine* engine, const Period* period)
 /// Whether the last player has dealt with this period, or is holding it open for a rescue.
 static bool is_exit_cycle(const Engine* engine, uint32_t cycle)
 {
-  const Stage* stage = engine->stage;
+  const HandoverState* handover = engine->handover;
   if (engine->role != ROLE_WAITING) {
     return false;
   }
-  return stage->exit_kind == EXIT_UNPLANNED ? stage->cycles && stage->last_cycle == cycle
-                                            : stage->exit_cycle == cycle;
+  return handover->exit_kind == EXIT_UNPLANNED ? handover->cycles && handover->last_cycle == cycle
+                                            : handover->exit_cycle == cycle;
 }
 
 static void sit_out(Engine* engine, const Period* period, bool is_player)
@@ -170,11 +170,11 @@ static void sit_out(Engine* engine, const Period* period, bool is_player)
 
 static void serve(Engine* engine, Period* period)
 {
-  const bool is_player = stage_player(engine->stage) == engine->pid;
+  const bool is_player = handover_player(engine->handover) == engine->pid;
   if (engine->role != ROLE_DONE && fault_occurred()) {
     // Another thread faulted, so the instance cannot be trusted with one more run.
-    handover_abandon(engine, period, EXIT_FAULT_ELSEWHERE);
-    handover_await_rescue(engine, period);
+    takeover_abandon(engine, period, EXIT_FAULT_ELSEWHERE);
+    takeover_await_rescue(engine, period);
     return;
   }
 
@@ -186,13 +186,13 @@ static void serve(Engine* engine, Period* period)
     sit_out(engine, period, is_player);
   }
   engine->last_period = *period;
-  handover_end_period(engine, period);
+  takeover_end_period(engine, period);
 }
 
 static bool is_rescue_due(const Engine* engine)
 {
-  const StageExit exit = engine->stage->exit_kind;
-  return stage_player(engine->stage) == engine->pid &&
+  const PlayerExit exit = engine->handover->exit_kind;
+  return handover_player(engine->handover) == engine->pid &&
          is_exit_cycle(engine, engine->silent_cycle) &&
          (exit == EXIT_FAULT_IN_RUN || exit == EXIT_FAULT_ELSEWHERE);
 }
@@ -210,8 +210,8 @@ void process_rescue(Engine* engine)
     render_or_abandon(engine, &period);
   }
   release_audio_context(engine);
-  atomic_store(&engine->stage->rescued_cycle, period.cycle);
-  futex_wake(&engine->stage->rescued_cycle);
+  atomic_store(&engine->handover->rescued_cycle, period.cycle);
+  futex_wake(&engine->handover->rescued_cycle);
 }
 
 int process_callback(jack_nframes_t frames, void* context)

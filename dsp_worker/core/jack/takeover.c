@@ -3,15 +3,15 @@
 
 #include <string.h>
 
-void handover_begin(Engine* engine, const Period* period)
+void takeover_begin(Engine* engine, const Period* period)
 {
-  Stage* stage = engine->stage;
-  const StageExit exit = atomic_exchange(&stage->exit_kind, EXIT_UNPLANNED);
-  const int32_t gap = (int32_t)(period->cycle - atomic_load(&stage->last_cycle) - period->frames);
-  atomic_store(&stage->gap_frames, gap > 0 && atomic_load(&stage->cycles) ? (uint32_t)gap : 0);
+  HandoverState* handover = engine->handover;
+  const PlayerExit exit = atomic_exchange(&handover->exit_kind, EXIT_UNPLANNED);
+  const int32_t gap = (int32_t)(period->cycle - atomic_load(&handover->last_cycle) - period->frames);
+  atomic_store(&handover->gap_frames, gap > 0 && atomic_load(&handover->cycles) ? (uint32_t)gap : 0);
 
   engine->role = ROLE_PLAYING;
-  engine->debts = (Debts){
+  engine->pending = (PendingEvents){
     .position = true,
     .patch_get = engine->config.has_parameters,
     .replay = true,
@@ -32,52 +32,52 @@ void handover_begin(Engine* engine, const Period* period)
   engine_notify(engine, NOTICE_TOOK_OVER);
 }
 
-static void announce_exit(Stage* stage, const Period* period, StageExit kind)
+static void announce_exit(HandoverState* handover, const Period* period, PlayerExit kind)
 {
-  atomic_store(&stage->exit_cycle, period->cycle);
-  atomic_store(&stage->exit_kind, kind);
+  atomic_store(&handover->exit_cycle, period->cycle);
+  atomic_store(&handover->exit_kind, kind);
 }
 
-void handover_abandon(Engine* engine, const Period* period, StageExit kind)
+void takeover_abandon(Engine* engine, const Period* period, PlayerExit kind)
 {
   engine->role = ROLE_DONE;
-  if (stage_player(engine->stage) == engine->pid) {
-    announce_exit(engine->stage, period, kind);
+  if (handover_player(engine->handover) == engine->pid) {
+    announce_exit(engine->handover, period, kind);
   }
-  stage_leave(engine->stage, engine->pid);
+  handover_leave(engine->handover, engine->pid);
   mixer_silence(engine, period);
 }
 
 /// The one place where an audio thread waits. It has nothing else left to do, ever.
-void handover_await_rescue(const Engine* engine, const Period* period)
+void takeover_await_rescue(const Engine* engine, const Period* period)
 {
-  Stage* stage = engine->stage;
+  HandoverState* handover = engine->handover;
   jack_client_t* jack = period->client->jack;
-  const uint32_t rescued = atomic_load(&stage->rescued_cycle);
+  const uint32_t rescued = atomic_load(&handover->rescued_cycle);
   const uint32_t used = jack_frames_since_cycle_start(jack);
-  if (!engine->can_rescue || !stage_player(stage) || rescued == period->cycle ||
-      atomic_load(&stage->exit_cycle) != period->cycle ||
+  if (!engine->can_rescue || !handover_player(handover) || rescued == period->cycle ||
+      atomic_load(&handover->exit_cycle) != period->cycle ||
       jack_last_frame_time(jack) != period->cycle || used >= period->frames) {
     return;
   }
 
   // Leave a quarter of what remains to the clients downstream.
   const uint64_t rest_ns = (uint64_t)(period->frames - used) * 1000000000 / engine->sample_rate;
-  futex_wait(&stage->rescued_cycle, rescued, rest_ns * 3 / 4);
+  futex_wait(&handover->rescued_cycle, rescued, rest_ns * 3 / 4);
 }
 
 static void pass_on(Engine* engine, const Period* period, int32_t successor)
 {
   const bool was_playing = engine->role == ROLE_PLAYING;
   if (was_playing && engine->tail_frames) {
-    memcpy(engine->midi.parting, engine->stage->heard,
+    memcpy(engine->midi.parting, engine->handover->heard,
            tracked(engine->ports->midi_in) * sizeof(MidiState));
   }
 
-  announce_exit(engine->stage, period, EXIT_CROSSFADE);
-  stage_pass(engine->stage, engine->pid, successor);
+  announce_exit(engine->handover, period, EXIT_CROSSFADE);
+  handover_pass(engine->handover, engine->pid, successor);
   engine->role = was_playing ? ROLE_FADING : ROLE_DONE;
-  engine->debts = (Debts){.release = engine->tail_frames > 0};
+  engine->pending = (PendingEvents){.release = engine->tail_frames > 0};
   if (engine->tail_frames) {
     engine->mixer.input.target = engine->mixer.dry.target = 0;
   } else {
@@ -97,7 +97,7 @@ static void ring_out(Engine* engine, const Period* period)
   }
 }
 
-void handover_end_period(Engine* engine, const Period* period)
+void takeover_end_period(Engine* engine, const Period* period)
 {
   const int32_t successor = atomic_load_explicit(&engine->successor, memory_order_acquire);
   if (!successor || engine->role == ROLE_DONE) {
@@ -106,7 +106,7 @@ void handover_end_period(Engine* engine, const Period* period)
 
   if (engine->role == ROLE_FADING) {
     ring_out(engine, period);
-  } else if (stage_player(engine->stage) == engine->pid) {
+  } else if (handover_player(engine->handover) == engine->pid) {
     pass_on(engine, period, successor);
   }
   if (engine->role == ROLE_DONE) {

@@ -40,17 +40,17 @@ void transport_follow(Engine* engine, const Period* period)
     controls_set(engine, tempo_port, (float)position.beats_per_minute);
   }
 
-  engine->debts.position |=
+  engine->pending.position |=
     new_meter || rolling != transport->rolling || position.frame != transport->expected_frame;
   *transport = (Transport){position, rolling, position.frame + (rolling ? period->frames : 0)};
 }
 
 void transport_feed(Engine* engine)
 {
-  if (!engine->debts.position) {
+  if (!engine->pending.position) {
     return;
   }
-  engine->debts.position = false;
+  engine->pending.position = false;
 
   const Vocabulary* words = &engine->runner->vocabulary;
   const jack_position_t* position = &engine->transport.position;

@@ -22,7 +22,7 @@ typedef struct {
   int watched_fd;
   uint32_t turn;
   unsigned stuck_ticks;
-} Guard;
+} Watchdog;
 
 static bool is_being_debugged(void)
 {
@@ -58,43 +58,43 @@ static void free_audio_thread(Engine* engine)
   if (!leaves_plugin_within(engine, TICK_MS)) {
     // It takes no signals, so only our death can end the cycle that it holds up.
     fault_declare(FAULT_HANG, "run");
-    stage_leave(engine->stage, engine->pid);
+    handover_leave(engine->handover, engine->pid);
     fault_die();
   }
 }
 
 /// Counts our own ticks, not time, so that a suspend or a stop of the whole process adds nothing.
-static void watch_for_hang(Guard* guard)
+static void watch_for_hang(Watchdog* watchdog)
 {
-  Engine* engine = guard->engine;
+  Engine* engine = watchdog->engine;
   const uint32_t turn = atomic_load(&engine->plugin_turns);
-  guard->stuck_ticks = turn % 2 && turn == guard->turn ? guard->stuck_ticks + 1 : 0;
-  guard->turn = turn;
+  watchdog->stuck_ticks = turn % 2 && turn == watchdog->turn ? watchdog->stuck_ticks + 1 : 0;
+  watchdog->turn = turn;
 
-  const double stuck_ms = guard->stuck_ticks * TICK_MS;
+  const double stuck_ms = watchdog->stuck_ticks * TICK_MS;
   if (engine->config.hang_timeout > 0 && stuck_ms >= engine->config.hang_timeout * 1000 &&
       stuck_ms >= 2 * period_ms(engine) && !engine->freewheeling) {
-    guard->stuck_ticks = 0;
+    watchdog->stuck_ticks = 0;
     if (!is_being_debugged()) {
       free_audio_thread(engine);
     }
   }
 }
 
-static void watch_player(Guard* guard)
+static void watch_player(Watchdog* watchdog)
 {
-  Engine* engine = guard->engine;
-  const int32_t player = stage_player(engine->stage);
+  Engine* engine = watchdog->engine;
+  const int32_t player = handover_player(engine->handover);
   const int32_t wanted = player == engine->pid ? 0 : player;
-  if (wanted == guard->watched) {
+  if (wanted == watchdog->watched) {
     return;
   }
 
-  close(guard->watched_fd);
-  guard->watched = wanted;
-  guard->watched_fd = wanted ? (int)syscall(SYS_pidfd_open, wanted, 0) : -1;
-  if (wanted && guard->watched_fd < 0 && errno == ESRCH) {
-    stage_leave(engine->stage, wanted);
+  close(watchdog->watched_fd);
+  watchdog->watched = wanted;
+  watchdog->watched_fd = wanted ? (int)syscall(SYS_pidfd_open, wanted, 0) : -1;
+  if (wanted && watchdog->watched_fd < 0 && errno == ESRCH) {
+    handover_leave(engine->handover, wanted);
   }
 }
 
@@ -113,8 +113,8 @@ static _Noreturn void leave_graph_and_die(Engine* engine)
        ++waited) {
     usleep(1000);
   }
-  stage_leave(engine->stage, engine->pid);
-  vitals_record_maps(engine->config.vitals);
+  handover_leave(engine->handover, engine->pid);
+  health_record_maps(engine->config.health);
   log_flush();
 
   Client* clients[] = {engine->other, engine->next};
@@ -126,24 +126,24 @@ static _Noreturn void leave_graph_and_die(Engine* engine)
   fault_die();
 }
 
-static void* keep_guard(void* context)
+static void* run_watchdog(void* context)
 {
-  Guard guard = {.engine = context, .watched_fd = -1};
-  Engine* engine = guard.engine;
+  Watchdog watchdog = {.engine = context, .watched_fd = -1};
+  Engine* engine = watchdog.engine;
   for (;;) {
-    watch_player(&guard);
-    struct pollfd events[] = {{engine->alarm_fd, POLLIN, 0}, {guard.watched_fd, POLLIN, 0}};
+    watch_player(&watchdog);
+    struct pollfd events[] = {{engine->alarm_fd, POLLIN, 0}, {watchdog.watched_fd, POLLIN, 0}};
     const int ready = poll(events, 2, TICK_MS);
     if (events[0].revents) {
       leave_graph_and_die(engine);
     }
     if (events[1].revents) {
-      stage_leave(engine->stage, guard.watched);
+      handover_leave(engine->handover, watchdog.watched);
     }
     if (ready == 0) {
-      watch_for_hang(&guard);
+      watch_for_hang(&watchdog);
     }
-    count_up(&engine->config.vitals->pulse);
+    count_up(&engine->config.health->pulse);
     log_flush();
   }
   return NULL;
@@ -156,7 +156,7 @@ static void give_way_to_player(const Engine* engine)
   const int priority = atomic_load(&engine->audio_priority);
   const Client* client = atomic_load(&engine->active);
   if (priority > 1 && client && client->thread) {
-    const bool is_spare = stage_heir(engine->stage) == engine->pid;
+    const bool is_spare = handover_spare(engine->handover) == engine->pid;
     sched_setparam(client->thread, &(struct sched_param){priority - is_spare});
   }
 }
@@ -166,17 +166,17 @@ static void* stand_by(void* context)
   Engine* engine = context;
   fault_prepare_thread();
   for (;;) {
-    const uint32_t changes = atomic_load(&engine->stage->cast_changes);
+    const uint32_t changes = atomic_load(&engine->handover->role_changes);
     if (atomic_load(&engine->offered)) {
       process_rescue(engine);
     }
     give_way_to_player(engine);
-    futex_wait(&engine->stage->cast_changes, changes, 0);
+    futex_wait(&engine->handover->role_changes, changes, 0);
   }
   return NULL;
 }
 
-void guard_start(Engine* engine)
+void watchdog_start(Engine* engine)
 {
   pthread_create(&engine->rescue_thread, NULL, stand_by, engine);
   pthread_setname_np(engine->rescue_thread, "luma-rescue");
@@ -186,12 +186,12 @@ void guard_start(Engine* engine)
   sigset_t before;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  pthread_create(&engine->guard_thread, NULL, keep_guard, engine);
+  pthread_create(&engine->watchdog_thread, NULL, run_watchdog, engine);
   pthread_sigmask(SIG_SETMASK, &before, NULL);
-  pthread_setname_np(engine->guard_thread, "luma-guard");
+  pthread_setname_np(engine->watchdog_thread, "luma-watchdog");
 }
 
-void guard_follow_priority(Engine* engine, int audio_priority)
+void watchdog_follow_priority(Engine* engine, int audio_priority)
 {
   // With RTKit we may not set priorities, and could never take back one that we had given up.
   if (engine->audio_priority || audio_priority <= 0 ||
@@ -201,6 +201,6 @@ void guard_follow_priority(Engine* engine, int audio_priority)
   }
   engine->audio_priority = audio_priority;
   // The guard must outrank a run() that spins on the only core.
-  pthread_setschedparam(engine->guard_thread, SCHED_FIFO,
+  pthread_setschedparam(engine->watchdog_thread, SCHED_FIFO,
                         &(struct sched_param){audio_priority + 1});
 }
