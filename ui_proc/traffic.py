@@ -4,7 +4,7 @@ import struct
 import threading
 from collections.abc import Callable, Mapping
 
-from ..common.plugin import Plugin, Port, Ui
+from ..common.plugin import Plugin, Port, Ui, Value
 from ..lv2 import atoms
 from ..lv2.uris import ATOM, MIDI, PATCH, UI
 from ..shm.control_block import ChangeDetector
@@ -93,7 +93,7 @@ class Traffic:
             self._tell(deliver, index, self._peak, peak)
         self._frame = (self._frame + self._frames_per_update) & 0xFFFFFFFF
 
-    def tell_files(self, deliver: Deliver, values: Mapping[str, atoms.Value]) -> None:
+    def tell_files(self, deliver: Deliver, values: Mapping[str, Value]) -> None:
         """Speak for a plugin that does not announce which files it has loaded."""
         outputs = self._plugin.ports_of("atom", is_input=False)
         port = min(outputs, key=lambda port: not port.patch, default=None)

@@ -51,11 +51,11 @@ async def connect(call: Call, ours: str, theirs: str) -> Answer:
     """Wire one of the plugin's ports, by symbol, to a JACK port, now or when that appears."""
     wiring = call.rig.services.wiring
     wire = wire_for(call.slot.name, call.slot.plugin, ours, theirs)
-    if len(wiring.patchbay.wishes) >= MAX_WIRES:
+    if len(wiring.patchbay.wanted) >= MAX_WIRES:
         raise LumaError(f"A rig can keep at most {MAX_WIRES} wires. Use `disconnect` first.")
-    wiring.wish([wire])
+    wiring.want([wire])
     await wiring.sync()
-    is_made = wiring.patchbay.is_present(wiring.patchbay.wish_for(wire) or wire)
+    is_made = wiring.patchbay.is_present(wiring.patchbay.wanted_for(wire) or wire)
     return Answer(is_made, "" if is_made else f"{theirs} will be wired when it can be.")
 
 
@@ -64,9 +64,9 @@ async def disconnect(call: Call, ours: str, theirs: str) -> None:
     """Remove a wire for good."""
     wiring = call.rig.services.wiring
     wire = wire_for(call.slot.name, call.slot.plugin, ours, theirs)
-    if not (wish := wiring.patchbay.wish_for(wire)):
+    if not (wish := wiring.patchbay.wanted_for(wire)):
         raise LumaError(f"There is no wire from {wire[0]} to {wire[1]}; `wires` lists them.")
-    wiring.unwish(wish)
+    wiring.drop(wish)
     await wiring.sync()
 
 
@@ -75,8 +75,8 @@ async def wires(call: Call) -> Answer:
     """List the wires that are kept through restarts."""
     wiring = call.rig.services.wiring
     slots = [call.target] if call.target else call.rig.slots.values()
-    wishes = sorted({wish for slot in slots for wish in wiring.wishes_of(slot.group.public_name)})
-    rows = [(*wish, wiring.patchbay.is_present(wish)) for wish in wishes]
+    wanted = sorted({wish for slot in slots for wish in wiring.wanted_by(slot.group.public_name)})
+    rows = [(*wish, wiring.patchbay.is_present(wish)) for wish in wanted]
     return Answer(
         [{"from": source, "to": sink, "connected": made} for source, sink, made in rows],
         "\n".join(

@@ -192,7 +192,7 @@ class DspGroup:
     async def wire(self, dsp: Dsp) -> bool:
         """Returns whether there was anything to wire."""
         self.set_audible(dsp, True)
-        has_wires = bool(self._services.wiring.wishes_of(self.public_name))
+        has_wires = bool(self._services.wiring.wanted_by(self.public_name))
         # What has no wires must not be given the sound, unless nothing else has it.
         while has_wires and not await self._services.wiring.sync():
             if not dsp.child.is_alive or (dsp is self.player and not dsp.played):

@@ -29,7 +29,7 @@ class Member:
 
 class Patchbay:
     def __init__(self) -> None:
-        self.wishes: set[Wire] = set()
+        self.wanted: set[Wire] = set()
         self.members: dict[str, Member] = {}
         self.public_names: set[str] = set()
         """Ports of these are ours even while no client has the name."""
@@ -47,7 +47,9 @@ class Patchbay:
         self._public_name_of[client] = member.public_name
         self.public_names.add(member.public_name)
         # Somebody may have wired it before we heard of it.
-        self.wishes |= {self._wish(wire) for wire in self._present if self._touches(wire, client)}
+        self.wanted |= {
+            self._public_wire(wire) for wire in self._present if self._touches(wire, client)
+        }
 
     def leave(self, client: str) -> None:
         self.members.pop(client, None)
@@ -59,7 +61,7 @@ class Patchbay:
         self._public_name_of = {
             client: name for client, name in self._public_name_of.items() if name != public_name
         }
-        self.wishes = {wish for wish in self.wishes if not self._touches(wish, public_name)}
+        self.wanted = {wish for wish in self.wanted if not self._touches(wish, public_name)}
 
     def start_over(self, present: Iterable[Wire]) -> None:
         self._present.clear()
@@ -73,15 +75,15 @@ class Patchbay:
         if wire not in self._present:
             self._present.add(wire)
             if self._our_ends(wire):
-                self.wishes.add(self._wish(wire))
+                self.wanted.add(self._public_wire(wire))
 
     def on_disconnect(self, wire: Wire, now: float) -> None:
         if wire not in self._present or wire in self._unechoed:
             return
         self._present.remove(wire)
-        wish = self._wish(wire)
-        if wish in self.wishes and all(map(self._keeps_its_wires, map(_client_of, wire))):
-            self.wishes.remove(wish)
+        wish = self._public_wire(wire)
+        if wish in self.wanted and all(map(self._keeps_its_wires, map(_client_of, wire))):
+            self.wanted.remove(wish)
             self._cut_at[wish] = now
 
     def on_port_gone(self, port: str, now: float) -> None:
@@ -90,35 +92,35 @@ class Patchbay:
             wish: time for wish, time in self._cut_at.items() if now - time < VANISHING_SECONDS
         }
         if _client_of(port) not in self.public_names:
-            self.wishes |= {wish for wish in self._cut_at if port in wish}
+            self.wanted |= {wish for wish in self._cut_at if port in wish}
 
     def rename(self, alias: str, port: str, unconfirmed: Iterable[Wire] = ()) -> None:
         """JACK's notices use a port's own name, so wishes must too."""
-        for wish in [wish for wish in self.wishes.union(unconfirmed) if alias in wish]:
+        for wish in [wish for wish in self.wanted.union(unconfirmed) if alias in wish]:
             source, sink = (port if end == alias else end for end in wish)
             self._as_typed[source, sink] = self._as_typed.pop(wish, wish)
-            if wish in self.wishes:
-                self.wishes = self.wishes - {wish} | {(source, sink)}
+            if wish in self.wanted:
+                self.wanted = self.wanted - {wish} | {(source, sink)}
 
     def as_typed(self, wish: Wire) -> Wire:
         """For storing: an alias such as system:playback_1 may lead to another device next time."""
         return self._as_typed.get(wish, wish)
 
-    def wish_for(self, typed: Wire) -> Wire | None:
-        return next((wish for wish in self.wishes if typed in (wish, self.as_typed(wish))), None)
+    def wanted_for(self, typed: Wire) -> Wire | None:
+        return next((wish for wish in self.wanted if typed in (wish, self.as_typed(wish))), None)
 
     def plan(self) -> tuple[list[Wire], list[Wire]]:
         """The wires to make and to cut. They count as done; report failures to on_failure()."""
-        for gone in self._as_typed.keys() - self.wishes - self._cut_at.keys():
+        for gone in self._as_typed.keys() - self.wanted - self._cut_at.keys():
             del self._as_typed[gone]
-        wanted = {
+        due = {
             (source, sink)
-            for wish in self.wishes
+            for wish in self.wanted
             for source in self._ports_for(wish[0], only_audible=True)
             for sink in self._ports_for(wish[1], only_audible=False)
         }
-        make = wanted - self._present
-        cut = {wire for wire in self._present - wanted if self._our_ends(wire)}
+        make = due - self._present
+        cut = {wire for wire in self._present - due if self._our_ends(wire)}
         make, cut = (
             {wire for wire in wires if not any(end.is_leaving() for end in self._our_ends(wire))}
             for wires in (make, cut)
@@ -132,12 +134,12 @@ class Patchbay:
         self._unechoed.discard(wire)
 
     def is_present(self, wish: Wire) -> bool:
-        return any(self._wish(wire) == wish for wire in self._present)
+        return any(self._public_wire(wire) == wish for wire in self._present)
 
     def foreign_ports(self) -> set[str]:
         return {
             port
-            for wish in self.wishes
+            for wish in self.wanted
             for port in wish
             if _client_of(port) not in self.public_names
         }
@@ -158,7 +160,7 @@ class Patchbay:
             if member.public_name == client and (member.audible or not only_audible)
         ]
 
-    def _wish(self, wire: Wire) -> Wire:
+    def _public_wire(self, wire: Wire) -> Wire:
         source, sink = (
             f"{self._public_name_of.get(client, client)}:{symbol}"
             for port in wire

@@ -36,18 +36,18 @@ class Wiring:
     def agent_pid(self) -> int | None:
         return self._agent.pid if self._agent and self._agent.is_alive else None
 
-    def wish(self, wires: list[Wire], *, only_if_port_missing: bool = False) -> None:
+    def want(self, wires: list[Wire], *, only_if_port_missing: bool = False) -> None:
         """With `only_if_port_missing`, a wire whose ports both exist is left as it is found."""
         if only_if_port_missing:
             self._unconfirmed.update(wires)
         else:
-            self.patchbay.wishes.update(wires)
+            self.patchbay.wanted.update(wires)
         if wires:
             self._is_needed.set()
         self.touch()
 
-    def unwish(self, wire: Wire) -> None:
-        self.patchbay.wishes.discard(wire)
+    def drop(self, wire: Wire) -> None:
+        self.patchbay.wanted.discard(wire)
         self.touch()
 
     def label(self, labels: dict[str, list[Label]]) -> None:
@@ -58,10 +58,10 @@ class Wiring:
     def touch(self) -> None:
         self._changed.set()
 
-    def wishes_of(self, public_name: str) -> list[Wire]:
+    def wanted_by(self, public_name: str) -> list[Wire]:
         prefix = f"{public_name}:"
-        wishes = self.patchbay.wishes | self._unconfirmed
-        return sorted(wish for wish in wishes if any(port.startswith(prefix) for port in wish))
+        wanted = self.patchbay.wanted | self._unconfirmed
+        return sorted(wish for wish in wanted if any(port.startswith(prefix) for port in wish))
 
     async def sync(self) -> bool:
         """Wait until every wire that can be made has been. False if JACK takes too long."""
@@ -126,7 +126,7 @@ class Wiring:
         for alias, name in names.items():
             if name and name != alias:
                 self.patchbay.rename(alias, name, unconfirmed)
-        self.patchbay.wishes |= {wish for wish in unconfirmed if not all(map(names.get, wish))}
+        self.patchbay.wanted |= {wish for wish in unconfirmed if not all(map(names.get, wish))}
         self._unconfirmed -= unconfirmed
 
         make, cut = self.patchbay.plan()

@@ -97,7 +97,7 @@ class Rig:
                 self._enrol(plan)
             for socket_path in remotes:
                 self._remotes.append(socket_path)
-            self.services.wiring.wish(self._plan.other_wires)
+            self.services.wiring.want(self._plan.other_wires)
             for job in (self._start_all(), self.services.wiring.run()):
                 self._add_chore(job)
             self.services.ticker.start(self._tick)
@@ -180,7 +180,7 @@ class Rig:
         patchbay = self.services.wiring.patchbay
         foreign = patchbay.foreign_ports()
         asked = {wire for plan in self._plan.plans for wire in plan.wires}
-        for wire in sorted(asked & patchbay.wishes):
+        for wire in sorted(asked & patchbay.wanted):
             if (ports := foreign.intersection(wire)) and not patchbay.is_present(wire):
                 hint = suggestion(ports.pop().partition(":")[0], self.slots) if self._own else ""
                 self.services.terminal.warn(

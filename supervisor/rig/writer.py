@@ -40,7 +40,7 @@ async def save_rig(rig: "Rig", path: Path) -> None:
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
         **({} if rig.name in slots else {"name": rig.name}),
-        "wires": sorted(map(patchbay.as_typed, patchbay.wishes)),
+        "wires": sorted(map(patchbay.as_typed, patchbay.wanted)),
         "plugins": {name: await _plugin_table(slot, path) for name, slot in slots.items()},
     }
     for scene in rig.scenes.by_name.values():

@@ -147,7 +147,7 @@ class Checkpointer:
             snapshot,
             tuple(slot.midi.mappings),
             tuple(slot.midi.programs),
-            tuple(map(wiring.patchbay.as_typed, wiring.wishes_of(slot.group.public_name))),
+            tuple(map(wiring.patchbay.as_typed, wiring.wanted_by(slot.group.public_name))),
             slot.startup.given,
         )
 

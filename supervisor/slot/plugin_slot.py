@@ -80,7 +80,7 @@ class PluginSlot:
         self.window = Window(self)
         self._watchdog = Watchdog(self.failover, services.ticker)
         self._cycles = -1
-        self._wishes: set[Wire] = set()
+        self._wanted_wires: set[Wire] = set()
 
     @property
     def plugin(self) -> Plugin:
@@ -133,8 +133,8 @@ class PluginSlot:
         self.reporter.tick()
         if self._reloader:
             self._reloader.tick()
-        if self._wishes != (wishes := self.services.wiring.patchbay.wishes):
-            self._wishes = set(wishes)
+        if self._wanted_wires != (wanted := self.services.wiring.patchbay.wanted):
+            self._wanted_wires = set(wanted)
             self.note_change()
         if self.checkpointer.is_due():
             self.services.in_background(self.checkpointer.take())

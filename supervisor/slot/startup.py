@@ -144,13 +144,13 @@ class Startup:
         slot, wiring = self._slot, self._slot.services.wiring
         slot.checkpointer.history = history
         if not history:
-            wiring.wish(slot.plan.wires, only_if_port_missing=bool(self._orphans))
+            wiring.want(slot.plan.wires, only_if_port_missing=bool(self._orphans))
             return
         last = history[0]
         slot.midi.resume(last)
         # To leave --connect off a command line is not to ask for a wire's removal.
         before = last.given.wires if slot.plan.wires or slot.plan.written else ()
-        wiring.wish([wire for wire in slot.plan.wires if wire not in before])
+        wiring.want([wire for wire in slot.plan.wires if wire not in before])
         # With no supervisor to notice, the user may have cut a wire that we still wish for.
         kept = carry_over(last.wires, before, slot.plan.wires)
-        wiring.wish(kept, only_if_port_missing=bool(self._orphans))
+        wiring.want(kept, only_if_port_missing=bool(self._orphans))

@@ -30,16 +30,16 @@ def test_a_cut_mirror_is_made_again(patchbay):
 
 
 @pytest.mark.parametrize(("delay", "wishes"), [(0.01, {WIRE}), (5, set())])
-def test_a_port_that_vanishes_is_waited_for_unless_it_was_cut_before(patchbay, delay, wishes):
+def test_a_port_that_vanishes_is_waited_for_unless_it_was_cut_before(patchbay, delay, wanted):
     patchbay.on_disconnect(WIRE, 0)
     patchbay.on_port_gone("card:in", delay)
-    assert patchbay.wishes == wishes
+    assert patchbay.wanted == wanted
 
 
 def test_our_own_death_does_not_bring_back_a_wire_that_was_just_cut(patchbay):
     patchbay.on_disconnect(WIRE, 0)
     patchbay.on_port_gone("amp:out", 0.01)
-    assert patchbay.wishes == set()
+    assert patchbay.wanted == set()
 
 
 def test_two_plugins_are_wired_each_client_to_each(patchbay):
@@ -55,13 +55,13 @@ def test_two_plugins_are_wired_each_client_to_each(patchbay):
 
 def test_wires_between_strangers_are_left_alone(patchbay):
     patchbay.on_connect(("a:out", "b:in"))
-    assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})
+    assert (patchbay.plan(), patchbay.wanted) == (([], []), {WIRE})
 
 
 def test_a_dying_client_is_not_wired_again(patchbay):
     patchbay.members["amp"].is_leaving = lambda: True
     patchbay.on_disconnect(WIRE, 0)
-    assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})
+    assert (patchbay.plan(), patchbay.wanted) == (([], []), {WIRE})
 
 
 @pytest.mark.parametrize("has_successor", [False, True])
@@ -74,17 +74,17 @@ def test_late_notices_of_a_dead_client_cut_nothing(patchbay, has_successor):
         patchbay.on_connect(WIRE)
     patchbay.on_disconnect(WIRE, 0)
     patchbay.on_port_gone("amp:out", 0)
-    assert (patchbay.plan(), patchbay.wishes) == (([], []), {WIRE})
+    assert (patchbay.plan(), patchbay.wanted) == (([], []), {WIRE})
 
 
 def test_a_late_notice_of_a_dead_spares_wire_makes_no_wish():
     patchbay = Patchbay()
     for client in ("drive", "echo", "echo.spare"):
         patchbay.join(client, Member(client.removesuffix(".spare"), lambda: True, audible=True))
-    patchbay.wishes.add(("drive:out", "echo:in"))
+    patchbay.wanted.add(("drive:out", "echo:in"))
     patchbay.plan()
     patchbay.leave("echo.spare")
     patchbay.on_connect(("drive:out", "echo.spare:in"))
     patchbay.on_disconnect(("drive:out", "echo.spare:in"), 0)
     patchbay.on_port_gone("echo.spare:in", 0)
-    assert patchbay.wishes == {("drive:out", "echo:in")}
+    assert patchbay.wanted == {("drive:out", "echo:in")}
