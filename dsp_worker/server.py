@@ -28,15 +28,15 @@ class _Server:
         self._dsp: LiveDsp | None = None
         self._early: JackLink | None = None
         self._offline: object = None
-        self._door: socket.socket | None = None
-        self._door_path = ""
+        self._listener: socket.socket | None = None
+        self._socket_path = ""
         self._running = True
 
     def run(self) -> None:
         while self._running:
             sources: list[Channel | socket.socket | int] = [*self._channels]
-            if self._dsp and self._door:
-                sources += [self._dsp.notice_fd, self._door]
+            if self._dsp and self._listener:
+                sources += [self._dsp.notice_fd, self._listener]
             for source in select.select(sources, [], [])[0]:
                 if isinstance(source, Channel):
                     self._read(source)
@@ -79,8 +79,8 @@ class _Server:
         elif self._dsp is None:
             early, self._early = self._early, None
             self._dsp = LiveDsp(request, early)
-            self._door_path = request["door"]
-            self._door = listen(self._door_path)
+            self._socket_path = request["socket_path"]
+            self._listener = listen(self._socket_path)
             result = self._dsp.do_describe(request)
         elif operation == "adopt":
             for standard in (1, 2):
@@ -102,7 +102,7 @@ class _Server:
 
     def _close(self) -> None:
         with contextlib.suppress(OSError):
-            os.unlink(self._door_path)
+            os.unlink(self._socket_path)
         if self._dsp:
             # The alarm's default action ends a plugin that hangs in cleanup.
             signal.alarm(math.ceil(self._dsp.setup["quit_seconds"]))
