@@ -9,6 +9,7 @@ from ...common.errors import LumaError
 from ...shm.channel import Message
 from ..system import procfs, spawn
 from ..system.child import Child
+from ..system.problem import Problem
 from ..system.terminal import Terminal
 from .patchbay import Patchbay, Wire
 from .ports import Label
@@ -18,6 +19,7 @@ MAX_WIRES = 2048
 _SYNC_PATIENCE_SECONDS = 3.0
 _AGENT_PATIENCE_SECONDS = 5.0
 _RESTART_PAUSE_SECONDS = 0.2
+_MISSING_SECONDS = 2.0
 
 
 class Wiring:
@@ -31,6 +33,7 @@ class Wiring:
         self._waiters: list[asyncio.Future[None]] = []
         self._unconfirmed: set[Wire] = set()
         self._labels_due: dict[str, list[Label]] = {}
+        self._missing_since: dict[Wire, float] = {}
 
     @property
     def agent_pid(self) -> int | None:
@@ -62,6 +65,24 @@ class Wiring:
         prefix = f"{public_name}:"
         wanted = self.patchbay.wanted | self._unconfirmed
         return sorted(wish for wish in wanted if any(port.startswith(prefix) for port in wish))
+
+    def status(self, public_name: str) -> list[dict[str, Any]]:
+        """Each wanted wire of a plugin: from, to, and whether it is connected."""
+        return [
+            {"from": wire[0], "to": wire[1], "connected": self.patchbay.is_present(wire)}
+            for wire in self.wanted_by(public_name)
+        ]
+
+    def problems(self, public_name: str) -> list[Problem]:
+        now, problems = time.monotonic(), []
+        for wire in self.wanted_by(public_name):
+            if self.patchbay.is_present(wire):
+                self._missing_since.pop(wire, None)
+            elif now - self._missing_since.setdefault(wire, now) > _MISSING_SECONDS:
+                subject = " -> ".join(wire)
+                text = f"The wire {subject} is missing. Plug in the device, or correct the name."
+                problems.append(Problem("wire-missing", text, subject))
+        return problems
 
     async def sync(self) -> bool:
         """Wait until every wire that can be made has been. False if JACK takes too long."""

@@ -29,7 +29,7 @@ def test_a_cut_mirror_is_made_again(patchbay):
     assert patchbay.plan() == ([MIRROR], [])
 
 
-@pytest.mark.parametrize(("delay", "wishes"), [(0.01, {WIRE}), (5, set())])
+@pytest.mark.parametrize(("delay", "wanted"), [(0.01, {WIRE}), (5, set())])
 def test_a_port_that_vanishes_is_waited_for_unless_it_was_cut_before(patchbay, delay, wanted):
     patchbay.on_disconnect(WIRE, 0)
     patchbay.on_port_gone("card:in", delay)
