@@ -14,3 +14,9 @@ def release_jack_memory() -> None:
     for span in spans:
         start, end = (int(bound, 16) for bound in span.split(b"-"))
         lib.mapping_release(start, end - start)
+
+
+def is_jack2_client() -> bool:
+    """Whether this process has joined jack2, whose clients alone wake each other by these files."""
+    with open("/proc/self/maps", "rb") as maps:
+        return b"/dev/shm/jack_sem." in maps.read()
