@@ -22,7 +22,10 @@ class BuildPackages(build_py):
 setup(
     package_dir={"luma_supervise": "."},
     packages=["luma_supervise", *(f"luma_supervise.{name}" for name in PACKAGES)],
-    package_data={"luma_supervise": ["py.typed"]},
+    package_data={
+        "luma_supervise": ["py.typed"],
+        "luma_supervise.supervisor.system": ["*.service"],
+    },
     include_package_data=False,
     cffi_modules=[f"tools/extensions.py:{name}" for name in EXTENSIONS],
     cmdclass={"build_py": BuildPackages, "build_ext": BuildWithBundles},

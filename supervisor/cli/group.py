@@ -11,6 +11,7 @@ from ...common.errors import LumaError
 from ..system.text import printable
 from . import authoring, browse, remote, run
 from .common import complete_plugins
+from .install_unit import install_unit
 
 
 class _RunByDefault(click.Group):
@@ -69,5 +70,5 @@ def completion(shell: str) -> None:
     click.echo(kind(command_line, {}, "luma-supervise", "_LUMA_SUPERVISE_COMPLETE").source())
 
 
-for _command in (run.run, *browse.COMMANDS, *remote.COMMANDS, *authoring.COMMANDS):
+for _command in (run.run, *browse.COMMANDS, *remote.COMMANDS, *authoring.COMMANDS, install_unit):
     command_line.add_command(_command)

@@ -9,7 +9,7 @@ from ..system import spawn
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 """At the default of 700, a tenth of our start goes on searching imports for garbage."""
 OTHER_COMMANDS = {"completion", "crashes", "ctl", "debug", "doctor", "info", "list", "replay"}
-OTHER_COMMANDS |= {"render", "status", "stop", "-h", "--help", "--version"}
+OTHER_COMMANDS |= {"install-unit", "render", "status", "stop", "-h", "--help", "--version"}
 
 
 def main() -> None:

@@ -42,6 +42,9 @@ def test_an_installed_copy_plays(luma, probe, source):
         f"{packages}/luma_supervise/dsp_worker/_core" in maps and f"{ROOT}/dsp_worker" not in maps
     )
 
+    unit = subprocess.check_output([command[0], "install-unit", "--print"], cwd="/", text=True)
+    assert f'ExecStart="{command[0]}" ' in unit
+
     wires = ["--connect=in=source:out", "--connect=out=sink:in"]
     luma.spawn([command[0], "urn:luma-test:amp", "-c", "gain=2", *wires], cwd="/")
     probe.await_gain(2)
