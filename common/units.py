@@ -38,9 +38,29 @@ _FAMILIES = (
     {"hz": 1.0, "khz": 1e3, "mhz": 1e6},
     {"ms": 1e-3, "s": 1.0, "min": 60.0},
     {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3},
-    {"ct": 1.0, "semi": 100.0, "st": 100.0, "oct": 1200.0},
+    {"ct": 1.0, "semi": 100.0, "oct": 1200.0},
 )
-_SWITCH_WORDS = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "%": "percent pc",
+        "ct": "cent cents",
+        "db": "dbfs decibel decibels",
+        "deg": "\N{DEGREE SIGN} degree degrees",
+        "frames": "frame samp sample samples",
+        "hz": "hertz",
+        "in": "inch inches",
+        "min": "mins minute minutes",
+        "ms": "msec millisecond milliseconds",
+        "oct": "octave octaves",
+        "s": "sec secs second seconds",
+        "semi": "st semitone semitones",
+        "bars": "bar",
+        "beats": "beat",
+    }.items()
+    for spelling in spellings.split()
+}
+SWITCH_WORDS = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _LARGEST_FLOAT = 3.4028234663852886e38
@@ -107,8 +127,8 @@ def _read(typed: str, scale: Scale, name: str) -> float:
         return labels[text]
     if text == "default":
         return scale.default
-    if text in _SWITCH_WORDS and (scale.toggled or (scale.minimum, scale.maximum) == (0, 1)):
-        return _SWITCH_WORDS[text]
+    if text in SWITCH_WORDS and (scale.toggled or (scale.minimum, scale.maximum) == (0, 1)):
+        return SWITCH_WORDS[text]
     if not match:
         choices = [point.label for point in scale.points]
         hint = suggestion(typed, choices) or (
@@ -123,7 +143,7 @@ def _read(typed: str, scale: Scale, name: str) -> float:
 
 
 def _convert(number: float, unit: str, scale: Scale, name: str) -> float:
-    own = fold(scale.unit)
+    unit, own = (_SPELLINGS.get(each, each) for each in (unit, fold(scale.unit)))
     if unit == own:
         return number
     if unit == "k":

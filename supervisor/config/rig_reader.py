@@ -27,6 +27,7 @@ from .control_names import ControlNames
 from .plan import Plan, SettingError, check_control, make_plan
 from .presets import find_preset
 from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
+from .rig_values import UnknownKeyError, convert, plain_key
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 _Table = dict[str, Any]
@@ -40,6 +41,10 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
     chain: list[str | list[str]] = []
     control_from: list[str] = []
     scenes: dict[str, _Table] = {}
+
+
+class _Version(msgspec.Struct):
+    version: int = FORMAT_VERSION
 
 
 class _Program(msgspec.Struct):
@@ -101,9 +106,12 @@ class _Reader:
         text = re.sub(r"\r\n?", "\n", read_text(self._path, MAX_FILE_BYTES))
         try:
             table = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise LumaError(f"{self._path}: {error}.{_syntax_hint(text, str(error))}") from error
-        if isinstance(version := table.get("version"), int) and version > FORMAT_VERSION:
+        except (ValueError, RecursionError):
+            from .toml_repair import read_loosely
+
+            table = read_loosely(text, str(self._path))
+        # First, since a newer file may have keys that are unknown here.
+        if (version := convert(_take(table, "version"), _Version).version) > FORMAT_VERSION:
             raise SettingError("version", f"{version} is for a newer luma-supervise. Upgrade.")
         file = _convert(table, _File)
         if not 1 <= len(file.plugins) <= MAX_PLUGINS:
@@ -119,9 +127,6 @@ class _Reader:
         return name
 
     def _plan(self, name: str, table: _Table) -> Plan:
-        for number, mapping in enumerate(table["midi"] if type(table.get("midi")) is list else ()):
-            if isinstance(mapping, dict):
-                _convert(mapping, settings.Mapping, f"midi[{number}].")
         own = _convert(_with_flat_controls(table), settings.Settings)
         plan = make_plan(self._catalog, name, replace(own, **self._overrides), self._folder)
         plan.written = own
@@ -170,10 +175,7 @@ class _Reader:
         return f"{paths.jack_name(client)}:{symbol}", not is_audio
 
     def _scene(self, name: str, table: _Table, others: Mapping[str, Scene]) -> Scene:
-        has_program = "program" in table and not isinstance(table["program"], dict)
-        program = (
-            _convert({"program": table.pop("program")}, _Program).program if has_program else None
-        )
+        program = convert(_take(table, "program"), _Program).program
         for other in others.values():
             if program is not None and other.program == program:
                 raise SettingError("program", f"The scene '{other.name}' has {program} already.")
@@ -186,6 +188,10 @@ class _Reader:
     def _cue(self, name: str, table: object) -> Cue:
         if name not in self._plans:
             hint = suggestion(name, [*self._plans, "program"])
+            if not hint and not isinstance(table, dict):
+                hint = (
+                    f" Begin each key of a scene with one, as in {next(iter(self._plans))}.{name}."
+                )
             raise LumaError(f"The rig has no such plugin.{hint}")
         if not isinstance(table, dict):
             raise LumaError(f'Expected a table, such as {name}.preset = "Clean".')
@@ -199,37 +205,26 @@ class _Reader:
         return cue
 
 
+def _take(table: _Table, key: str) -> _Table:
+    """Remove a key in any spelling, unless it names a table."""
+    found = [each for each in table if plain_key(each) == key and not isinstance(table[each], dict)]
+    return {each: table.pop(each) for each in found}
+
+
 def _with_flat_controls(table: _Table) -> _Table:
     """TOML reads the key host.mix as a table named host."""
-    controls = table.get("controls")
-    if not isinstance(controls, dict) or not isinstance(controls.get("host"), dict):
-        return table
-    own = {f"host.{key}": value for key, value in controls["host"].items()}
-    return table | {"controls": {key: controls[key] for key in controls if key != "host"} | own}
+    for key, controls in table.items():
+        if plain_key(key) == "controls" and isinstance(controls, dict):
+            for name in [name for name in controls if isinstance(controls[name], dict)]:
+                controls |= {f"{name}.{part}": each for part, each in controls.pop(name).items()}
+    return table
 
 
-def _convert(table: _Table, kind: type[_Struct], prefix: str = "") -> _Struct:
-    for key in table:
-        if key not in (fields := kind.__struct_fields__):
-            hint = suggestion(key, fields) or f" The keys here are {', '.join(fields)}."
-            if key in _File.__struct_fields__:
-                hint = " It belongs at the top of the file, above the first [table]."
-            raise SettingError(prefix + key, f"There is no such key.{hint}")
+def _convert(table: _Table, kind: type[_Struct]) -> _Struct:
     try:
-        return msgspec.convert(table, kind)
-    except msgspec.ValidationError as error:
-        text, _, key = str(error).partition(" - at `$")
-        text = text.replace("`", "").replace("Object missing required field", "It needs the key")
-        raise SettingError(prefix + key.strip("`.").removesuffix("[...]"), f"{text}.") from error
-
-
-def _syntax_hint(text: str, message: str) -> str:
-    number = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(number[1]) - 1] if number else ""
-    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
-        return " Use straight quotes."
-    if "\N{NO-BREAK SPACE}" in line:
-        return " Replace the no-break space there with a plain one."
-    if re.search(r"=\s*-?\d+,\d", line):
-        return " Write numbers with a decimal point."
-    return " Text needs quotes round it." if re.search(r"=\s*[^\s\d\"'\[{+-]", line) else ""
+        return convert(table, kind)
+    except UnknownKeyError as error:
+        if kind is not _File and plain_key(error.key) in _File.__struct_fields__:
+            hint = "It belongs at the top of the file, above the first [table]."
+            raise SettingError(error.key, f"There is no such key here. {hint}") from error
+        raise

@@ -210,7 +210,7 @@ def test_files_as_editors_save_them(sandbox, encoding):
         ),
         ("gain = 0.5", "gain = 5", ["plugins.drive.controls.gain", "0 to 4"]),
         ("gain = 0.5", "gian = 1", ["plugins.drive.controls.gian", "Did you mean gain"]),
-        ("spare = false", 'spare = "no"', ["plugins.trim.spare", "bool"]),
+        ("spare = false", 'spare = "maybe"', ["plugins.trim.spare", "true or false"]),
         ("spare = false", "wires = []", ["plugins.trim.wires", "top of the file"]),
         ('uri = "Test Amp"', "", ["plugins.trim", "uri"]),
         ('"Test Amp"', '"Tesst Amp"', ["plugins.trim.uri", "Did you mean Test Amp"]),
