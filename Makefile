@@ -22,6 +22,7 @@ test: lint
 lint: .venv/built .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python tools/check_c.py
 	@mkdir -p build/mypy && ln -sfn ../.. build/mypy/luma_supervise
 	$(BIN)/mypy
 

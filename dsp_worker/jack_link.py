@@ -76,8 +76,8 @@ class JackLink:
 
     def close(self) -> None:
         if self._second:
-            lib.client_close(self._second[1])
-        lib.client_close(self.client)
+            self._close(self._second[1])
+        self._close(self.client)
 
     def _open_first(self, name: str, patience: float) -> Any:
         client = self._open(name, patience)
@@ -89,9 +89,14 @@ class JackLink:
             client = self._open(name, patience)
         return client
 
+    def _close(self, client: Any) -> None:
+        if self._engine:
+            lib.engine_remove_client(self._engine, client)
+        lib.client_close(client)
+
     def _close_one_of_two(self, client: Any) -> None:
         before = jack_futexes.existing()
-        lib.client_close(client)
+        self._close(client)
         with contextlib.suppress(LumaError):
             for _ in range(_MOST_REJOINS):
                 if not jack_futexes.lacks_a_new_one(before):
@@ -114,7 +119,7 @@ class JackLink:
         return client
 
     def _activate(self, client: Any) -> None:
-        if refused := lib.client_activate(client, self._engine, self._ports):
+        if refused := lib.engine_add_client(self._engine, client, self._ports):
             what = os.fsdecode(ffi.string(refused))
             raise LumaError(f"JACK refused '{what}'. It may be out of ports: see jackd --port-max")
         keep_sockets_private()

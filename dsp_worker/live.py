@@ -1,4 +1,4 @@
-"""A plugin on JACK: what each of the supervisor's requests does. See supervisor/dsp.py."""
+"""A plugin on JACK: what each of the supervisor's requests does. See supervisor/dsp/."""
 
 import os
 import socket
@@ -15,7 +15,8 @@ from ..shm.control_block import PROTOCOL_VERSION
 from ..shm.segment import Segment
 from ..shm.urids import Urids
 from ._core import ffi, lib
-from .instance import Instance
+from .formats import instantiate
+from .instance import Instance, InstanceConfig
 from .jack_link import JackLink
 from .port_table import make_port_table
 
@@ -73,15 +74,15 @@ class LiveDsp:
             "started": self._started,
             "block_length": self._block_length,
             "loaded": self._instance is not None,
-            "has_state": bool(self._instance and self._instance.has_state),
+            "has_state": bool(self._instance and self._instance.runner.has_state),
         }
 
     def do_load(self, request: Message) -> Message:
         """The first load instantiates. Later ones bring a spare up to date."""
-        sound = msgspec.convert(request["sound"], LoadRequest)
+        settings = msgspec.convert(request["sound"], LoadRequest)
         if self._instance is None:
             self._block_length = self._jack.period
-            self._instance = Instance(
+            config = InstanceConfig(
                 self._plugin,
                 self._ports,
                 self._urids,
@@ -91,18 +92,19 @@ class LiveDsp:
                 live=True,
                 trace=self.setup["trace"],
             )
+            self._instance = instantiate(config)
 
         lib.engine_pause(self._engine)
         try:
             if lib.engine_is_playing(self._engine):
                 raise LumaError("it took over in the meantime")
-            complaint = self._instance.load(sound, request["warm_up_frames"])
+            complaint = self._instance.load(settings, request["warm_up_frames"])
         finally:
             self._resume()
         return self.do_describe(request) | {"complaint": complaint}
 
     def do_start(self, request: Message) -> Message:
-        """From now on, play whenever the stage says so."""
+        """From now on, play whenever the handover state says so."""
         if request["await_wires"]:
             self._jack.await_wires(self._jack.client)
         lock_error = lib.engine_lock_memory(self._engine)
@@ -125,7 +127,7 @@ class LiveDsp:
         if not self._server_gone and self._instance.is_loading():
             return None
         also_copy = [Path(folder) for folder in request["also_copy"]]
-        state = self._instance.state.save(Path(request["files"]), also_copy)
+        state = self._instance.save(Path(request["files"]), also_copy)
         return {"state": msgspec.to_builtins(state)}
 
     def do_open_public(self, request: Message) -> None:
@@ -163,9 +165,8 @@ class LiveDsp:
         if self._instance is None:
             raise LumaError("the plugin is not running")
         os.environ.update(request["environment"])
-        runner = self._instance.runner
         channel = Channel(socket.socket(fileno=request["fds"]["channel"]))
-        arguments = channel, runner.instance, ffi.cast("void*", runner.descriptor.extension_data)
+        arguments = channel, *self._instance.ui_handles()
         visit = importlib.import_module(request["module"]).visit
         threading.Thread(target=visit, args=arguments, daemon=True).start()
         self._has_guest = True
@@ -210,11 +211,10 @@ class LiveDsp:
         if self._instance is None:
             return True
         # In this order, so that the sound does not wait for a long job to finish.
-        lib.worker_pause(self._instance.runner.worker)
-        lib.engine_pause(self._engine)
-        lib.runner_set_period(self._instance.runner, self._jack.period)
-        self._resume()
-        lib.worker_resume(self._instance.runner.worker)
+        with self._instance.background_paused():
+            lib.engine_pause(self._engine)
+            lib.runner_set_period(self._instance.runner, self._jack.period)
+            self._resume()
         return bool(lib.runner_next_block(self._instance.runner, self._jack.period))
 
     def _resume(self) -> None:

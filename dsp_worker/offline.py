@@ -14,7 +14,8 @@ from ..shm.health import ProcessHealth
 from ..shm.segment import Segment
 from ..shm.urids import Urids
 from ._core import lib
-from .instance import Instance
+from .formats import instantiate
+from .instance import Instance, InstanceConfig
 from .port_table import make_port_table
 
 
@@ -30,8 +31,8 @@ class Offline:
         lib.fault_install(self.segments["health"].base, -1)
 
     def instantiate(self, request: Message, *, live: bool, in_step: bool) -> Any:
-        """Returns the runner of a new instance that has loaded the request's sound."""
-        instance = Instance(
+        """Returns the runner of a new instance that has loaded the request's settings."""
+        config = InstanceConfig(
             self.plugin,
             make_port_table(self.plugin, request["sample_rate"]),
             self.urids,
@@ -41,6 +42,7 @@ class Offline:
             live=live,
             trace=self._setup["trace"],
         )
+        instance = instantiate(config)
         self._instances.append(instance)
         instance.runner.in_step = in_step
         if complaint := instance.load(msgspec.convert(request["sound"], LoadRequest), 0):

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from ..common.plugin import Plugin, Port
-from ..lv2.support import atom_buffer_size
 from ._core import ffi, lib
 
 _KINDS = {
@@ -21,7 +20,6 @@ def make_port_table(plugin: Plugin, sample_rate: float) -> Any:
     allocate = ffi.new_allocator(lib.malloc, None)
     specs = allocate("PortSpec[]", len(plugin.ports))
     patch_port = plugin.patch_port()
-    atom_size = atom_buffer_size(plugin)
     for spec, port in zip(specs, plugin.ports, strict=True):
         spec.kind = _KINDS[port.kind]
         spec.flags = _flags(port, patch_port)
@@ -32,7 +30,6 @@ def make_port_table(plugin: Plugin, sample_rate: float) -> Any:
             spec.default_value = scale.default
         if port.kind != "control":
             spec.symbol = lib.strdup(port.symbol.encode())
-            spec.atom_size = atom_size
     return lib.ports_new(specs, len(specs))
 
 

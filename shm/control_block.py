@@ -138,16 +138,16 @@ class ControlBlock:
 class ChangeDetector:
     """Reports which of some control inputs, or of some meters, changed. At first, all did."""
 
-    def __init__(self, block: ControlBlock, controls: Sequence[int], *, meters: bool) -> None:
-        self._block = block
+    def __init__(self, shm: ControlBlock, controls: Sequence[int], *, meters: bool) -> None:
+        self._shm = shm
         self._meters = meters
-        self._controls = ffi.new("uint32_t[]", [block._checked(each) for each in controls])
+        self._controls = ffi.new("uint32_t[]", [shm._checked(each) for each in controls])
         self._changed = ffi.new("uint32_t[]", len(controls))
-        self._seen = ffi.new("float[]", [math.nan] * block.control_count)
+        self._seen = ffi.new("float[]", [math.nan] * shm.control_count)
 
     def changes(self) -> list[tuple[int, float]]:
         count = lib.control_block_changes(
-            self._block._view,
+            self._shm._view,
             self._meters,
             self._controls,
             len(self._controls),
@@ -157,5 +157,5 @@ class ChangeDetector:
         return [(control, self._seen[control]) for control in self._changed[0:count]]
 
     def assume(self, control: int, value: float) -> None:
-        """Note a value that the watcher wrote itself, so that it does not come back as news."""
+        """Note a value that the caller wrote itself, so that it does not come back as news."""
         self._seen[control] = value

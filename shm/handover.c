@@ -9,7 +9,7 @@
 #include <time.h>
 #include <unistd.h>
 
-static uint64_t cast_of(int32_t player, int32_t spare)
+static uint64_t roles_of(int32_t player, int32_t spare)
 {
   return ((uint64_t)(uint32_t)spare << 32U) | (uint32_t)player;
 }
@@ -19,15 +19,15 @@ static int32_t player_in(uint64_t roles)
   return (int32_t)(uint32_t)roles;
 }
 
-static int32_t heir_in(uint64_t roles)
+static int32_t spare_in(uint64_t roles)
 {
   return (int32_t)(roles >> 32U);
 }
 
-/// On failure, `expected` is the cast that was found instead.
-static bool recast(HandoverState* handover, uint64_t* expected, int32_t player, int32_t spare)
+/// On failure, `expected` holds the roles that were found instead.
+static bool swap_roles(HandoverState* handover, uint64_t* expected, int32_t player, int32_t spare)
 {
-  if (!atomic_compare_exchange_strong(&handover->roles, expected, cast_of(player, spare))) {
+  if (!atomic_compare_exchange_strong(&handover->roles, expected, roles_of(player, spare))) {
     return false;
   }
   atomic_fetch_add(&handover->role_changes, 1);
@@ -42,7 +42,7 @@ int32_t handover_player(const HandoverState* handover)
 
 int32_t handover_spare(const HandoverState* handover)
 {
-  return heir_in(atomic_load(&handover->roles));
+  return spare_in(atomic_load(&handover->roles));
 }
 
 void handover_enter(HandoverState* handover, int32_t pid)
@@ -50,7 +50,7 @@ void handover_enter(HandoverState* handover, int32_t pid)
   uint64_t roles = atomic_load(&handover->roles);
   while (player_in(roles) != pid) {
     const int32_t player = player_in(roles);
-    if (player ? recast(handover, &roles, player, pid) : recast(handover, &roles, pid, 0)) {
+    if (player ? swap_roles(handover, &roles, player, pid) : swap_roles(handover, &roles, pid, 0)) {
       return;
     }
   }
@@ -59,8 +59,9 @@ void handover_enter(HandoverState* handover, int32_t pid)
 void handover_leave(HandoverState* handover, int32_t pid)
 {
   uint64_t roles = atomic_load(&handover->roles);
-  while (player_in(roles) == pid || heir_in(roles) == pid) {
-    if (recast(handover, &roles, player_in(roles) == pid ? heir_in(roles) : player_in(roles), 0)) {
+  while (player_in(roles) == pid || spare_in(roles) == pid) {
+    if (swap_roles(handover, &roles, player_in(roles) == pid ? spare_in(roles) : player_in(roles),
+                   0)) {
       return;
     }
   }
@@ -70,7 +71,7 @@ bool handover_pass(HandoverState* handover, int32_t from, int32_t to)
 {
   uint64_t roles = atomic_load(&handover->roles);
   while (player_in(roles) == from) {
-    if (recast(handover, &roles, to, 0)) {
+    if (swap_roles(handover, &roles, to, 0)) {
       return true;
     }
   }
@@ -92,14 +93,14 @@ void handover_forget_midi(HandoverState* handover, bool controllers_too)
   }
 }
 
-void futex_wait(_Atomic uint32_t* word, uint32_t value, uint64_t timeout_ns)
+void futex_wait(_Atomic uint32_t* futex, uint32_t value, uint64_t timeout_ns)
 {
   const struct timespec timeout = {(time_t)(timeout_ns / 1000000000),
                                    (long)(timeout_ns % 1000000000)};
-  syscall(SYS_futex, word, FUTEX_WAIT, value, timeout_ns ? &timeout : NULL, NULL, 0);
+  syscall(SYS_futex, futex, FUTEX_WAIT, value, timeout_ns ? &timeout : NULL, NULL, 0);
 }
 
-void futex_wake(_Atomic uint32_t* word)
+void futex_wake(_Atomic uint32_t* futex)
 {
-  syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
+  syscall(SYS_futex, futex, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
 }

@@ -1,4 +1,4 @@
-"""The stage: who plays, and the counters that the player keeps."""
+"""The handover state: who plays, and the counters that the player keeps."""
 
 from typing import Protocol, Self
 
@@ -7,7 +7,7 @@ from .segment import Segment
 
 
 class Counters(Protocol):
-    """Live fields of the stage; see protocol.h."""
+    """Live fields of the handover state; see protocol.h."""
 
     cycles: int
     gap_frames: int

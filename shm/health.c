@@ -12,7 +12,8 @@ void health_prepare(void)
   backtrace(&frame, 1);
 }
 
-bool health_record_fault(ProcessHealth* health, FaultCause cause, const siginfo_t* info, const char* call)
+bool health_record_fault(ProcessHealth* health, FaultCause cause, const siginfo_t* info,
+                         const char* call)
 {
   uint32_t none = FAULT_NONE;
   if (!atomic_compare_exchange_strong(&health->cause, &none, cause)) {

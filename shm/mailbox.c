@@ -4,7 +4,7 @@
 #include <string.h>
 
 /// Odd, so that a full slot is never 0, and tied to the control, so that a moved slot is void.
-static uint32_t check_word(uint32_t control, uint32_t bits)
+static uint32_t checksum(uint32_t control, uint32_t bits)
 {
   const uint64_t both = ((uint64_t)(control + 1) << 32U) | bits;
   return (uint32_t)((both * 0x9E3779B97F4A7C15ULL) >> 32U) | 1U;
@@ -14,10 +14,10 @@ static bool open_slot(uint32_t control, uint64_t slot, float* value)
 {
   const uint32_t bits = (uint32_t)slot;
   memcpy(value, &bits, sizeof(*value));
-  return slot >> 32U == check_word(control, bits) && isfinite(*value);
+  return slot >> 32U == checksum(control, bits) && isfinite(*value);
 }
 
-static uint32_t mark_words(const Mailbox* mailbox)
+static uint32_t mark_groups(const Mailbox* mailbox)
 {
   return (mailbox->count + 63) / 64;
 }
@@ -27,7 +27,7 @@ void mailbox_put(const Mailbox* mailbox, uint32_t control, float value)
   if (control < mailbox->count) {
     uint32_t bits = 0;
     memcpy(&bits, &value, sizeof(bits));
-    atomic_store(&mailbox->slots[control], ((uint64_t)check_word(control, bits) << 32U) | bits);
+    atomic_store(&mailbox->slots[control], ((uint64_t)checksum(control, bits) << 32U) | bits);
     atomic_fetch_or(&mailbox->marks[control / 64], 1ULL << (control % 64));
   }
 }
@@ -35,9 +35,9 @@ void mailbox_put(const Mailbox* mailbox, uint32_t control, float value)
 void mailbox_send(const Mailbox* mailbox)
 {
   uint64_t summary = 0;
-  for (uint32_t word = 0; word < mark_words(mailbox); ++word) {
-    if (atomic_load(&mailbox->marks[word])) {
-      summary |= 1ULL << (word % 64);
+  for (uint32_t group = 0; group < mark_groups(mailbox); ++group) {
+    if (atomic_load(&mailbox->marks[group])) {
+      summary |= 1ULL << (group % 64);
     }
   }
   atomic_fetch_or(mailbox->summary, summary);
@@ -67,10 +67,11 @@ void mailbox_collect(const Mailbox* mailbox, MailHandler handler, void* context)
   }
 
   const uint64_t summary = atomic_exchange(mailbox->summary, 0);
-  for (uint32_t word = 0; word < mark_words(mailbox); ++word) {
-    uint64_t marks = (summary >> (word % 64)) & 1U ? atomic_exchange(&mailbox->marks[word], 0) : 0;
+  for (uint32_t group = 0; group < mark_groups(mailbox); ++group) {
+    uint64_t marks =
+      (summary >> (group % 64)) & 1U ? atomic_exchange(&mailbox->marks[group], 0) : 0;
     for (; marks; marks &= marks - 1) {
-      const uint32_t control = (word * 64) + (uint32_t)__builtin_ctzll(marks);
+      const uint32_t control = (group * 64) + (uint32_t)__builtin_ctzll(marks);
       if (control < mailbox->count) {
         collect_slot(mailbox, control, handler, context);
       }

@@ -2,14 +2,20 @@
 
    segment   holds                                 supervisor  DSP, spare  UI
    urids     the URID table                        append      append      append
-   stage     who plays, counters, MIDI state       write       write       read
+   handover  who plays, counters, MIDI state       write       write       read
    ports     control values, the trusted rings     write       write       read
    ui        all that the UI says                  read        write       write
-   vitals    one child's pulse and last words      read        its own     its own
+   health    one child's pulse and its fault       read        its own     its own
 
    The supervisor creates each segment, unlinks it at once and passes it on by descriptor, so
    none can outlive its last user. A fresh segment is all zeros, which is a valid empty state.
-   Nothing here blocks or allocates unless its comment says so. */
+
+   Each function in the project's headers has a tag for the thread that may call it:
+
+   [main]         The process's main thread. It may block and allocate.
+   [audio]        The one thread that runs the plugin just now. It neither blocks nor allocates.
+   [any]          Any thread. It neither blocks nor allocates, unless its comment says so.
+   [signal-safe]  A signal handler too. A function without this tag is not safe there. */
 #pragma once
 
 #include <lv2/urid/urid.h>
@@ -25,10 +31,10 @@
 #define PROTOCOL_VERSION 2
 #define CACHE_LINE 64
 
-/// Maps a whole segment, or returns NULL. Blocks.
+/// Maps a whole segment, or returns NULL. [main]
 void* segment_map(int fd, size_t size, bool writable);
-void segment_unmap(void* base, size_t size);
-/// Drops this process's page tables for a shared mapping. What is used again comes back.
+void segment_unmap(void* base, size_t size); // [main]
+/// Drops this process's page tables for a shared mapping. What is used again comes back. [main]
 void mapping_release(uintptr_t start, size_t size);
 
 /* Rings: one producer, one consumer, records whole or absent. */
@@ -56,39 +62,39 @@ typedef struct {
 /// A ring that keeps up stays within this many bytes, so the rest need never be resident.
 #define RING_HOT_BYTES (2U << 20U)
 
-/// A ring that takes up a whole segment, ends and all.
+/// A ring that takes up a whole segment, ends and all. [any]
 Ring ring_in_segment(void* base, size_t size);
-bool ring_has_room(const Ring* ring, uint32_t size);
-/// Appends a record, or counts it as lost and returns false.
+bool ring_has_room(const Ring* ring, uint32_t size); // [any]
+/// Appends a record, or counts it as lost and returns false. [any]
 bool ring_write(const Ring* ring, uint32_t tag, const void* body, uint32_t size);
-/// Copies the header of the oldest record, which stays in the ring. False if there is none.
+/// Copies the header of the oldest record, which stays in the ring. False if there is none. [any]
 bool ring_peek(const Ring* ring, Record* record);
-/// Copies and consumes the record just peeked. False, with `body` undefined, if it is damaged.
+/// Copies and consumes the record just peeked. False if it is damaged. [any]
 bool ring_take(const Ring* ring, const Record* record, void* body);
-void ring_skip(const Ring* ring, const Record* record);
-/// Moves `own`, one of the ring's ends, to the other end if a stray write has parted them.
+void ring_skip(const Ring* ring, const Record* record); // [any]
+/// Moves `own`, one of the ring's ends, to the other end if a stray write has parted them. [any]
 void ring_rejoin(const Ring* ring, RingEnd* own);
 
 /* Mailboxes: control values on their way to the DSP. The last value wins and none is lost. */
 
 typedef struct {
-  _Atomic uint64_t* summary; ///< Bit n: look at the words of `marks` whose index is n mod 64
+  _Atomic uint64_t* summary; ///< Bit n: look at the elements of `marks` whose index is n mod 64
   _Atomic uint64_t* marks;   ///< One bit for each slot
-  _Atomic uint64_t* slots;   ///< A value and its check word, or 0
+  _Atomic uint64_t* slots;   ///< A value and its checksum, or 0
   uint32_t count;
 } Mailbox;
 
 typedef void (*MailHandler)(void* context, uint32_t control, float value);
 
-/// Leaves a value, which the DSP sees after mailbox_send().
+/// Leaves a value, which the DSP sees after mailbox_send(). [any]
 void mailbox_put(const Mailbox* mailbox, uint32_t control, float value);
-/// Announces all values put since the last call, so that they take effect in the same cycle.
+/// Announces all values put since the last call, so that they take effect in the same cycle. [any]
 void mailbox_send(const Mailbox* mailbox);
-/// Reads a value that the DSP has yet to collect.
+/// Reads a value that the DSP has yet to collect. [any]
 bool mailbox_pending(const Mailbox* mailbox, uint32_t control, float* value);
-/// Hands over what was sent. Only finite values with a good check word reach the handler.
+/// Hands over what was sent. Only finite values with a good checksum reach the handler. [audio]
 void mailbox_collect(const Mailbox* mailbox, MailHandler handler, void* context);
-/// The same, but looks in every slot: the last collector may have died halfway.
+/// The same, but looks in every slot: the last collector may have died halfway. [audio]
 void mailbox_collect_all(const Mailbox* mailbox, MailHandler handler, void* context);
 
 /* The control block: the `ports` and `ui` segments. */
@@ -149,23 +155,25 @@ typedef struct {
   size_t ui;
 } ControlBlockSizes;
 
-ControlBlockSizes control_block_sizes(uint32_t port_count, uint32_t ring_capacity);
-/// Makes a view of two mapped segments. The header must hold its count and capacity already.
-void control_block_open(ControlBlock* block, void* ports, void* ui);
-/// The newest value of a control input, whether or not the DSP has seen it.
-float control_block_value(const ControlBlock* block, uint32_t control);
-/// Sets a value behind the DSP's back. Only for when nobody plays.
-void control_block_reset_value(const ControlBlock* block, uint32_t control, float value);
-void control_block_grab(const ControlBlock* block, uint32_t control, bool grabbed);
+ControlBlockSizes control_block_sizes(uint32_t port_count, uint32_t ring_capacity); // [any]
+/// Makes a view of two mapped segments. The header must hold its count and capacity already. [main]
+void control_block_open(ControlBlock* shm, void* ports, void* ui);
+/// The newest value of a control input, whether or not the DSP has seen it. [any]
+float control_block_value(const ControlBlock* shm, uint32_t control);
+/// Sets a value behind the DSP's back. Only for when nobody plays. [main]
+void control_block_reset_value(const ControlBlock* shm, uint32_t control, float value);
+void control_block_grab(const ControlBlock* shm, uint32_t control, bool grabbed); // [any]
 /** Finds which of `controls` differ from `seen` (indexed by control), and updates `seen`.
-    Writes their numbers to `changed` and returns how many there are. */
-uint32_t control_block_changes(const ControlBlock* block, bool meters, const uint32_t* controls,
-                       uint32_t count, float* seen, uint32_t* changed);
-void control_block_publish_map(const ControlBlock* block, const MidiBinding* bindings, uint32_t count);
-/// Copies the MIDI map if it is newer than `version`, and then returns true.
-bool control_block_fetch_map(const ControlBlock* block, MidiMap* map, uint32_t* version);
+    Writes their numbers to `changed` and returns how many there are. [any] */
+uint32_t control_block_changes(const ControlBlock* shm, bool meters, const uint32_t* controls,
+                               uint32_t count, float* seen, uint32_t* changed);
+/// [main]
+void control_block_publish_map(const ControlBlock* shm, const MidiBinding* bindings,
+                               uint32_t count);
+/// Copies the MIDI map if it is newer than `version`, and then returns true. [audio]
+bool control_block_fetch_map(const ControlBlock* shm, MidiMap* map, uint32_t* version);
 
-/* The stage: who plays, and what the next player must know. */
+/* The handover state: who plays, and what the next player must know. */
 
 #define MAX_TRACKED_MIDI_PORTS 64
 
@@ -187,19 +195,19 @@ typedef struct {
 
 /// How the last player left.
 typedef enum {
-  EXIT_UNPLANNED,       ///< Died without a word
-  EXIT_FAULT_IN_RUN,    ///< Faulted in `exit_cycle`, and holds it open for its heir to render
+  EXIT_UNPLANNED,       ///< Died unannounced
+  EXIT_FAULT_IN_RUN,    ///< Faulted in `exit_cycle`, and holds it open for the spare to render
   EXIT_FAULT_ELSEWHERE, ///< The same, but the fault was on another thread
   EXIT_CROSSFADE,       ///< Rendered `exit_cycle` and is fading out
 } PlayerExit;
 
 /// Cycles are named by JACK's frame time, which is the same in all clients.
 typedef struct {
-  _Atomic uint64_t roles;         ///< The player's pid in the low half, its heir's in the high
+  _Atomic uint64_t roles;        ///< The player's pid in the low half, the spare's in the high
   _Atomic uint32_t role_changes; ///< A futex
-  _Atomic uint32_t exit_kind;    ///< StageExit
+  _Atomic uint32_t exit_kind;    ///< PlayerExit
   _Atomic uint32_t exit_cycle;
-  _Atomic uint32_t rescued_cycle; ///< A futex: the last cycle that an heir rendered late
+  _Atomic uint32_t rescued_cycle; ///< A futex: the last cycle that a spare rendered late
 
   alignas(CACHE_LINE) _Atomic uint32_t last_cycle; ///< The last that any player finished
   _Atomic uint64_t cycles;
@@ -216,23 +224,23 @@ typedef struct {
   MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output
 } HandoverState;
 
-int32_t handover_player(const HandoverState* handover);
-int32_t handover_spare(const HandoverState* handover);
-/// Makes `pid` the heir, or the player if there is none.
+int32_t handover_player(const HandoverState* handover); // [any, signal-safe]
+int32_t handover_spare(const HandoverState* handover);  // [any, signal-safe]
+/// Makes `pid` the spare, or the player if there is none. [any, signal-safe]
 void handover_enter(HandoverState* handover, int32_t pid);
-/// Takes `pid` out of the cast. If it played, its heir now does. Safe in a signal handler.
+/// Takes away the role of `pid`. If it played, the spare now does. [any, signal-safe]
 void handover_leave(HandoverState* handover, int32_t pid);
-/// Passes the sound from the player `from` to `to`, and dismisses the heir.
+/// Makes `to` the player in place of `from`, and leaves no spare. [any, signal-safe]
 bool handover_pass(HandoverState* handover, int32_t from, int32_t to);
 /** Forgets held notes and pedals, whose release nobody may have heard, and perhaps all else.
-    Only for when nobody plays. */
+    Only for when nobody plays. [main] */
 void handover_forget_midi(HandoverState* handover, bool controllers_too);
 
-/// Blocks while `word` holds `value`, for at most `timeout_ns`, or for ever if that is 0.
-void futex_wait(_Atomic uint32_t* word, uint32_t value, uint64_t timeout_ns);
-void futex_wake(_Atomic uint32_t* word);
+/// Blocks while `futex` holds `value`, for at most `timeout_ns` unless 0. [any, signal-safe]
+void futex_wait(_Atomic uint32_t* futex, uint32_t value, uint64_t timeout_ns);
+void futex_wake(_Atomic uint32_t* futex); // [any, signal-safe]
 
-/* Vitals: one child's pulse, and what it was doing when it died. */
+/* Process health: one child's pulse, and what it was doing when it died. */
 
 typedef enum { FAULT_NONE, FAULT_SIGNAL, FAULT_EXIT, FAULT_HANG, FAULT_NAN } FaultCause;
 #define MAX_BACKTRACE 64
@@ -254,16 +262,17 @@ typedef struct {
   char maps[256 << 10]; ///< /proc/self/maps, to make sense of the addresses
 } ProcessHealth;
 
-/// Loads the unwinder, which cannot be done safely later. Allocates.
+/// Loads the unwinder, which cannot be done safely later. [main]
 void health_prepare(void);
-/// Records a fault of this thread, unless one came before. These three are signal-safe.
-bool health_record_fault(ProcessHealth* health, FaultCause cause, const siginfo_t* info, const char* call);
-void health_record_backtrace(ProcessHealth* health);
-void health_record_maps(ProcessHealth* health);
+/// Records a fault of this thread, unless one came before. [any, signal-safe]
+bool health_record_fault(ProcessHealth* health, FaultCause cause, const siginfo_t* info,
+                         const char* call);
+void health_record_backtrace(ProcessHealth* health); // [any, signal-safe]
+void health_record_maps(ProcessHealth* health);      // [any, signal-safe]
 
-/// Lets any process of this user attach, where Yama would allow only our ancestors.
+/// Lets any process of this user attach, where Yama would allow only our ancestors. [main]
 void debugger_welcome(void);
-/// Does nothing, but --gdb stops here and then runs on to the start of `function`.
+/// Does nothing, but --gdb stops here and then runs on to the start of `function`. [main]
 void debugger_stop_before(const void* function);
 
 /* The URID table: append-only and lock-free, so a stopped or killed writer holds up nobody. */
@@ -288,14 +297,14 @@ typedef struct {
 /// A process's private view of the table, with the two LV2 features that lead to it.
 typedef struct {
   UridTable* table;
-  UridTable* hatch; ///< If guarded, a second mapping that is writable only during an insert
+  UridTable* writable; ///< If protected, a second mapping that is writable only during an insert
   LV2_URID_Map map;
   LV2_URID_Unmap unmap;
 } Urids;
 
-void urids_open(Urids* urids, void* table, bool guarded);
-/// Returns 0 when the table is full.
+void urids_open(Urids* urids, void* table, bool write_protected); // [main]
+/// Returns 0 when the table is full. A new URI in a protected table takes a lock. [any]
 LV2_URID urids_map(const Urids* urids, const char* uri);
-const char* urids_unmap(const Urids* urids, LV2_URID urid);
-/// Uses up the next URID, for `uri` or for nothing, to rebuild a table in its old order.
+const char* urids_unmap(const Urids* urids, LV2_URID urid); // [any]
+/// Uses up the next URID, for `uri` or for nothing, to rebuild a table in its old order. [main]
 void urids_append(const Urids* urids, const char* uri);

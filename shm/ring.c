@@ -11,9 +11,9 @@ static uint64_t footprint(uint64_t size)
   return (size + (2 * sizeof(Record)) - 1) / sizeof(Record) * sizeof(Record);
 }
 
-static uint64_t mix(uint64_t hash, uint64_t word)
+static uint64_t mix(uint64_t hash, uint64_t bits)
 {
-  hash = (hash ^ word) * 0x9E3779B97F4A7C15ULL;
+  hash = (hash ^ bits) * 0x9E3779B97F4A7C15ULL;
   return hash ^ (hash >> 29U);
 }
 
@@ -26,9 +26,9 @@ static uint64_t record_check(uint64_t position, uint32_t tag, const uint8_t* bod
 {
   uint64_t hash = header_check(position, tag, size);
   uint32_t done = 0;
-  for (uint64_t word = 0; size - done >= sizeof(word); done += sizeof(word)) {
-    memcpy(&word, body + done, sizeof(word));
-    hash = mix(hash, word);
+  for (uint64_t bits = 0; size - done >= sizeof(bits); done += sizeof(bits)) {
+    memcpy(&bits, body + done, sizeof(bits));
+    hash = mix(hash, bits);
   }
   for (; done < size; ++done) {
     hash = mix(hash, body[done]);

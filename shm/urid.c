@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-static pthread_mutex_t guard_lock = PTHREAD_MUTEX_INITIALIZER;
+static pthread_mutex_t insert_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static _Atomic uint32_t* bucket_for(UridTable* table, const char* uri)
 {
@@ -82,10 +82,10 @@ static LV2_URID insert(UridTable* table, const UridTable* view, const char* uri)
 }
 
 /// mprotect() pays for each resident page, so write through a mapping that is kept nearly empty.
-static LV2_URID insert_guarded(const Urids* urids, const char* uri)
+static LV2_URID insert_protected(const Urids* urids, const char* uri)
 {
-  UridTable* table = urids->hatch;
-  pthread_mutex_lock(&guard_lock);
+  UridTable* table = urids->writable;
+  pthread_mutex_lock(&insert_lock);
   LV2_URID urid = 0;
   if (!mprotect(table, sizeof(*table), PROT_READ | PROT_WRITE)) {
     urid = insert(table, urids->table, uri);
@@ -94,7 +94,7 @@ static LV2_URID insert_guarded(const Urids* urids, const char* uri)
     }
     mprotect(table, sizeof(*table), PROT_READ);
   }
-  pthread_mutex_unlock(&guard_lock);
+  pthread_mutex_unlock(&insert_lock);
   return urid;
 }
 
@@ -108,7 +108,7 @@ LV2_URID urids_map(const Urids* urids, const char* uri)
   if (known) {
     return known;
   }
-  return urids->hatch ? insert_guarded(urids, uri) : insert(table, table, uri);
+  return urids->writable ? insert_protected(urids, uri) : insert(table, table, uri);
 }
 
 const char* urids_unmap(const Urids* urids, LV2_URID urid)
@@ -136,10 +136,10 @@ static const char* unmap_feature(LV2_URID_Unmap_Handle handle, LV2_URID urid)
   return urids_unmap(handle, urid);
 }
 
-void urids_open(Urids* urids, void* table, bool guarded)
+void urids_open(Urids* urids, void* table, bool write_protected)
 {
   // From an old size of 0, mremap() maps the same memory a second time.
-  void* hatch = guarded ? mremap(table, 0, sizeof(UridTable), MREMAP_MAYMOVE) : NULL;
-  hatch = hatch == MAP_FAILED ? table : hatch;
-  *urids = (Urids){table, hatch, {urids, map_feature}, {urids, unmap_feature}};
+  void* writable = write_protected ? mremap(table, 0, sizeof(UridTable), MREMAP_MAYMOVE) : NULL;
+  writable = writable == MAP_FAILED ? table : writable;
+  *urids = (Urids){table, writable, {urids, map_feature}, {urids, unmap_feature}};
 }

@@ -8,11 +8,11 @@ from .segment import Segment
 
 
 class Urids:
-    def __init__(self, segment: Segment, *, guarded: bool = False) -> None:
-        """`guarded` is for a segment that is mapped read-only from a writable descriptor."""
+    def __init__(self, segment: Segment, *, write_protected: bool = False) -> None:
+        """`write_protected` is for a read-only mapping of a writable descriptor."""
         self.segment = segment
         self._view = ffi.new("Urids*")
-        lib.urids_open(self._view, segment.base, guarded)
+        lib.urids_open(self._view, segment.base, write_protected)
         # As void*, which any cffi module accepts.
         self.map_feature: Any = ffi.cast("void*", ffi.addressof(self._view, "map"))
         self.unmap_feature: Any = ffi.cast("void*", ffi.addressof(self._view, "unmap"))

@@ -60,9 +60,10 @@ def core():
         "dsp_worker/core/core.cdef",
         [
             "dsp_worker/core/jack/engine.h",
+            "dsp_worker/core/lv2/plugin.h",
             *(f"dsp_worker/core/{name}.h" for name in ("fault", "log", "offline", "tape")),
         ],
-        ["dsp_worker/core/*.c", "dsp_worker/core/jack/*.c", "shm/*.c"],
+        ["dsp_worker/core/*.c", "dsp_worker/core/*/*.c", "shm/*.c"],
         ["jack"],
     )
 

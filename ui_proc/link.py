@@ -20,7 +20,7 @@ class Link:
         segments = {name: Segment(fd, writable=name in _WRITABLE) for name, fd in fds.items()}
         for segment in segments.values():
             segment.close_descriptor()
-        self.urids = Urids(segments["urids"], guarded=True)
+        self.urids = Urids(segments["urids"], write_protected=True)
         self.health = ProcessHealth(segments["health"])
         self.handover = HandoverState(segments["handover"])
         self.block = ControlBlock(segments["ports"], segments["ui"])

@@ -41,7 +41,7 @@ class _Session:
         with contextlib.closing(self._context.desktop):
             self._view = _open_view(self._context)
             if not self._access:
-                lib.last_words_install(self._context.link.health.segment.base)
+                lib.crash_handler_install(self._context.link.health.segment.base)
             self._view.run(self._guarded_step)
             if self._error and not isinstance(self._error, EOFError):
                 raise self._error
@@ -61,8 +61,8 @@ class _Session:
         # Inside the DSP, the name and the signals are not ours.
         if not self._access:
             show_as("luma-ui", setup.name)
-            lib.last_words_install(link.health.segment.base)
-            lib.last_words_watch_display(desktop.fileno())
+            lib.crash_handler_install(link.health.segment.base)
+            lib.crash_handler_set_display(desktop.fileno())
         return Context(setup, link, self._uplink, desktop, self._access)
 
     def _guarded_step(self) -> bool:

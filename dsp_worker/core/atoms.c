@@ -98,10 +98,10 @@ static bool is_object(const LV2_Atom* atom, const LV2_Atom_Forge* types)
   return lv2_atom_forge_is_object_type(types, atom->type);
 }
 
-static bool is_sound(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned depth);
+static bool is_valid(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned depth);
 
 /// Checks a container's members, which begin at `offset` and each have `prefix` bytes of their own.
-static bool members_are_sound(const LV2_Atom* atom, uint64_t offset, uint64_t prefix,
+static bool members_are_valid(const LV2_Atom* atom, uint64_t offset, uint64_t prefix,
                               const LV2_Atom_Forge* types, unsigned depth)
 {
   if (atom->size < offset || depth == MAX_NESTING) {
@@ -113,7 +113,7 @@ static bool members_are_sound(const LV2_Atom* atom, uint64_t offset, uint64_t pr
       return false;
     }
     const LV2_Atom* member = (const LV2_Atom*)((const uint8_t*)(atom + 1) + offset + prefix);
-    if (body + member->size > atom->size || !is_sound(member, types, depth + 1)) {
+    if (body + member->size > atom->size || !is_valid(member, types, depth + 1)) {
       return false;
     }
     offset = body + padded(member->size);
@@ -121,15 +121,15 @@ static bool members_are_sound(const LV2_Atom* atom, uint64_t offset, uint64_t pr
   return true;
 }
 
-static bool is_sound(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned depth)
+static bool is_valid(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned depth)
 {
   const LV2_URID type = atom->type;
   if (is_object(atom, types) || type == types->Sequence) {
     // A property's key and context take as much room as an event's time.
-    return members_are_sound(atom, 8, 8, types, depth);
+    return members_are_valid(atom, 8, 8, types, depth);
   }
   if (type == types->Tuple) {
-    return members_are_sound(atom, 0, 0, types, depth);
+    return members_are_valid(atom, 0, 0, types, depth);
   }
   if (type == types->Vector) {
     return atom->size >= 8 && ((const LV2_Atom_Vector*)atom)->body.child_size > 0;
@@ -146,12 +146,12 @@ static bool is_sound(const LV2_Atom* atom, const LV2_Atom_Forge* types, unsigned
   return true;
 }
 
-bool atom_is_sound(const LV2_Atom* atom, const Vocabulary* vocabulary)
+bool atom_is_valid(const LV2_Atom* atom, const Vocabulary* vocabulary)
 {
   if (atom->type == vocabulary->midi_event) {
     return midi_kind((const uint8_t*)(atom + 1), atom->size) != LV2_MIDI_MSG_INVALID;
   }
-  return atom->type && is_sound(atom, &vocabulary->forge, 0);
+  return atom->type && is_valid(atom, &vocabulary->forge, 0);
 }
 
 LV2_URID atom_class(const LV2_Atom* atom, const Vocabulary* vocabulary)

@@ -10,7 +10,7 @@
 extern THREAD_LOCAL const char* volatile current_call;
 
 /// Whether this thread is the one that runs the plugin, and so must not block.
-extern THREAD_LOCAL bool in_audio_context;
+extern THREAD_LOCAL bool is_audio_thread;
 
 #define PLUGIN_CALL(name, statement) \
   do { \

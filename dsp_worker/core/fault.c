@@ -12,7 +12,7 @@
 #define MAX_STACKS 16
 
 THREAD_LOCAL const char* volatile current_call;
-THREAD_LOCAL bool in_audio_context;
+THREAD_LOCAL bool is_audio_thread;
 
 static THREAD_LOCAL Recovery* volatile own_recovery;
 static THREAD_LOCAL volatile bool unwinding;
@@ -72,7 +72,7 @@ static _Noreturn void handle(FaultCause cause, const siginfo_t* info)
     unwinding = true;
     const bool first = health_record_fault(health, cause, info, current_call);
     if (own_recovery) {
-      own_recovery->first_aid(own_recovery->context);
+      own_recovery->on_fault(own_recovery->context);
     }
     if (first) {
       health_record_backtrace(health);

@@ -8,13 +8,6 @@
 
 #define LINE_BYTES 2048
 
-static struct {
-  LV2_URID error;
-  LV2_URID warning;
-  LV2_URID trace;
-  bool tracing;
-} levels;
-
 static RingEnd producer;
 static RingEnd consumer;
 static uint8_t data[64U << 10U];
@@ -27,18 +20,8 @@ static void emit(const char* text, size_t size)
   (void)written;
 }
 
-__attribute__((format(printf, 3, 0))) static int log_vprintf(LV2_Log_Handle handle, LV2_URID type,
-                                                             const char* format, va_list arguments)
+int log_write(const char* prefix, const char* format, va_list arguments)
 {
-  (void)handle;
-  if (type == levels.trace && !levels.tracing) {
-    return 0;
-  }
-
-  const char* prefix = type == levels.error     ? "error: "
-                       : type == levels.warning ? "warning: "
-                       : type == levels.trace   ? "trace: "
-                                                : "";
   char line[LINE_BYTES];
   const int start = snprintf(line, sizeof(line), "%s", prefix);
   const int length = vsnprintf(line + start, sizeof(line) - (size_t)start, format, arguments);
@@ -51,34 +34,12 @@ __attribute__((format(printf, 3, 0))) static int log_vprintf(LV2_Log_Handle hand
     size = sizeof(line);
     line[size - 1] = '\n';
   }
-  if (in_audio_context) {
+  if (is_audio_thread) {
     ring_write(&deferred, 0, line, size);
   } else {
     emit(line, size);
   }
   return length;
-}
-
-__attribute__((format(printf, 3, 4))) static int log_printf(LV2_Log_Handle handle, LV2_URID type,
-                                                            const char* format, ...)
-{
-  va_list arguments;
-  va_start(arguments, format);
-  const int length = log_vprintf(handle, type, format, arguments);
-  va_end(arguments);
-  return length;
-}
-
-LV2_Log_Log* log_open(LV2_URID_Map* map, bool trace)
-{
-  static LV2_Log_Log feature = {NULL, log_printf, log_vprintf};
-  levels.error = map->map(map->handle, LV2_LOG__Error);
-  levels.warning = map->map(map->handle, LV2_LOG__Warning);
-  levels.trace = map->map(map->handle, LV2_LOG__Trace);
-  levels.tracing = trace;
-  // What a plugin printed just before it crashed is what its author wants to see.
-  setvbuf(stdout, NULL, _IOLBF, 0);
-  return &feature;
 }
 
 void log_flush(void)

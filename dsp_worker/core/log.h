@@ -1,12 +1,10 @@
-// The LV2 log, which ends up on standard error.
+// A plugin's log, which ends up on standard error.
 #pragma once
 
-#include <lv2/log/log.h>
-#include <lv2/urid/urid.h>
+#include <stdarg.h>
 
-#include <stdbool.h>
-
-/// Sets up the process's one log. Trace messages are dropped, unformatted, unless `trace`.
-LV2_Log_Log* log_open(LV2_URID_Map* map, bool trace);
-/// Writes out what the audio context has logged. One other thread must call this now and then.
+/// Returns as printf() does. On the audio thread, the text waits for log_flush(). [any]
+__attribute__((format(printf, 2, 0))) int log_write(const char* prefix, const char* format,
+                                                    va_list arguments);
+/// Writes out what the audio thread has logged. One other thread calls this now and then. [any]
 void log_flush(void);

@@ -12,8 +12,8 @@
 #define ALIGNMENT 64
 #define RESIDENT_BYTES (1U << 20U)
 #define SMALLEST_PAGE 4096
-#define LARGEST_CACHED_BLOCK 1032 // glibc keeps a list of freed blocks for each size up to this.
-#define BLOCK_SIZE_STEP 16
+#define LARGEST_CACHED_CHUNK 1032 // glibc keeps a list of freed chunks for each size up to this.
+#define CHUNK_SIZE_STEP 16
 #define MOST_LEFTOVERS 65536 // Another allocator, such as a sanitizer's, might never run out.
 
 void* memory_reserve(size_t size)
@@ -52,12 +52,12 @@ void* memory_hide_leftovers(void)
   const uintptr_t untouched = (uintptr_t)sbrk(0);
   void* chain = NULL;
   unsigned count = 0;
-  for (int size = LARGEST_CACHED_BLOCK; size > 0; size -= BLOCK_SIZE_STEP) {
-    void** block = NULL;
-    while ((uintptr_t)block < untouched && count++ < MOST_LEFTOVERS &&
-           (block = malloc((size_t)size))) {
-      *block = chain;
-      chain = block;
+  for (int size = LARGEST_CACHED_CHUNK; size > 0; size -= CHUNK_SIZE_STEP) {
+    void** chunk = NULL;
+    while ((uintptr_t)chunk < untouched && count++ < MOST_LEFTOVERS &&
+           (chunk = malloc((size_t)size))) {
+      *chunk = chain;
+      chain = chunk;
     }
   }
   return chain;

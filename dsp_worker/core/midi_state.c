@@ -18,7 +18,7 @@ static uint32_t size_of(uint8_t kind)
   return kind == LV2_MIDI_MSG_PGM_CHANGE || kind == LV2_MIDI_MSG_CHANNEL_PRESSURE ? 2 : 3;
 }
 
-/// What a player's hands and feet do, as opposed to a setting of the sound.
+/// What a player's hands and feet do, as opposed to a setting of the instrument.
 static bool is_gesture(unsigned controller)
 {
   return controller == LV2_MIDI_CTL_MSB_MODWHEEL || controller == LV2_MIDI_CTL_MSB_BREATH ||
@@ -91,14 +91,14 @@ static void follow_controller(MidiChannelState* channel, uint8_t number, uint8_t
   }
 }
 
-void midi_state_follow(MidiState* state, const uint8_t* message, uint32_t size)
+void midi_state_follow(MidiState* midi, const uint8_t* message, uint32_t size)
 {
   const uint8_t kind = midi_kind(message, size);
   if (kind == LV2_MIDI_MSG_INVALID || kind >= LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
     return;
   }
 
-  MidiChannelState* channel = &state->channels[message[0] & 0x0FU];
+  MidiChannelState* channel = &midi->channels[message[0] & 0x0FU];
   const uint8_t first = message[1];
   channel->used = true;
   if (kind == LV2_MIDI_MSG_NOTE_ON) {
@@ -149,9 +149,9 @@ static void replay_controllers(const MidiChannelState* channel, const Output* ou
   }
 }
 
-void midi_state_forget(MidiState* state, bool settings_too)
+void midi_state_forget(MidiState* midi, bool settings_too)
 {
-  for (MidiChannelState* channel = state->channels; channel < state->channels + 16; ++channel) {
+  for (MidiChannelState* channel = midi->channels; channel < midi->channels + 16; ++channel) {
     channel->program = 0;
     for (unsigned number = 0; channel->used && settings_too && number < 128; ++number) {
       channel->controller[number] = is_gesture(number) ? channel->controller[number] : 0;
@@ -159,20 +159,20 @@ void midi_state_forget(MidiState* state, bool settings_too)
   }
 }
 
-void midi_state_subtract(MidiState* state, const MidiState* other)
+void midi_state_subtract(MidiState* midi, const MidiState* other)
 {
   for (size_t i = 0; i < 16 * 128; ++i) {
     const MidiChannelState* theirs = &other->channels[i / 128];
     const uint8_t number = i % 128;
-    state->channels[i / 128].velocity[number] *= !theirs->velocity[number];
-    state->channels[i / 128].controller[number] *= !is_down(theirs, number);
+    midi->channels[i / 128].velocity[number] *= !theirs->velocity[number];
+    midi->channels[i / 128].controller[number] *= !is_down(theirs, number);
   }
 }
 
-void midi_state_replay(const MidiState* state, MidiSink sink, void* context)
+void midi_state_replay(const MidiState* midi, MidiSink sink, void* context)
 {
   for (Output output = {sink, context, 0}; output.channel < 16; ++output.channel) {
-    const MidiChannelState* channel = &state->channels[output.channel];
+    const MidiChannelState* channel = &midi->channels[output.channel];
     if (!channel->used) {
       continue;
     }
@@ -188,11 +188,11 @@ void midi_state_replay(const MidiState* state, MidiSink sink, void* context)
   }
 }
 
-void midi_state_release(MidiState* state, MidiSink sink, void* context)
+void midi_state_release(MidiState* midi, MidiSink sink, void* context)
 {
   static const uint8_t pedals[] = {LV2_MIDI_CTL_SUSTAIN, LV2_MIDI_CTL_SOSTENUTO};
   for (Output output = {sink, context, 0}; output.channel < 16; ++output.channel) {
-    MidiChannelState* channel = &state->channels[output.channel];
+    MidiChannelState* channel = &midi->channels[output.channel];
     if (!channel->used) {
       continue;
     }
@@ -211,9 +211,9 @@ void midi_state_release(MidiState* state, MidiSink sink, void* context)
   }
 }
 
-void midi_state_panic(MidiState* state, MidiSink sink, void* context)
+void midi_state_panic(MidiState* midi, MidiSink sink, void* context)
 {
-  midi_state_release(state, sink, context);
+  midi_state_release(midi, sink, context);
   for (Output output = {sink, context, 0}; output.channel < 16; ++output.channel) {
     send(&output, LV2_MIDI_MSG_CONTROLLER, LV2_MIDI_CTL_ALL_NOTES_OFF, 0);
     send(&output, LV2_MIDI_MSG_CONTROLLER, LV2_MIDI_CTL_ALL_SOUNDS_OFF, 0);

@@ -25,7 +25,7 @@ typedef struct {
   uint32_t event_count;
 } OfflineChunk;
 
-/// Returns how many blocks were silenced for holding NaN or infinity.
+/// Returns how many blocks were silenced for holding NaN or infinity. [main]
 uint32_t offline_run(Runner* runner, const OfflineChunk* chunk);
-/// Limits samples to full scale, and returns how many were past it.
+/// Limits samples to full scale, and returns how many were past it. [main]
 uint32_t offline_clip(float* samples, uint32_t count);

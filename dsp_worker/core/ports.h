@@ -28,7 +28,6 @@ typedef struct {
   float minimum; ///< Infinite if there is none
   float maximum;
   float default_value;
-  uint32_t atom_size; ///< The largest sequence that the plugin expects
 } PortSpec;
 
 typedef struct {
@@ -58,9 +57,10 @@ typedef struct {
   uint32_t latency;
 } Ports;
 
-/// `specs` must outlive the result. Like all that a DSP process allocates, it is never freed.
+/// `specs` must outlive the result. Like all that a DSP allocates, it is never freed. [main]
 Ports* ports_new(const PortSpec* specs, uint32_t count);
 
+/// [any, signal-safe]
 static inline bool port_is_input(const Ports* ports, uint32_t index, PortKind kind)
 {
   return index < ports->count && ports->specs[index].kind == kind &&

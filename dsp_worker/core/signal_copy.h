@@ -5,7 +5,8 @@
 #include <string.h>
 
 /** Copies samples and raises `peak` to the largest. If any is NaN or infinite, writes silence
-    and returns false. As integers, magnitudes order alike and those two top them all. */
+    and returns false. As integers, magnitudes order alike and those two top them all.
+    [any, signal-safe] */
 static inline bool signal_copy(float* restrict to, const float* restrict from, uint32_t frames,
                                float* peak)
 {

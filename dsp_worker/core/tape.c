@@ -141,7 +141,7 @@ static bool play_events(Runner* runner, Reader* reader, uint32_t frames)
       return false;
     }
   }
-  return atom_is_sound(&sequence->atom->atom, &runner->vocabulary);
+  return atom_is_valid(&sequence->atom->atom, &runner->vocabulary);
 }
 
 static bool play_inputs(Runner* runner, Reader* reader, const Header* header)

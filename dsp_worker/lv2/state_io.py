@@ -11,16 +11,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
-from ..common.errors import LumaError
-from ..common.load_request import PackedState
-from ..common.state import Property, own_files, pack, unpack
-from ..lv2.uris import ATOM
-from ..shm.urids import Urids
-from ._core import ffi, lib
+from ...common.errors import LumaError
+from ...common.load_request import PackedState
+from ...common.state import Property, own_files, pack, unpack
+from ...lv2.uris import ATOM
+from ...shm.urids import Urids
+from .._core import ffi, lib
 
 MAX_STATE_BYTES = 512 << 20
 _IS_POD = 1
-_STATUS_WORDS = {2: "a bad type", 3: "bad flags", 4: "a missing feature", 6: "lack of space"}
+_STATUS_TEXTS = {2: "a bad type", 3: "bad flags", 4: "a missing feature", 6: "lack of space"}
 
 
 class StateIo:
@@ -37,11 +37,10 @@ class StateIo:
         self._saving: Saving | None = None
 
     def save(self, files: Path, also_copy: Sequence[Path]) -> PackedState:
-        """Save into the folder above `files`. Files below `also_copy` count as the plugin's."""
         roots = [self._scratch / "made", *self._restored_files, *also_copy]
         StateIo.current = self
         self._saving = saving = Saving(files, roots)
-        status = lib.runner_save(
+        status = lib.lv2_save(
             self._runner,
             lib.on_store,
             os.fsencode(files.parent),
@@ -52,7 +51,9 @@ class StateIo:
         # Some plugins report an error when they have nothing to save, such as no sample yet. Only
         # the supervisor knows whether this one had something before.
         if saving.items and status not in (lib.LV2_STATE_SUCCESS, lib.LV2_STATE_ERR_NO_PROPERTY):
-            saving.problem = saving.problem or f"the plugin's save() reported {_words(status)}"
+            saving.problem = (
+                saving.problem or f"the plugin's save() reported {_status_text(status)}"
+            )
         if saving.problem:
             raise LumaError(saving.problem)
         return pack(tuple(saving.items.values()), files.parent)
@@ -68,10 +69,10 @@ class StateIo:
         # Kept until the next restore, for plugins that read them in their worker.
         self._offered = {item.key: (item, _aligned(item.body)) for item in items}
         StateIo.current = self
-        status = lib.runner_restore(self._runner, lib.on_retrieve, os.fsencode(home))
+        status = lib.lv2_restore(self._runner, lib.on_retrieve, os.fsencode(home))
         if status in (lib.LV2_STATE_SUCCESS, lib.LV2_STATE_ERR_NO_PROPERTY):
             return None
-        return f"the plugin's restore() reported {_words(status)}"
+        return f"the plugin's restore() reported {_status_text(status)}"
 
     def _copy_out(self, home: Path) -> Path:
         shutil.rmtree(self._scratch / f"restored-{self._restores - 1}", ignore_errors=True)
@@ -161,8 +162,8 @@ class Saving:
         return self._copies[source] / relative
 
 
-def _words(status: int) -> str:
-    return _STATUS_WORDS.get(status, "an error")
+def _status_text(status: int) -> str:
+    return _STATUS_TEXTS.get(status, "an error")
 
 
 def _aligned(body: bytes) -> Any:

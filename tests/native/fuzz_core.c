@@ -43,11 +43,11 @@ static void walk(const LV2_Atom* atom)
   }
 }
 
-static void run(LV2_Handle instance, uint32_t frames)
+static bool run(Runner* self, uint32_t frames)
 {
-  (void)instance;
-  assert(frames <= runner->config.block_length);
-  walk(&runner->sequences[2].atom->atom);
+  assert(frames <= self->config.block_length);
+  walk(&self->sequences[2].atom->atom);
+  return false;
 }
 
 static uint32_t forge_sample(uint8_t* buffer)
@@ -87,7 +87,7 @@ static void try_atom(const uint8_t* sample, uint32_t size)
 {
   LV2_Atom* atom = (LV2_Atom*)mutate(sample, &size);
   atom->size = size - (uint32_t)sizeof(*atom);
-  if (atom_is_sound(atom, &runner->vocabulary)) {
+  if (atom_is_valid(atom, &runner->vocabulary)) {
     walk(atom);
     ++accepted;
   }
@@ -125,15 +125,14 @@ static void try_midi(void)
 int main(int argc, char** argv)
 {
   static UridTable table;
-  static const LV2_Descriptor descriptor = {.run = run};
+  static const PluginFormat format = {.run = run};
   static const PortSpec specs[] = {
     {.kind = PORT_CONTROL, .flags = PORT_INPUT},
     {.kind = PORT_AUDIO, .flags = PORT_INPUT},
     {.kind = PORT_ATOM, .flags = PORT_INPUT},
   };
   urids_open(&urids, &table, false);
-  runner = runner_new(&(RunnerConfig){.map = &urids.map, .block_length = 4}, ports_new(specs, 3));
-  runner->descriptor = &descriptor;
+  runner = runner_new(&(RunnerConfig){.format = &format, .map = &urids.map, .block_length = 4}, ports_new(specs, 3));
   runner->signals[1] = calloc(4, sizeof(float));
   runner->sequences[2] = (Sequence){malloc(ROOM + sizeof(LV2_Atom)), ROOM};
 

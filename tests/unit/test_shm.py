@@ -88,7 +88,7 @@ MAPPER = """
 import itertools, sys
 from luma_supervise.shm.segment import Segment
 from luma_supervise.shm.urids import Urids
-urids = Urids(Segment(int(sys.argv[1]), writable=False), guarded=True)
+urids = Urids(Segment(int(sys.argv[1]), writable=False), write_protected=True)
 for number in itertools.count():
     urids.map(f"urn:{sys.argv[2]}:{number % 5000}")
 """

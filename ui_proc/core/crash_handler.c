@@ -46,7 +46,7 @@ static void on_exit_call(void)
   }
 }
 
-void last_words_install(void* shared)
+void crash_handler_install(void* shared)
 {
   health = shared;
   owner = getpid();
@@ -64,7 +64,7 @@ void last_words_install(void* shared)
   atexit(on_exit_call);
 }
 
-void last_words_watch_display(int fd)
+void crash_handler_set_display(int fd)
 {
   display_fd = fd;
 }

@@ -1,8 +1,10 @@
-// A JACK client and its callbacks. PipeWire and JACK 1 call some of these on the audio thread.
+#include "client.h"
+
+#include "../fault.h"
 #include "../memory.h"
-#include "cycle.h"
 
 #include <sched.h>
+#include <unistd.h>
 
 #define CONTROL_PORT_NAME "midi-control" // No LV2 symbol can hold a hyphen.
 
@@ -12,20 +14,51 @@ static void on_thread_start(void* context)
   fault_prepare_thread();
 }
 
+static void fetch_buffers(Client* client, PortList list, uint32_t frames)
+{
+  FOR_EACH_PORT (port, list) {
+    client->buffers[port] = jack_port_get_buffer(client->ports[port], frames);
+  }
+}
+
+static int on_process(jack_nframes_t frames, void* context)
+{
+  Client* client = context;
+  const Ports* ports = client->shared->ports;
+  fetch_buffers(client, ports->signal_in, frames);
+  fetch_buffers(client, ports->signal_out, frames);
+  fetch_buffers(client, ports->midi_in, frames);
+  fetch_buffers(client, ports->midi_out, frames);
+  const Period period = {
+    .jack = client->jack,
+    .buffers = client->buffers,
+    .wired = client->wired,
+    .control_buffer = jack_port_get_buffer(client->control_port, frames),
+    .cycle = jack_last_frame_time(client->jack),
+    .frames = frames,
+  };
+  if (!atomic_load_explicit(&client->thread, memory_order_relaxed)) {
+    atomic_store(&client->thread, gettid());
+  }
+  count_up(&client->cycles);
+  client->callbacks.process(client->callbacks.context, client, &period);
+  return 0;
+}
+
 static int on_period(jack_nframes_t frames, void* context)
 {
-  Engine* engine = ((Client*)context)->engine;
-  if (atomic_exchange(&engine->period_frames, frames) != frames) {
-    engine_notify(engine, NOTICE_PERIOD);
+  Shared* shared = ((Client*)context)->shared;
+  if (atomic_exchange(&shared->period_frames, frames) != frames) {
+    notify(shared, NOTICE_PERIOD);
   }
   return 0;
 }
 
 static int on_sample_rate(jack_nframes_t rate, void* context)
 {
-  Engine* engine = ((Client*)context)->engine;
-  if (rate != engine->sample_rate) {
-    engine_notify(engine, NOTICE_SAMPLE_RATE);
+  Shared* shared = ((Client*)context)->shared;
+  if (rate != shared->sample_rate) {
+    notify(shared, NOTICE_SAMPLE_RATE);
   }
   return 0;
 }
@@ -33,26 +66,24 @@ static int on_sample_rate(jack_nframes_t rate, void* context)
 static int on_xrun(void* context)
 {
   const Client* client = context;
-  if (client->engine->role == ROLE_PLAYING && engine_is_on(client->engine, client)) {
-    count_up(&client->engine->handover->xruns);
-  }
+  client->callbacks.xrun(client->callbacks.context, client);
   return 0;
 }
 
 static void on_freewheel(int freewheeling, void* context)
 {
-  atomic_store(&((Client*)context)->engine->freewheeling, freewheeling);
+  atomic_store(&((Client*)context)->shared->freewheeling, freewheeling);
 }
 
 static void on_wire(jack_port_id_t from, jack_port_id_t to, int connected, void* context)
 {
   (void)from, (void)to, (void)connected;
-  engine_notify(((Client*)context)->engine, NOTICE_WIRES);
+  notify(((Client*)context)->shared, NOTICE_WIRES);
 }
 
 static void on_shutdown(void* context)
 {
-  engine_notify(((Client*)context)->engine, NOTICE_SERVER_GONE);
+  notify(((Client*)context)->shared, NOTICE_SERVER_GONE);
 }
 
 static void on_shutdown_with_reason(jack_status_t status, const char* reason, void* context)
@@ -63,14 +94,14 @@ static void on_shutdown_with_reason(jack_status_t status, const char* reason, vo
 
 static bool is_input(const Client* client, uint32_t port)
 {
-  return client->engine->ports->specs[port].flags & PORT_INPUT;
+  return client->shared->ports->specs[port].flags & PORT_INPUT;
 }
 
 /// Every input may reach every output, through the plugin's own latency.
 static void on_latency(jack_latency_callback_mode_t mode, void* context)
 {
   const Client* client = context;
-  const uint32_t count = client->engine->ports->count;
+  const uint32_t count = client->shared->ports->count;
   const bool from_inputs = mode == JackCaptureLatency;
 
   jack_latency_range_t total = {UINT32_MAX, 0};
@@ -83,7 +114,7 @@ static void on_latency(jack_latency_callback_mode_t mode, void* context)
     }
   }
 
-  const uint32_t own = atomic_load(&client->engine->handover->latency);
+  const uint32_t own = atomic_load(&client->shared->handover->latency);
   total = (jack_latency_range_t){(total.min == UINT32_MAX ? 0 : total.min) + own, total.max + own};
   for (uint32_t port = 0; port < count; ++port) {
     if (client->ports[port] && is_input(client, port) != from_inputs) {
@@ -163,22 +194,19 @@ static bool has_cv_input(const Ports* ports)
   return false;
 }
 
-const char* client_activate(Client* client, Engine* engine, const Ports* ports)
+const char* client_activate(Client* client, Shared* shared, ClientCallbacks callbacks)
 {
-  client->engine = engine;
+  client->shared = shared;
+  client->callbacks = callbacks;
   jack_client_t* jack = client->jack;
-  if (!client->engine->ports) {
-    engine_prepare(client->engine, client, ports);
-  } else {
-    client->engine->other = client;
-  }
+  const Ports* ports = shared->ports;
   const char* refused = register_ports(client, ports);
   if (refused) {
     return refused;
   }
 
   jack_set_thread_init_callback(jack, on_thread_start, client);
-  jack_set_process_callback(jack, process_callback, client);
+  jack_set_process_callback(jack, on_process, client);
   jack_set_buffer_size_callback(jack, on_period, client);
   jack_set_sample_rate_callback(jack, on_sample_rate, client);
   jack_set_xrun_callback(jack, on_xrun, client);
@@ -216,20 +244,13 @@ void client_report_latency(Client* client)
 
 void client_survey_wires(Client* client)
 {
-  FOR_EACH_PORT (port, client->engine->ports->signal_in) {
+  FOR_EACH_PORT (port, client->shared->ports->signal_in) {
     atomic_store(&client->wired[port], jack_port_connected(client->ports[port]) > 0);
   }
 }
 
 void client_close(Client* client)
 {
-  Engine* engine = client->engine;
-  if (engine) {
-    engine->other = NULL;
-  }
-  if (engine && engine_is_on(engine, client)) {
-    engine->active = engine->next = NULL;
-  }
   jack_deactivate(client->jack);
   jack_client_close(client->jack);
 }

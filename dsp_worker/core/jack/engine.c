@@ -1,13 +1,21 @@
-// The engine's main-thread side.
+#include "engine.h"
+
 #include "../memory.h"
-#include "cycle.h"
+#include "watchdog.h"
 
 #include <string.h>
-#include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #define MAX_KEPT_FDS 64
+
+struct Engine {
+  Shared shared;
+  bool has_parameters;
+  ClientCallbacks callbacks;
+  Watchdog watchdog;
+  Processor processor;
+};
 
 static int kept_fds[MAX_KEPT_FDS];
 static _Atomic uint32_t kept_count;
@@ -32,50 +40,53 @@ void engine_keep_from_forks(const int* fds, uint32_t count)
 Engine* engine_new(const EngineConfig* config)
 {
   Engine* engine = memory_reserve(sizeof(Engine));
-  engine->config = *config;
-  engine->handover = config->handover;
-  engine->pid = getpid();
-  engine->notice_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-  engine->alarm_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-  control_block_open(&engine->shm, config->ports_segment, config->ui_segment);
+  Shared* shared = &engine->shared;
+  shared->handover = config->handover;
+  shared->health = config->health;
+  shared->pid = getpid();
+  shared->notice_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+  control_block_open(&shared->shm, config->ports_segment, config->ui_segment);
+  engine->has_parameters = config->has_parameters;
+  engine->processor.shared = shared;
+  engine->processor.dry_when_idle = config->dry_when_idle;
   pthread_atfork(NULL, NULL, close_kept_fds);
-  fault_install(config->health, engine->alarm_fd);
-  watchdog_start(engine);
+  watchdog_start(&engine->watchdog, &engine->processor, config->hang_timeout);
   return engine;
 }
 
-void engine_prepare(Engine* engine, Client* first, const Ports* ports)
+const char* engine_add_client(Engine* engine, Client* client, const Ports* ports)
 {
-  engine->ports = ports;
-  engine->sample_rate = client_sample_rate(first);
-  engine->period_frames = client_period(first);
-  engine->midi.next_event = memory_reserve(ports->count * sizeof(uint32_t));
-  engine->midi.last_frame = memory_reserve(ports->count * sizeof(uint32_t));
-  engine->midi.parting = memory_reserve(ports->midi_in.count * sizeof(MidiState));
-  engine->midi.inherited = memory_reserve(ports->midi_out.count * sizeof(MidiState));
-  // PipeWire sends a client's MIDI as its callback ends, so MIDI written later would be lost.
-  engine->can_rescue = ports->midi_out.count == 0;
-  mixer_init(engine);
-  engine->active = engine->next = first;
+  Shared* shared = &engine->shared;
+  if (shared->ports) {
+    engine->processor.other = client;
+  } else {
+    shared->sample_rate = client_sample_rate(client);
+    shared->period_frames = client_period(client);
+    shared->ports = ports;
+    engine->callbacks = process_init(&engine->processor, engine->has_parameters);
+    engine->processor.active = engine->processor.next = client;
+  }
+  return client_activate(client, shared, engine->callbacks);
 }
 
-void engine_notify(Engine* engine, uint32_t notice)
+void engine_remove_client(Engine* engine, const Client* client)
 {
-  if (!(atomic_fetch_or(&engine->notices, notice) & notice)) {
-    eventfd_write(engine->notice_fd, 1);
+  engine->processor.other = NULL;
+  if (engine_is_on(engine, client)) {
+    engine->processor.active = engine->processor.next = NULL;
   }
 }
 
 int engine_notice_fd(const Engine* engine)
 {
-  return engine->notice_fd;
+  return engine->shared.notice_fd;
 }
 
 uint32_t engine_take_notices(Engine* engine)
 {
   eventfd_t unused = 0;
-  eventfd_read(engine->notice_fd, &unused);
-  return atomic_exchange(&engine->notices, 0);
+  eventfd_read(engine->shared.notice_fd, &unused);
+  return atomic_exchange(&engine->shared.notices, 0);
 }
 
 /// A ring that keeps up stays in its first part. The rest may be huge, and must not be locked.
@@ -87,17 +98,17 @@ static size_t hot_size(const Ring* ring)
 int engine_lock_memory(const Engine* engine)
 {
   // So that the audio thread is not the first to touch any of this.
-  const ControlBlock* block = &engine->shm;
-  const Ports* ports = engine->ports;
-  memory_prefault(block->header, (size_t)(block->dsp_to_ui.data - (uint8_t*)block->header));
-  memory_prefault(engine->handover,
+  const ControlBlock* shm = &engine->shared.shm;
+  const Ports* ports = engine->shared.ports;
+  memory_prefault(shm->header, (size_t)(shm->dsp_to_ui.data - (uint8_t*)shm->header));
+  memory_prefault(engine->shared.handover,
                   offsetof(HandoverState, heard) + (tracked(ports->midi_in) * sizeof(MidiState)));
-  memory_prefault(engine->handover->sent, tracked(ports->midi_out) * sizeof(MidiState));
-  memory_prefault(block->dsp_to_ui.data, ports->atom_out.count ? hot_size(&block->dsp_to_ui) : 0);
-  memory_prefault(block->ui_to_dsp.data, ports->atom_in.count ? hot_size(&block->ui_to_dsp) : 0);
+  memory_prefault(engine->shared.handover->sent, tracked(ports->midi_out) * sizeof(MidiState));
+  memory_prefault(shm->dsp_to_ui.data, ports->atom_out.count ? hot_size(&shm->dsp_to_ui) : 0);
+  memory_prefault(shm->ui_to_dsp.data, ports->atom_in.count ? hot_size(&shm->ui_to_dsp) : 0);
 
   const int error = memory_lock();
-  const Ring* rings[] = {&block->dsp_to_ui, &block->ui_to_dsp};
+  const Ring* rings[] = {&shm->dsp_to_ui, &shm->ui_to_dsp};
   for (size_t i = 0; i < 2; ++i) {
     munlock(rings[i]->data + hot_size(rings[i]), rings[i]->capacity - hot_size(rings[i]));
   }
@@ -106,43 +117,43 @@ int engine_lock_memory(const Engine* engine)
 
 void engine_start(Engine* engine, Runner* runner, bool own_values)
 {
-  watchdog_follow_priority(engine, client_priority(engine->active));
-  engine->own_values = own_values;
-  engine->is_wired = true;
-  atomic_store(&engine->offered, runner);
+  watchdog_follow_priority(&engine->watchdog, client_priority(engine->processor.active));
+  engine->processor.takeover.own_values = own_values;
+  engine->processor.is_wired = true;
+  atomic_store(&engine->processor.offered, runner);
 }
 
 void engine_pause(Engine* engine)
 {
-  atomic_store(&engine->offered, NULL);
+  atomic_store(&engine->processor.offered, NULL);
   engine_await_idle(engine);
 }
 
 void engine_await_idle(const Engine* engine)
 {
-  while (atomic_load(&engine->busy)) {
+  while (atomic_load(&engine->processor.busy)) {
     usleep(200);
   }
 }
 
 bool engine_is_playing(const Engine* engine)
 {
-  return engine->role == ROLE_PLAYING;
+  return engine->processor.takeover.role == ROLE_PLAYING;
 }
 
 void engine_move(Engine* engine, Client* client)
 {
-  atomic_store(&engine->other, engine->active);
-  atomic_store(&engine->next, client);
+  atomic_store(&engine->processor.other, engine->processor.active);
+  atomic_store(&engine->processor.next, client);
 }
 
 bool engine_is_on(const Engine* engine, const Client* client)
 {
-  return atomic_load(&engine->active) == client;
+  return atomic_load(&engine->processor.active) == client;
 }
 
 void engine_pass(Engine* engine, int32_t successor, double tail)
 {
-  engine->tail_frames = (uint32_t)(tail * engine->sample_rate);
-  atomic_store(&engine->successor, successor);
+  engine->processor.takeover.tail_frames = (uint32_t)(tail * engine->shared.sample_rate);
+  atomic_store(&engine->processor.takeover.successor, successor);
 }

@@ -1,6 +1,6 @@
-// The host's own MIDI port: messages that move controls, and those for the supervisor.
+#include "midi_map.h"
+
 #include "../midi_state.h"
-#include "cycle.h"
 
 #include <jack/midiport.h>
 #include <lv2/midi/midi.h>
@@ -59,70 +59,69 @@ static bool picks_up(const MidiBinding* binding, float value, float before, floa
   return fabsf(now - goal) <= PICKUP_REACH || (before >= 0 && (before - goal) * (now - goal) <= 0);
 }
 
-static void apply_binding(Engine* engine, uint32_t index, float position)
+static void apply_binding(MidiMapper* mapper, uint32_t index, float position)
 {
-  Controls* controls = &engine->controls;
-  const MidiBinding* binding = &controls->map.bindings[index];
+  const MidiBinding* binding = &mapper->map.bindings[index];
   const uint32_t control = binding->control;
-  const float before = controls->last_position[index];
-  controls->last_position[index] = position;
-  if (control >= engine->shm.control_count || atomic_load(&engine->shm.grabbed[control])) {
+  const float before = mapper->last_position[index];
+  mapper->last_position[index] = position;
+  if (control >= mapper->shared->shm.control_count ||
+      atomic_load(&mapper->shared->shm.grabbed[control])) {
     return;
   }
 
-  const float value = atomic_load(&engine->shm.values[control]);
+  const float value = atomic_load(&mapper->shared->shm.values[control]);
   if (binding->flags & BIND_TOGGLE) {
     if (position > 0.5F) {
-      controls_set(engine, control,
+      controls_set(mapper->controls, control,
                    position_of(binding, value) < 0.5F ? binding->high : binding->low);
     }
-  } else if (!(binding->flags & BIND_PICKUP) || value == controls->last_value[index] ||
+  } else if (!(binding->flags & BIND_PICKUP) || value == mapper->last_value[index] ||
              picks_up(binding, value, before, position)) {
-    controls_set(engine, control, value_at(binding, position));
-    controls->last_value[index] = atomic_load(&engine->shm.values[control]);
+    controls_set(mapper->controls, control, value_at(binding, position));
+    mapper->last_value[index] = atomic_load(&mapper->shared->shm.values[control]);
   }
 }
 
-static void apply_gesture(Engine* engine, const Gesture* gesture)
+static void apply_gesture(MidiMapper* mapper, const Gesture* gesture)
 {
-  const MidiMap* map = &engine->controls.map;
+  const MidiMap* map = &mapper->map;
   for (uint32_t i = 0; i < map->count && i < MAX_BINDINGS; ++i) {
     const MidiBinding* binding = &map->bindings[i];
     if (binding->status == gesture->status && binding->number == gesture->number &&
         (binding->channel == ANY_CHANNEL || binding->channel == gesture->channel)) {
-      apply_binding(engine, i, gesture->position);
+      apply_binding(mapper, i, gesture->position);
     }
   }
 }
 
-void midi_map_obey(Engine* engine, const uint8_t* message, uint32_t size)
+void midi_map_message(MidiMapper* mapper, const uint8_t* message, uint32_t size)
 {
-  Controls* controls = &engine->controls;
-  if (control_block_fetch_map(&engine->shm, &controls->map, &controls->map_version)) {
+  if (control_block_fetch_map(&mapper->shared->shm, &mapper->map, &mapper->version)) {
     for (uint32_t i = 0; i < MAX_BINDINGS; ++i) {
-      controls->last_position[i] = -1;
-      controls->last_value[i] = NAN;
+      mapper->last_position[i] = -1;
+      mapper->last_value[i] = NAN;
     }
   }
 
   const uint8_t kind = midi_kind(message, size);
   Gesture gesture;
   const bool is_gesture = kind && read_gesture(message, kind, &gesture);
-  if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && engine->shm.header->learning)) {
-    ring_write(&engine->shm.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
-    engine_notify(engine, NOTICE_CONTROL_MIDI);
+  if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && mapper->shared->shm.header->learning)) {
+    ring_write(&mapper->shared->shm.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
+    notify(mapper->shared, NOTICE_CONTROL_MIDI);
   }
   if (is_gesture) {
-    apply_gesture(engine, &gesture);
+    apply_gesture(mapper, &gesture);
   }
 }
 
-void midi_map_apply(Engine* engine, const Period* period)
+void midi_map_period(MidiMapper* mapper, const Period* period)
 {
-  void* buffer = period->client->control_buffer;
+  void* buffer = period->control_buffer;
   const uint32_t count = jack_midi_get_event_count(buffer);
   jack_midi_event_t event;
   for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
-    midi_map_obey(engine, event.buffer, (uint32_t)event.size);
+    midi_map_message(mapper, event.buffer, (uint32_t)event.size);
   }
 }

@@ -1,20 +1,22 @@
-// Audio and CV between JACK and the plugin: the guard against NaN, meters, dry/wet and fades.
+#include "mixer.h"
+
+#include "../fault.h"
 #include "../memory.h"
 #include "../signal_copy.h"
-#include "cycle.h"
 
 #include <jack/midiport.h>
 
 /// The most latency that the dry signal can be delayed by, plus a block.
 #define DELAY_FRAMES (1U << 17U)
+#define CROSSFADE_SECONDS 0.01
 #define PEAK_WINDOWS_PER_SECOND 25
 #define NAN_PATIENCE_SECONDS 0.5
 
-void mixer_init(Engine* engine)
+void mixer_init(Mixer* mixer, const Shared* shared)
 {
-  Mixer* mixer = &engine->mixer;
-  const Ports* ports = engine->ports;
-  mixer->step = (float)(1 / (CROSSFADE_SECONDS * engine->sample_rate));
+  mixer->shared = shared;
+  const Ports* ports = shared->ports;
+  mixer->step = (float)(1 / (CROSSFADE_SECONDS * shared->sample_rate));
   mixer->peaks = memory_reserve(ports->count * sizeof(float));
   if (ports->latency != NO_PORT) {
     mixer->delays = memory_reserve(ports->main_in.count * sizeof(float*));
@@ -28,14 +30,21 @@ void mixer_init(Engine* engine)
   }
 }
 
-void mixer_aim(Engine* engine)
+void mixer_follow_controls(Mixer* mixer, const Controls* controls)
 {
-  const float* host = engine->controls.host;
-  const bool bypassed = host[HOST_BYPASS] > 0 && engine->ports->enabled == NO_PORT;
-  const float wet = bypassed ? 0 : host[HOST_MIX];
-  const float level = host[HOST_MUTE] > 0 ? 0 : 1;
-  engine->mixer.wet.target = wet * level;
-  engine->mixer.dry.target = (1 - wet) * level;
+  const float wet = controls_bypass_plugin(controls) ? 0 : controls->host[HOST_MIX];
+  const float level = controls->host[HOST_MUTE] > 0 ? 0 : 1;
+  mixer->wet.target = wet * level;
+  mixer->dry.target = (1 - wet) * level;
+}
+
+void mixer_take_over(Mixer* mixer, const Controls* controls, bool fade_in)
+{
+  mixer_follow_controls(mixer, controls);
+  mixer->wet.value = mixer->wet.target;
+  mixer->dry.value = mixer->dry.target;
+  mixer->input = (Gain){1, 1};
+  mixer->output = (Gain){fade_in ? 0 : 1, 1};
 }
 
 static bool rests_at(Gain gain, float value)
@@ -61,15 +70,15 @@ static void scale(float* samples, uint32_t frames, Gain gain, float step)
 }
 
 /// Keeps the input aside, delayed to match the plugin, which may well overwrite its own copy.
-static void keep_dry_signal(Engine* engine, uint32_t frames)
+static void keep_dry_signal(Mixer* mixer, uint32_t frames)
 {
-  Mixer* mixer = &engine->mixer;
+  const Shared* shared = mixer->shared;
   const bool is_heard = !rests_at(mixer->dry, 0);
-  const uint32_t latency = runner_latency(engine->runner);
+  const uint32_t latency = runner_latency(shared->runner);
   const uint32_t delay = latency < DELAY_FRAMES - frames ? latency : DELAY_FRAMES - frames;
   const uint32_t start = mixer->delay_position;
-  for (uint32_t input = 0; input < engine->ports->main_in.count; ++input) {
-    const float* samples = engine->runner->signals[engine->ports->main_in.indices[input]];
+  for (uint32_t input = 0; input < shared->ports->main_in.count; ++input) {
+    const float* samples = shared->runner->signals[shared->ports->main_in.indices[input]];
     if (mixer->delays) {
       float* line = mixer->delays[input];
       const uint32_t before_end = DELAY_FRAMES - start < frames ? DELAY_FRAMES - start : frames;
@@ -85,34 +94,33 @@ static void keep_dry_signal(Engine* engine, uint32_t frames)
   mixer->delay_position = (start + frames) % DELAY_FRAMES;
 }
 
-void mixer_feed(Engine* engine, const Block* block)
+void mixer_feed(Mixer* mixer, const Block* block)
 {
-  Mixer* mixer = &engine->mixer;
-  const Client* client = block->period->client;
-  FOR_EACH_PORT (port, engine->ports->signal_in) {
-    const PortSpec* spec = &engine->ports->specs[port];
-    float* samples = engine->runner->signals[port];
+  const Shared* shared = mixer->shared;
+  FOR_EACH_PORT (port, shared->ports->signal_in) {
+    const PortSpec* spec = &shared->ports->specs[port];
+    float* samples = shared->runner->signals[port];
     if (spec->kind == PORT_CV &&
-        !atomic_load_explicit(&client->wired[port], memory_order_relaxed)) {
+        !atomic_load_explicit(&block->period->wired[port], memory_order_relaxed)) {
       for (uint32_t i = 0; i < block->frames; ++i) {
         samples[i] = spec->default_value;
       }
       continue;
     }
     // NaN from upstream is silenced too, or it would poison the plugin and get it the blame.
-    signal_copy(samples, (const float*)client->buffers[port] + block->offset, block->frames,
+    signal_copy(samples, (const float*)block->period->buffers[port] + block->offset, block->frames,
                 &mixer->peaks[port]);
   }
-  keep_dry_signal(engine, block->frames);
-  FOR_EACH_PORT (port, engine->ports->main_in) {
-    scale(engine->runner->signals[port], block->frames, mixer->input, mixer->step);
+  keep_dry_signal(mixer, block->frames);
+  FOR_EACH_PORT (port, shared->ports->main_in) {
+    scale(shared->runner->signals[port], block->frames, mixer->input, mixer->step);
   }
 }
 
-static void add_dry(const Engine* engine, float* samples, uint32_t frames, uint32_t output)
+static void add_dry(const Mixer* mixer, float* samples, uint32_t frames, uint32_t output)
 {
-  const Mixer* mixer = &engine->mixer;
-  const uint32_t inputs = engine->ports->main_in.count;
+  const Shared* shared = mixer->shared;
+  const uint32_t inputs = shared->ports->main_in.count;
   if (inputs && !rests_at(mixer->dry, 0)) {
     const float* dry = mixer->dry_input[output % inputs];
     for (uint32_t i = 0; i < frames; ++i) {
@@ -121,48 +129,49 @@ static void add_dry(const Engine* engine, float* samples, uint32_t frames, uint3
   }
 }
 
-static void publish_list(Engine* engine, PortList list)
+static void publish_list(Mixer* mixer, PortList list)
 {
+  const Shared* shared = mixer->shared;
   // The runner's slots for these ports are otherwise unused, and go out with the control outputs.
   FOR_EACH_PORT (port, list) {
-    engine->shm.meters[port] = engine->runner->controls[port] = engine->mixer.peaks[port];
-    engine->mixer.peaks[port] = 0;
+    shared->shm.meters[port] = shared->runner->controls[port] = mixer->peaks[port];
+    mixer->peaks[port] = 0;
   }
 }
 
-static void watch_output(Engine* engine, uint32_t frames, bool finite)
+static void check_output(Mixer* mixer, uint32_t frames, bool finite)
 {
-  Mixer* mixer = &engine->mixer;
+  const Shared* shared = mixer->shared;
   mixer->bad_frames = finite ? 0 : mixer->bad_frames + frames;
   if (!finite) {
-    count_up(&engine->handover->bad_blocks);
+    count_up(&shared->handover->bad_blocks);
   }
-  if (mixer->bad_frames > NAN_PATIENCE_SECONDS * engine->sample_rate) {
+  if (mixer->bad_frames > NAN_PATIENCE_SECONDS * shared->sample_rate) {
     fault_declare(FAULT_NAN, "run");
   }
 
   mixer->peak_frames += frames;
-  if (mixer->peak_frames >= engine->sample_rate / PEAK_WINDOWS_PER_SECOND) {
+  if (mixer->peak_frames >= shared->sample_rate / PEAK_WINDOWS_PER_SECOND) {
     mixer->peak_frames = 0;
-    publish_list(engine, engine->ports->signal_in);
-    publish_list(engine, engine->ports->signal_out);
+    publish_list(mixer, shared->ports->signal_in);
+    publish_list(mixer, shared->ports->signal_out);
   }
 }
 
-void mixer_drain(Engine* engine, const Block* block)
+void mixer_drain(Mixer* mixer, const Block* block, bool is_player)
 {
-  Mixer* mixer = &engine->mixer;
+  const Shared* shared = mixer->shared;
   bool finite = true;
   uint32_t audio_output = 0;
-  FOR_EACH_PORT (port, engine->ports->signal_out) {
-    float* samples = (float*)block->period->client->buffers[port] + block->offset;
+  FOR_EACH_PORT (port, shared->ports->signal_out) {
+    float* samples = (float*)block->period->buffers[port] + block->offset;
     finite &=
-      signal_copy(samples, engine->runner->signals[port], block->frames, &mixer->peaks[port]);
-    if (engine->ports->specs[port].kind == PORT_AUDIO) {
+      signal_copy(samples, shared->runner->signals[port], block->frames, &mixer->peaks[port]);
+    if (shared->ports->specs[port].kind == PORT_AUDIO) {
       scale(samples, block->frames, mixer->wet, mixer->step);
-      add_dry(engine, samples, block->frames, audio_output++);
+      add_dry(mixer, samples, block->frames, audio_output++);
       scale(samples, block->frames, mixer->output, mixer->step);
-    } else if (engine->role == ROLE_FADING) {
+    } else if (!is_player) {
       memset(samples, 0, block->frames * sizeof(float)); // Two CVs must not add up.
     }
   }
@@ -172,33 +181,34 @@ void mixer_drain(Engine* engine, const Block* block)
   mixer->dry.value = gain_after(mixer->dry, distance);
   mixer->input.value = gain_after(mixer->input, distance);
   mixer->output.value = gain_after(mixer->output, distance);
-  if (engine->role == ROLE_PLAYING) {
-    watch_output(engine, block->frames, finite);
+  if (is_player) {
+    check_output(mixer, block->frames, finite);
   }
 }
 
-void mixer_silence(const Engine* engine, const Period* period)
+void mixer_silence(const Ports* ports, const Period* period)
 {
-  FOR_EACH_PORT (port, engine->ports->signal_out) {
-    memset(period->client->buffers[port], 0, period->frames * sizeof(float));
+  FOR_EACH_PORT (port, ports->signal_out) {
+    memset(period->buffers[port], 0, period->frames * sizeof(float));
   }
-  FOR_EACH_PORT (port, engine->ports->midi_out) {
-    jack_midi_clear_buffer(period->client->buffers[port]);
+  FOR_EACH_PORT (port, ports->midi_out) {
+    jack_midi_clear_buffer(period->buffers[port]);
   }
 }
 
-void mixer_pass_dry(const Engine* engine, const Period* period)
+void mixer_pass_dry(const Mixer* mixer, const Period* period)
 {
-  const PortList inputs = engine->ports->main_in;
-  void** buffers = period->client->buffers;
-  if (!inputs.count || atomic_load(&engine->shm.values[engine->ports->count + HOST_MUTE]) > 0) {
+  const Shared* shared = mixer->shared;
+  const PortList inputs = shared->ports->main_in;
+  void** buffers = period->buffers;
+  if (!inputs.count || atomic_load(&shared->shm.values[shared->ports->count + HOST_MUTE]) > 0) {
     return;
   }
 
   uint32_t output = 0;
   float peak = 0;
-  FOR_EACH_PORT (port, engine->ports->signal_out) {
-    if (engine->ports->specs[port].kind == PORT_AUDIO) {
+  FOR_EACH_PORT (port, shared->ports->signal_out) {
+    if (shared->ports->specs[port].kind == PORT_AUDIO) {
       const float* input = buffers[inputs.indices[output++ % inputs.count]];
       if (input != buffers[port]) {
         signal_copy(buffers[port], input, period->frames, &peak);

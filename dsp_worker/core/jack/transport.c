@@ -1,5 +1,4 @@
-// JACK's transport, as time:Position and as the value of a tempo port.
-#include "cycle.h"
+#include "transport.h"
 
 static bool has_meter(const jack_position_t* position)
 {
@@ -24,62 +23,63 @@ static double bar_beat(const jack_position_t* position)
   return position->beat - 1 + (position->ticks_per_beat > 0 ? tick / position->ticks_per_beat : 0);
 }
 
-void transport_follow(Engine* engine, const Period* period)
+void transport_follow(Transport* transport, Controls* controls, const Period* period)
 {
-  const uint32_t tempo_port = engine->ports->tempo;
-  if (!engine->ports->position_in.count && tempo_port == NO_PORT) {
+  const uint32_t tempo_port = transport->shared->ports->tempo;
+  if (!transport->shared->ports->position_in.count && tempo_port == NO_PORT) {
     return;
   }
 
-  Transport* transport = &engine->transport;
   jack_position_t position;
-  const bool rolling =
-    jack_transport_query(period->client->jack, &position) == JackTransportRolling;
+  const bool rolling = jack_transport_query(period->jack, &position) == JackTransportRolling;
   const bool new_meter = !same_meter(&position, &transport->position);
   if (new_meter && has_meter(&position) && position.beats_per_minute > 0 && tempo_port != NO_PORT) {
-    controls_set(engine, tempo_port, (float)position.beats_per_minute);
+    controls_set(controls, tempo_port, (float)position.beats_per_minute);
   }
 
-  engine->pending.position |=
+  transport->position_due |=
     new_meter || rolling != transport->rolling || position.frame != transport->expected_frame;
-  *transport = (Transport){position, rolling, position.frame + (rolling ? period->frames : 0)};
+  transport->position = position;
+  transport->rolling = rolling;
+  transport->expected_frame = position.frame + (rolling ? period->frames : 0);
 }
 
-void transport_feed(Engine* engine)
+void transport_feed(Transport* transport)
 {
-  if (!engine->pending.position) {
+  if (!transport->position_due) {
     return;
   }
-  engine->pending.position = false;
+  transport->position_due = false;
 
-  const Vocabulary* words = &engine->runner->vocabulary;
-  const jack_position_t* position = &engine->transport.position;
+  const Vocabulary* urids = &transport->shared->runner->vocabulary;
+  const jack_position_t* position = &transport->position;
   uint64_t buffer[32];
-  LV2_Atom_Forge forge = words->forge;
+  LV2_Atom_Forge forge = urids->forge;
   LV2_Atom_Forge_Frame frame;
   lv2_atom_forge_set_buffer(&forge, (uint8_t*)buffer, sizeof(buffer));
-  lv2_atom_forge_object(&forge, &frame, 0, words->time_position);
-  lv2_atom_forge_key(&forge, words->time_frame);
+  lv2_atom_forge_object(&forge, &frame, 0, urids->time_position);
+  lv2_atom_forge_key(&forge, urids->time_frame);
   lv2_atom_forge_long(&forge, position->frame);
-  lv2_atom_forge_key(&forge, words->time_speed);
-  lv2_atom_forge_float(&forge, engine->transport.rolling ? 1 : 0);
+  lv2_atom_forge_key(&forge, urids->time_speed);
+  lv2_atom_forge_float(&forge, transport->rolling ? 1 : 0);
   if (has_meter(position)) {
     // JACK counts bars and beats from 1, and LV2 from 0.
-    lv2_atom_forge_key(&forge, words->time_bar);
+    lv2_atom_forge_key(&forge, urids->time_bar);
     lv2_atom_forge_long(&forge, position->bar - 1);
-    lv2_atom_forge_key(&forge, words->time_bar_beat);
+    lv2_atom_forge_key(&forge, urids->time_bar_beat);
     lv2_atom_forge_float(&forge, (float)bar_beat(position));
-    lv2_atom_forge_key(&forge, words->time_beat_unit);
+    lv2_atom_forge_key(&forge, urids->time_beat_unit);
     lv2_atom_forge_int(&forge, (int32_t)position->beat_type);
-    lv2_atom_forge_key(&forge, words->time_beats_per_bar);
+    lv2_atom_forge_key(&forge, urids->time_beats_per_bar);
     lv2_atom_forge_float(&forge, position->beats_per_bar);
-    lv2_atom_forge_key(&forge, words->time_beats_per_minute);
+    lv2_atom_forge_key(&forge, urids->time_beats_per_minute);
     lv2_atom_forge_float(&forge, (float)position->beats_per_minute);
   }
   lv2_atom_forge_pop(&forge, &frame);
 
   const LV2_Atom* atom = (const LV2_Atom*)buffer;
-  FOR_EACH_PORT (port, engine->ports->position_in) {
-    sequence_append(&engine->runner->sequences[port], 0, atom->type, atom + 1, atom->size);
+  FOR_EACH_PORT (port, transport->shared->ports->position_in) {
+    sequence_append(&transport->shared->runner->sequences[port], 0, atom->type, atom + 1,
+                    atom->size);
   }
 }

@@ -1,9 +1,7 @@
-/* The two threads that act when the audio thread cannot. Neither needs Python or the supervisor.
+#include "watchdog.h"
 
-   The guard notices a run() that hangs and a player that has died, and after a fault takes this
-   process out of JACK's graph. The rescuer renders the period in which the player faulted. */
+#include "../fault.h"
 #include "../log.h"
-#include "cycle.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,14 +14,6 @@
 #define TICK_MS 15
 #define SECONDS_TO_LEAVE 2
 
-typedef struct {
-  Engine* engine;
-  int32_t watched; ///< The player, while that is another process
-  int watched_fd;
-  uint32_t turn;
-  unsigned stuck_ticks;
-} Watchdog;
-
 static bool is_being_debugged(void)
 {
   char status[4096] = {0};
@@ -33,91 +23,93 @@ static bool is_being_debugged(void)
   return readable && !strstr(status, "\nTracerPid:\t0\n");
 }
 
-static double period_ms(const Engine* engine)
+static double period_ms(const Processor* processor)
 {
-  return engine->ports ? 1000.0 * engine->period_frames / engine->sample_rate : 0;
+  const Shared* shared = processor->shared;
+  return shared->ports ? 1000.0 * shared->period_frames / shared->sample_rate : 0;
 }
 
-static bool is_in_plugin(const Engine* engine)
+static bool is_in_plugin(const Processor* processor)
 {
-  return atomic_load(&engine->plugin_turns) % 2;
+  return atomic_load(&processor->plugin_turns) % 2;
 }
 
 /// Waits for the audio thread to come out of its present turn, if it is in one.
-static bool leaves_plugin_within(const Engine* engine, double milliseconds)
+static bool leaves_plugin_within(const Processor* processor, double milliseconds)
 {
-  for (int waited = 0; is_in_plugin(engine) && waited < milliseconds; ++waited) {
+  for (int waited = 0; is_in_plugin(processor) && waited < milliseconds; ++waited) {
     usleep(1000);
   }
-  return !is_in_plugin(engine);
+  return !is_in_plugin(processor);
 }
 
-static void free_audio_thread(Engine* engine)
+static void free_audio_thread(Processor* processor)
 {
-  fault_interrupt(atomic_load(&engine->audio_thread));
-  if (!leaves_plugin_within(engine, TICK_MS)) {
+  fault_interrupt(atomic_load(&processor->audio_thread));
+  if (!leaves_plugin_within(processor, TICK_MS)) {
     // It takes no signals, so only our death can end the cycle that it holds up.
     fault_declare(FAULT_HANG, "run");
-    handover_leave(engine->handover, engine->pid);
+    handover_leave(processor->shared->handover, processor->shared->pid);
     fault_die();
   }
 }
 
 /// Counts our own ticks, not time, so that a suspend or a stop of the whole process adds nothing.
-static void watch_for_hang(Watchdog* watchdog)
+static void check_for_hang(Watchdog* watchdog)
 {
-  Engine* engine = watchdog->engine;
-  const uint32_t turn = atomic_load(&engine->plugin_turns);
+  Processor* processor = watchdog->processor;
+  const uint32_t turn = atomic_load(&processor->plugin_turns);
   watchdog->stuck_ticks = turn % 2 && turn == watchdog->turn ? watchdog->stuck_ticks + 1 : 0;
   watchdog->turn = turn;
 
   const double stuck_ms = watchdog->stuck_ticks * TICK_MS;
-  if (engine->config.hang_timeout > 0 && stuck_ms >= engine->config.hang_timeout * 1000 &&
-      stuck_ms >= 2 * period_ms(engine) && !engine->freewheeling) {
+  if (watchdog->hang_timeout > 0 && stuck_ms >= watchdog->hang_timeout * 1000 &&
+      stuck_ms >= 2 * period_ms(processor) && !processor->shared->freewheeling) {
     watchdog->stuck_ticks = 0;
     if (!is_being_debugged()) {
-      free_audio_thread(engine);
+      free_audio_thread(processor);
     }
   }
 }
 
-static void watch_player(Watchdog* watchdog)
+static void follow_player(Watchdog* watchdog)
 {
-  Engine* engine = watchdog->engine;
-  const int32_t player = handover_player(engine->handover);
-  const int32_t wanted = player == engine->pid ? 0 : player;
-  if (wanted == watchdog->watched) {
+  Processor* processor = watchdog->processor;
+  const int32_t player = handover_player(processor->shared->handover);
+  const int32_t wanted = player == processor->shared->pid ? 0 : player;
+  if (wanted == watchdog->player) {
     return;
   }
 
-  close(watchdog->watched_fd);
-  watchdog->watched = wanted;
-  watchdog->watched_fd = wanted ? (int)syscall(SYS_pidfd_open, wanted, 0) : -1;
-  if (wanted && watchdog->watched_fd < 0 && errno == ESRCH) {
-    handover_leave(engine->handover, wanted);
+  close(watchdog->player_fd);
+  watchdog->player = wanted;
+  watchdog->player_fd = wanted ? (int)syscall(SYS_pidfd_open, wanted, 0) : -1;
+  if (wanted && watchdog->player_fd < 0 && errno == ESRCH) {
+    handover_leave(processor->shared->handover, wanted);
   }
 }
 
 /// A client that just dies stalls all who are downstream, until the server notices.
-static _Noreturn void leave_graph_and_die(Engine* engine)
+static _Noreturn void leave_graph_and_die(Processor* processor)
 {
   alarm(SECONDS_TO_LEAVE);
 
   // The audio thread may be waiting for a lock that the faulted thread holds.
-  if (!leaves_plugin_within(engine, period_ms(engine) + 1)) {
-    free_audio_thread(engine);
+  if (!leaves_plugin_within(processor, period_ms(processor) + 1)) {
+    free_audio_thread(processor);
   }
-  // It passes the sound on in its next cycle, unless JACK has stalled.
-  const double patience_ms = 2 * period_ms(engine);
-  for (int waited = 0; (engine->role != ROLE_DONE || engine->busy) && waited < patience_ms;
+  // It hands over in its next cycle, unless JACK has stalled.
+  const double patience_ms = 2 * period_ms(processor);
+  for (int waited = 0;
+       (processor->takeover.role != ROLE_DONE || processor->busy) && waited < patience_ms;
        ++waited) {
     usleep(1000);
   }
-  handover_leave(engine->handover, engine->pid);
-  health_record_maps(engine->config.health);
+  handover_leave(processor->shared->handover, processor->shared->pid);
+  health_record_maps(processor->shared->health);
   log_flush();
 
-  Client* clients[] = {engine->other, engine->next};
+  Client* clients[] = {processor->other, processor->next};
   for (size_t i = 0; i < 2; ++i) {
     if (clients[i]) {
       jack_deactivate(clients[i]->jack);
@@ -128,22 +120,22 @@ static _Noreturn void leave_graph_and_die(Engine* engine)
 
 static void* run_watchdog(void* context)
 {
-  Watchdog watchdog = {.engine = context, .watched_fd = -1};
-  Engine* engine = watchdog.engine;
+  Watchdog* watchdog = context;
+  Processor* processor = watchdog->processor;
   for (;;) {
-    watch_player(&watchdog);
-    struct pollfd events[] = {{engine->alarm_fd, POLLIN, 0}, {watchdog.watched_fd, POLLIN, 0}};
+    follow_player(watchdog);
+    struct pollfd events[] = {{watchdog->alarm_fd, POLLIN, 0}, {watchdog->player_fd, POLLIN, 0}};
     const int ready = poll(events, 2, TICK_MS);
     if (events[0].revents) {
-      leave_graph_and_die(engine);
+      leave_graph_and_die(processor);
     }
     if (events[1].revents) {
-      handover_leave(engine->handover, watchdog.watched);
+      handover_leave(processor->shared->handover, watchdog->player);
     }
     if (ready == 0) {
-      watch_for_hang(&watchdog);
+      check_for_hang(watchdog);
     }
-    count_up(&engine->config.health->pulse);
+    count_up(&processor->shared->health->pulse);
     log_flush();
   }
   return NULL;
@@ -151,56 +143,62 @@ static void* run_watchdog(void* context)
 
 /** Upstream wakes the player and the spare together. At equal priority the kernel moves whichever
     has to queue to another core, and waking that takes ten times as long as the spare's turn. */
-static void give_way_to_player(const Engine* engine)
+static void give_way_to_player(const Watchdog* watchdog)
 {
-  const int priority = atomic_load(&engine->audio_priority);
-  const Client* client = atomic_load(&engine->active);
+  const Processor* processor = watchdog->processor;
+  const int priority = atomic_load(&watchdog->audio_priority);
+  const Client* client = atomic_load(&processor->active);
   if (priority > 1 && client && client->thread) {
-    const bool is_spare = handover_spare(engine->handover) == engine->pid;
+    const bool is_spare = handover_spare(processor->shared->handover) == processor->shared->pid;
     sched_setparam(client->thread, &(struct sched_param){priority - is_spare});
   }
 }
 
-static void* stand_by(void* context)
+static void* run_rescue(void* context)
 {
-  Engine* engine = context;
+  Watchdog* watchdog = context;
+  Processor* processor = watchdog->processor;
   fault_prepare_thread();
   for (;;) {
-    const uint32_t changes = atomic_load(&engine->handover->role_changes);
-    if (atomic_load(&engine->offered)) {
-      process_rescue(engine);
+    const uint32_t changes = atomic_load(&processor->shared->handover->role_changes);
+    if (atomic_load(&processor->offered)) {
+      process_rescue(processor);
     }
-    give_way_to_player(engine);
-    futex_wait(&engine->handover->role_changes, changes, 0);
+    give_way_to_player(watchdog);
+    futex_wait(&processor->shared->handover->role_changes, changes, 0);
   }
   return NULL;
 }
 
-void watchdog_start(Engine* engine)
+void watchdog_start(Watchdog* watchdog, Processor* processor, double hang_timeout)
 {
-  pthread_create(&engine->rescue_thread, NULL, stand_by, engine);
-  pthread_setname_np(engine->rescue_thread, "luma-rescue");
+  watchdog->processor = processor;
+  watchdog->hang_timeout = hang_timeout;
+  watchdog->player_fd = -1;
+  watchdog->alarm_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+  fault_install(processor->shared->health, watchdog->alarm_fd);
+  pthread_create(&watchdog->rescue_thread, NULL, run_rescue, watchdog);
+  pthread_setname_np(watchdog->rescue_thread, "luma-rescue");
 
   // A fatal signal sent from outside must not land on the thread that has to deal with it.
   sigset_t all;
   sigset_t before;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  pthread_create(&engine->watchdog_thread, NULL, run_watchdog, engine);
+  pthread_create(&watchdog->thread, NULL, run_watchdog, watchdog);
   pthread_sigmask(SIG_SETMASK, &before, NULL);
-  pthread_setname_np(engine->watchdog_thread, "luma-watchdog");
+  pthread_setname_np(watchdog->thread, "luma-watchdog");
 }
 
-void watchdog_follow_priority(Engine* engine, int audio_priority)
+void watchdog_follow_priority(Watchdog* watchdog, int audio_priority)
 {
   // With RTKit we may not set priorities, and could never take back one that we had given up.
-  if (engine->audio_priority || audio_priority <= 0 ||
-      pthread_setschedparam(engine->rescue_thread, SCHED_FIFO,
+  if (watchdog->audio_priority || audio_priority <= 0 ||
+      pthread_setschedparam(watchdog->rescue_thread, SCHED_FIFO,
                             &(struct sched_param){audio_priority})) {
     return;
   }
-  engine->audio_priority = audio_priority;
-  // The guard must outrank a run() that spins on the only core.
-  pthread_setschedparam(engine->watchdog_thread, SCHED_FIFO,
-                        &(struct sched_param){audio_priority + 1});
+  watchdog->audio_priority = audio_priority;
+  // The watchdog must outrank a run() that spins on the only core.
+  pthread_setschedparam(watchdog->thread, SCHED_FIFO, &(struct sched_param){audio_priority + 1});
 }

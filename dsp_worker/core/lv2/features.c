@@ -1,6 +1,6 @@
-// The features and options that a plugin gets. lv2/support.py lists the same ones.
-#include "log.h"
-#include "runner.h"
+#include "features.h"
+
+#include "../log.h"
 
 #include <lv2/buf-size/buf-size.h>
 #include <lv2/parameters/parameters.h>
@@ -12,42 +12,69 @@ static LV2_Options_Option option(const Runner* runner, const char* key, LV2_URID
   return (LV2_Options_Option){LV2_OPTIONS_INSTANCE, 0, map->map(map->handle, key), 4, type, value};
 }
 
-static void init_options(Runner* runner)
+static void init_options(Features* features, const Runner* runner)
 {
   const RunnerConfig* config = &runner->config;
-  Features* features = &runner->features;
   features->sample_rate = (float)config->sample_rate;
-  features->min_block = config->fixed_block ? (int32_t)config->block_length : 1;
-  features->max_block = (int32_t)config->block_length;
-  features->nominal_block = (int32_t)config->block_length;
-  for (uint32_t port = 0; port < runner->ports->count; ++port) {
-    const int32_t size = (int32_t)runner->ports->specs[port].atom_size;
-    features->sequence_size = size > features->sequence_size ? size : features->sequence_size;
-  }
+  features->min_block = config->fixed_block ? config->block_length : 1;
 
   // Plugins stop at the first block length that they know, so the usual one comes first.
   const LV2_Atom_Forge* types = &runner->vocabulary.forge;
   LV2_Options_Option* next = features->options;
-  *next++ = option(runner, LV2_BUF_SIZE__nominalBlockLength, types->Int, &features->nominal_block);
+  *next++ = option(runner, LV2_BUF_SIZE__nominalBlockLength, types->Int, &runner->nominal_block);
   *next++ = option(runner, LV2_BUF_SIZE__minBlockLength, types->Int, &features->min_block);
-  *next++ = option(runner, LV2_BUF_SIZE__maxBlockLength, types->Int, &features->max_block);
-  *next++ = option(runner, LV2_BUF_SIZE__sequenceSize, types->Int, &features->sequence_size);
+  *next++ = option(runner, LV2_BUF_SIZE__maxBlockLength, types->Int, &config->block_length);
+  *next++ = option(runner, LV2_BUF_SIZE__sequenceSize, types->Int, &config->sequence_size);
   *next++ = option(runner, LV2_PARAMETERS__sampleRate, types->Float, &features->sample_rate);
 }
 
-void features_init(Runner* runner)
+__attribute__((format(printf, 3, 0))) static int log_vprintf(LV2_Log_Handle handle, LV2_URID type,
+                                                             const char* format, va_list arguments)
+{
+  const Features* features = handle;
+  if (type == features->log_trace && !features->tracing) {
+    return 0;
+  }
+  const char* prefix = type == features->log_error     ? "error: "
+                       : type == features->log_warning ? "warning: "
+                       : type == features->log_trace   ? "trace: "
+                                                       : "";
+  return log_write(prefix, format, arguments);
+}
+
+__attribute__((format(printf, 3, 4))) static int log_printf(LV2_Log_Handle handle, LV2_URID type,
+                                                            const char* format, ...)
+{
+  va_list arguments;
+  va_start(arguments, format);
+  const int length = log_vprintf(handle, type, format, arguments);
+  va_end(arguments);
+  return length;
+}
+
+static void init_log(Features* features, const RunnerConfig* config)
+{
+  LV2_URID_Map* map = config->map;
+  features->log = (LV2_Log_Log){features, log_printf, log_vprintf};
+  features->log_error = map->map(map->handle, LV2_LOG__Error);
+  features->log_warning = map->map(map->handle, LV2_LOG__Warning);
+  features->log_trace = map->map(map->handle, LV2_LOG__Trace);
+  features->tracing = config->trace;
+}
+
+void features_init(Features* features, const Runner* runner, Worker* worker)
 {
   const RunnerConfig* config = &runner->config;
-  Features* features = &runner->features;
-  init_options(runner);
+  init_options(features, runner);
+  init_log(features, config);
   paths_init(&features->paths, "", config->scratch, NULL);
 
   const LV2_Feature offered[] = {
     {LV2_URID__map, config->map},
     {LV2_URID__unmap, config->unmap},
     {LV2_OPTIONS__options, features->options},
-    {LV2_LOG__log, log_open(config->map, config->trace)},
-    {LV2_WORKER__schedule, worker_feature(runner->worker)},
+    {LV2_LOG__log, &features->log},
+    {LV2_WORKER__schedule, worker_feature(worker)},
     features->paths.features[0],
     features->paths.features[1],
     features->paths.features[2],

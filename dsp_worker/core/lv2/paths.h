@@ -17,4 +17,5 @@ typedef struct {
   LV2_Feature features[3];
 } Paths;
 
+/// [main]
 void paths_init(Paths* paths, const char* folder, const char* scratch, PathFilter on_save);

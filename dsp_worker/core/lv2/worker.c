@@ -1,9 +1,9 @@
 #include "worker.h"
 
-#include "../../shm/protocol.h"
-#include "context.h"
-#include "fault.h"
-#include "memory.h"
+#include "../../../shm/protocol.h"
+#include "../context.h"
+#include "../fault.h"
+#include "../memory.h"
 
 #include <pthread.h>
 #include <semaphore.h>
@@ -94,9 +94,9 @@ static LV2_Worker_Status schedule(LV2_Worker_Schedule_Handle handle, uint32_t si
   // Count first, so that the worker can never be ahead of the count.
   atomic_fetch_add(&worker->accepted, 1);
   data = data ? data : "";
-  if (in_audio_context ? ring_write(&worker->requests.ring, 0, data, size)
-                       : list_job(worker, size, data)) {
-    if (in_audio_context) {
+  if (is_audio_thread ? ring_write(&worker->requests.ring, 0, data, size)
+                      : list_job(worker, size, data)) {
+    if (is_audio_thread) {
       worker->wake_due = true;
     }
     return LV2_WORKER_SUCCESS;

@@ -1,0 +1,51 @@
+#include "backlog.h"
+
+#include <jack/midiport.h>
+
+#include <string.h>
+
+void backlog_drop_played(Backlog* backlog)
+{
+  const HandoverState* handover = backlog->shared->handover;
+  const uint64_t cycles = atomic_load(&handover->cycles);
+  if (cycles == backlog->seen_cycles) {
+    return; // Nobody plays, and last_cycle may be from another server's clock.
+  }
+  backlog->seen_cycles = cycles;
+
+  const uint32_t played = atomic_load(&handover->last_cycle);
+  while (backlog->first != backlog->end &&
+         (int32_t)(backlog->events[backlog->first % BACKLOG_LENGTH].cycle - played) <= 0) {
+    ++backlog->first;
+  }
+}
+
+static void add_buffer(Backlog* backlog, void* buffer, uint8_t input, uint32_t cycle)
+{
+  const uint32_t count = jack_midi_get_event_count(buffer);
+  jack_midi_event_t event;
+  for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
+    if (event.size == 2 || event.size == 3) {
+      backlog->first += backlog->end - backlog->first == BACKLOG_LENGTH;
+      BacklogEvent* slot = &backlog->events[backlog->end++ % BACKLOG_LENGTH];
+      *slot = (BacklogEvent){.cycle = cycle, .input = input, .size = (uint8_t)event.size};
+      memcpy(slot->message, event.buffer, event.size);
+    }
+  }
+}
+
+void backlog_add(Backlog* backlog, const Period* period)
+{
+  const PortList inputs = backlog->shared->ports->midi_in;
+  backlog_drop_played(backlog);
+  add_buffer(backlog, period->control_buffer, CONTROL_INPUT, period->cycle);
+  for (uint8_t input = 0; input < tracked(inputs); ++input) {
+    add_buffer(backlog, period->buffers[inputs.indices[input]], input, period->cycle);
+  }
+}
+
+const BacklogEvent* backlog_take(Backlog* backlog)
+{
+  return backlog->first == backlog->end ? NULL
+                                        : &backlog->events[backlog->first++ % BACKLOG_LENGTH];
+}

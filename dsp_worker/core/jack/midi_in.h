@@ -1,0 +1,29 @@
+/* MIDI from JACK to the plugin.
+
+   The handover state holds what the plugin has been sent and has survived. A spare that takes
+   over adds the part of its backlog that the player never got to, and replays the result. */
+#pragma once
+
+#include "backlog.h"
+#include "midi_map.h"
+
+/// What the plugin is sent at the start of its next run.
+typedef enum { SEND_NOTHING, SEND_HELD_NOTES, SEND_NOTE_OFFS, SEND_PANIC } PendingMidi;
+
+typedef struct {
+  const Shared* shared;
+  MidiMapper* mapper;
+  PendingMidi pending;
+  uint32_t* next_event; ///< By port: the first JACK event that no block has had yet
+  MidiState* parting;   ///< By MIDI input: what SEND_NOTE_OFFS ends
+  Backlog backlog;
+} MidiIn;
+
+void midi_in_init(MidiIn* in, const Shared* shared, MidiMapper* mapper);  // [main]
+void midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run); // [audio]
+/// Has the next run end the held notes, in a plugin that is about to ring out. [audio]
+void midi_in_release(MidiIn* in);
+void midi_in_feed_pending(MidiIn* in);             // [audio]
+void midi_in_feed(MidiIn* in, const Block* block); // [audio]
+/// After a run, adds what the plugin was sent to the handover state. [audio]
+void midi_in_commit(const MidiIn* in);

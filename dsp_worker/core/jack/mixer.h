@@ -1,0 +1,36 @@
+// Audio and CV between JACK and the plugin: the check for NaN, meters, dry/wet and fades.
+#pragma once
+
+#include "controls.h"
+
+typedef struct {
+  float value;
+  float target;
+} Gain;
+
+typedef struct {
+  const Shared* shared;
+  Gain wet;
+  Gain dry;
+  Gain input;        ///< Closes while the plugin rings out
+  Gain output;       ///< The crossfade of a handover
+  float step;        ///< Per frame
+  float** dry_input; ///< By main input: this block of the dry signal
+  float** delays;    ///< By main input, for plugins that have latency
+  uint32_t delay_position;
+  float* peaks; ///< By port
+  uint32_t peak_frames;
+  uint32_t bad_frames; ///< How long the output has been NaN or infinite without a break
+} Mixer;
+
+void mixer_init(Mixer* mixer, const Shared* shared); // [main]
+/// Sets where the wet and dry gains are headed. [audio]
+void mixer_follow_controls(Mixer* mixer, const Controls* controls);
+void mixer_take_over(Mixer* mixer, const Controls* controls, bool fade_in); // [audio]
+void mixer_feed(Mixer* mixer, const Block* block);                          // [audio]
+/// Only the player meters and checks its output, or puts out CV. [audio]
+void mixer_drain(Mixer* mixer, const Block* block, bool is_player);
+/// Empties every output, MIDI too. [any, signal-safe]
+void mixer_silence(const Ports* ports, const Period* period);
+/// Copies the input to the output, in place of a plugin. [audio]
+void mixer_pass_dry(const Mixer* mixer, const Period* period);

@@ -1,0 +1,35 @@
+// How a process starts and stops being the player. docs/handover.md has the whole of it.
+#pragma once
+
+#include "renderer.h"
+
+typedef enum {
+  ROLE_WAITING, ///< The spare, or a player that has yet to begin
+  ROLE_PLAYING,
+  ROLE_FADING, ///< Another process plays now, while we fade or ring out
+  ROLE_DONE,
+} Role;
+
+typedef struct {
+  Shared* shared;
+  Renderer* renderer;
+  _Atomic Role role;
+  _Atomic int32_t
+    successor; ///< Set by the main thread, after `tail_frames`, to ask for a crossfade
+  uint32_t tail_frames;
+  bool own_values; ///< See controls_take_over()
+} Takeover;
+
+void takeover_begin(Takeover* takeover, const Period* period); // [audio]
+/// Leaves the period to the spare, after a fault. [audio, signal-safe]
+void takeover_abandon(Takeover* takeover, const Period* period, PlayerExit kind);
+/// Holds the abandoned period open for the spare. The one place where this thread waits. [audio]
+void takeover_await_rescue(const Takeover* takeover, const Period* period);
+/// Starts or advances a crossfade to the successor, if there is one. [audio]
+void takeover_end_period(Takeover* takeover, const Period* period);
+
+/// PipeWire sends a client's MIDI as its callback ends, so MIDI written later is lost. [any]
+static inline bool takeover_can_rescue(const Takeover* takeover)
+{
+  return takeover->shared->ports->midi_out.count == 0;
+}

@@ -1,0 +1,26 @@
+/* The two threads that act when the audio thread cannot. Neither needs Python or the supervisor.
+
+   The watchdog notices a run() that hangs and a player that has died, and after a fault takes this
+   process out of JACK's graph. The rescue thread renders the period in which the player faulted. */
+#pragma once
+
+#include "process.h"
+
+typedef struct {
+  Processor* processor;
+  double hang_timeout; ///< In seconds; 0 for none
+  int alarm_fd;        ///< See fault_install()
+  pthread_t thread;
+  pthread_t rescue_thread;
+  _Atomic int audio_priority; ///< As JACK set it; 0 until we know that we may set it too
+
+  // The watchdog thread's own
+  int32_t player; ///< While that is another process
+  int player_fd;
+  uint32_t turn;
+  unsigned stuck_ticks;
+} Watchdog;
+
+/// Also begins to catch faults. [main]
+void watchdog_start(Watchdog* watchdog, Processor* processor, double hang_timeout);
+void watchdog_follow_priority(Watchdog* watchdog, int audio_priority); // [main]

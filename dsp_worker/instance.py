@@ -1,0 +1,67 @@
+"""One plugin instance, of any format and for any engine."""
+
+import os
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from ..common.errors import LumaError
+from ..common.load_request import LoadRequest, PackedState
+from ..common.plugin import Plugin
+from ..shm.urids import Urids
+from ._core import ffi, lib
+
+
+class InstanceConfig(NamedTuple):
+    plugin: Plugin
+    ports: Any
+    urids: Urids
+    sample_rate: float
+    block_length: int
+    scratch: Path
+    live: bool
+    trace: bool
+
+
+class Instance(Protocol):
+    """What a format does outside the audio thread. Its PluginFormat in C does the rest."""
+
+    runner: Any
+
+    def load(self, request: LoadRequest, min_frames: int) -> str | None:
+        """Take on settings, and run on silence until they have arrived. Nothing else may run us.
+
+        Returns the plugin's complaint, if it had one.
+        """
+
+    def save(self, files: Path, also_copy: Sequence[Path]) -> PackedState:
+        """Save into the folder above `files`. Files below `also_copy` count as the plugin's."""
+
+    def is_loading(self) -> bool:
+        """Whether a long job is under way, so that a save could catch half a state."""
+
+    def background_paused(self) -> AbstractContextManager[None]:
+        """Holds back the plugin's work in the background."""
+
+    def ui_handles(self) -> tuple[Any, ...]:
+        """What a UI in this process needs to reach the instance."""
+
+
+def make_runner(config: InstanceConfig, **of_format: object) -> Any:
+    """A Runner* with its plugin instantiated. The format fills in the rest of RunnerConfig."""
+    plugin = config.plugin
+    texts = {"uri": plugin.uri, "binary": plugin.binary, "bundle": plugin.bundle}
+    fields = {key: lib.strdup(os.fsencode(text)) for key, text in texts.items()} | {
+        "scratch": lib.strdup(os.fsencode(config.scratch / "made")),
+        "map": config.urids.map_feature,
+        "unmap": config.urids.unmap_feature,
+        "sample_rate": config.sample_rate,
+        "block_length": config.block_length,
+        "live": config.live,
+        "trace": config.trace,
+    }
+    runner = lib.runner_new(ffi.new("RunnerConfig*", fields | of_format), config.ports)
+    if not lib.runner_instantiate(runner):
+        raise LumaError(os.fsdecode(ffi.string(runner.error)))
+    return runner

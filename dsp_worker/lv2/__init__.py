@@ -1,0 +1,1 @@
+"""The LV2 format, as far as a process that runs the plugin needs it."""
