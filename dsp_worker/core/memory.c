@@ -9,6 +9,10 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#ifndef MADV_POPULATE_WRITE // Older C libraries lack the name.
+#  define MADV_POPULATE_WRITE 23
+#endif
+
 #define ALIGNMENT 64
 #define RESIDENT_BYTES (1U << 20U)
 #define SMALLEST_PAGE 4096
