@@ -17,6 +17,8 @@ class Fault(NamedTuple):
     thread_name: str
     call: str
     address: int
+    rt_limit_us: int
+    """RLIMIT_RTTIME, if a hang was caught for nearing that."""
     backtrace: list[int]
     maps: str
 
@@ -62,6 +64,7 @@ class ProcessHealth:
             thread_name=_text(view.thread_name),
             call=_text(view.call),
             address=view.address,
+            rt_limit_us=view.rt_limit_us,
             backtrace=list(view.backtrace[0 : min(view.depth, lib.MAX_BACKTRACE)]),
             maps=_text(view.maps),
         )

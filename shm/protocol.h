@@ -256,7 +256,8 @@ typedef struct {
   int32_t thread;
   uint64_t address;
   char thread_name[16];
-  char call[32]; ///< The plugin function that was running, if any
+  char call[32];        ///< The plugin function that was running, if any
+  uint32_t rt_limit_us; ///< RLIMIT_RTTIME, if a hang was caught for nearing that
   uint32_t depth;
   uint64_t backtrace[MAX_BACKTRACE];
   char maps[256 << 10]; ///< /proc/self/maps, to make sense of the addresses

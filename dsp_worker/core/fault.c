@@ -1,6 +1,7 @@
 #include "fault.h"
 
 #include "context.h"
+#include "rt_limit.h"
 
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -92,16 +93,27 @@ static _Noreturn void handle(FaultCause cause, const siginfo_t* info)
   }
 }
 
+static void on_rt_limit_warning(void)
+{
+  if (!rt_limit_heed_warning()) {
+    if (!fault_occurred()) {
+      health->rt_limit_us = rt_limit();
+    }
+    handle(FAULT_HANG, NULL);
+  }
+}
+
 static void on_signal(int number, siginfo_t* info, void* context)
 {
   (void)context;
   if (getpid() != owner) {
     die_of(number); // A helper that the plugin forked
   }
-  if (number != HANG_SIGNAL) {
+  if (number == SIGXCPU && info->si_code == SI_KERNEL && rt_limit_has_warned()) {
+    on_rt_limit_warning();
+  } else if (number != HANG_SIGNAL) {
     handle(FAULT_SIGNAL, info);
-  }
-  if (own_recovery) {
+  } else if (own_recovery) {
     handle(FAULT_HANG, NULL);
   }
 }
@@ -126,7 +138,8 @@ void fault_install(ProcessHealth* shared, int alarm)
 
 void fault_reinstall(void)
 {
-  const int numbers[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP, SIGSYS, HANG_SIGNAL};
+  const int numbers[] = {SIGSEGV, SIGBUS, SIGILL,  SIGFPE,     SIGABRT,
+                         SIGTRAP, SIGSYS, SIGXCPU, HANG_SIGNAL};
   const struct sigaction action = {
     .sa_sigaction = on_signal,
     .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER | SA_RESTART,
@@ -160,6 +173,7 @@ void fault_prepare_thread(void)
 void fault_set_recovery(Recovery* recovery)
 {
   own_recovery = recovery;
+  rt_limit_note_progress();
 }
 
 bool fault_occurred(void)

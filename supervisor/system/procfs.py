@@ -38,6 +38,15 @@ def is_exiting(pid: int) -> bool:
     return not fields or fields[0] in "ZX" or bool(int(fields[6]) & _EXITING_FLAG)
 
 
+def passed_rt_limit_us(pid: int) -> int:
+    """Its RLIMIT_RTTIME, if it has not heeded the warning about that; else 0. Zombies tell too.
+
+    With the warning, the kernel raises the soft limit above the hard one, as nobody else can.
+    """
+    match = re.search(r"^Max realtime timeout +(\d+) +(\d+)", _read(pid, "limits"), re.MULTILINE)
+    return int(match[2]) if match and int(match[1]) > int(match[2]) else 0
+
+
 def identity(pid: int) -> str:
     """Differs between two processes that had the same pid. Empty if there is none."""
     return "" if is_exiting(pid) else f"{pid} {''.join(_stat_fields(pid)[19:20])}"

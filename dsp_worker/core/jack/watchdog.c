@@ -2,6 +2,7 @@
 
 #include "../fault.h"
 #include "../log.h"
+#include "../rt_limit.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -133,6 +134,7 @@ static void* run_watchdog(void* context)
       handover_leave(processor->shared->handover, watchdog->player);
     }
     if (ready == 0) {
+      rt_limit_keep_armed(TICK_MS);
       check_for_hang(watchdog);
     }
     count_up(&processor->shared->health->pulse);
