@@ -35,6 +35,10 @@ class Scale(Struct, frozen=True, omit_defaults=True):
     enumeration: bool = False
     logarithmic: bool = False
     trigger: bool = False
+    strict: bool = False
+    """It must never get a value outside its range. Other ranges are only advice."""
+    normalized: bool = False
+    """0 to 1 is a knob's travel, and the plugin does not say what that stands for."""
 
     def clamp(self, value: float) -> float:
         if self.minimum is not None:
@@ -113,6 +117,8 @@ class Ui(Struct, frozen=True):
     optional_features: tuple[str, ...]
     extensions: tuple[str, ...]
     notifications: tuple[Notification, ...]
+    problem: str = ""
+    """Why its description could not be read whole."""
 
 
 class Plugin(Struct, frozen=True):

@@ -7,33 +7,6 @@ import struct
 from .errors import LumaError, fold, suggestion
 from .plugin import Scale
 
-UNIT_SYMBOLS = {
-    "bar": "bars",
-    "beat": "beats",
-    "bpm": "BPM",
-    "cent": "ct",
-    "cm": "cm",
-    "coef": "",
-    "db": "dB",
-    "degree": "deg",
-    "frame": "frames",
-    "hz": "Hz",
-    "inch": "in",
-    "khz": "kHz",
-    "km": "km",
-    "m": "m",
-    "mhz": "MHz",
-    "midiNote": "note",
-    "mile": "mi",
-    "min": "min",
-    "mm": "mm",
-    "ms": "ms",
-    "oct": "oct",
-    "pc": "%",
-    "s": "s",
-    "semitone12TET": "semi",
-}
-
 _FAMILIES = (
     {"hz": 1.0, "khz": 1e3, "mhz": 1e6},
     {"ms": 1e-3, "s": 1.0, "min": 60.0},
@@ -62,6 +35,9 @@ _SPELLINGS = {
 }
 SWITCH_WORDS = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.ASCII)
+_LEVEL = re.compile("gain|level|vol|thresh|db", re.I)
+_NO_LEVEL = re.compile("pan$|pitch|tun(e|ing)|freq|rate$|time$|speed|damp|octave|offset", re.I)
+_SIGNED_FACTOR = re.compile("mix|mult|scale|feedb", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _LARGEST_FLOAT = 3.4028234663852886e38
 
@@ -142,9 +118,14 @@ def _read(typed: str, scale: Scale, name: str) -> float:
     return _convert(number, match[2], scale, name) if match[2] else number
 
 
+def plain_unit(text: str) -> str:
+    """Equal for the spellings of one unit."""
+    return _SPELLINGS.get(fold(text), fold(text))
+
+
 def _convert(number: float, unit: str, scale: Scale, name: str) -> float:
-    unit, own = (_SPELLINGS.get(each, each) for each in (unit, fold(scale.unit)))
-    if unit == own:
+    unit, own = plain_unit(unit), plain_unit(scale.unit)
+    if unit == own or (unit, own) == ("k", "khz"):
         return number
     if unit == "k":
         return number * 1000
@@ -154,12 +135,40 @@ def _convert(number: float, unit: str, scale: Scale, name: str) -> float:
     if unit == "%" and not own and (scale.minimum, scale.maximum) == (0, 1):
         return number / 100
     if unit == "db" and own in ("", "g"):
-        # Plugins often leave the unit out. A range that dips below zero cannot be a factor.
-        is_factor = scale.minimum is not None and scale.minimum >= 0
-        if not is_factor:
+        factor = float(10 ** (min(number, 999) / 20))
+        if own or _is_gain_factor(scale, name):
+            return factor
+        if _is_in_decibels(scale, name):
             return number
-        if own or scale.logarithmic or scale.clamp(1) == 1 >= scale.default:
-            return float(10 ** (min(number, 999) / 20))
+        raise LumaError(
+            f"{name} declares no unit, so {number:g} dB could be {number:g}, {factor:.4g} "
+            "or neither. Give the bare number."
+        )
     if not own and any(unit in family for family in _FAMILIES):
         raise LumaError(f"{name} declares no unit. Give the bare number.")
     raise LumaError(f"{name} is in {scale.unit or 'plain numbers'}, not in '{unit}'.")
+
+
+def _may_be_level(name: str) -> bool:
+    return bool(_LEVEL.search(name) or not _NO_LEVEL.search(name))
+
+
+def _is_gain_factor(scale: Scale, name: str) -> bool:
+    """Whether a control with no unit has a range that only a factor would have."""
+    low, high = scale.minimum, math.inf if scale.maximum is None else scale.maximum
+    is_stepped = scale.toggled or scale.integer or scale.enumeration
+    if low is None or not 0 <= low <= 1 <= high or is_stepped or scale.normalized:
+        return False
+    if scale.logarithmic or math.isclose(low * high, 1):
+        return True
+    # From 0 up to 12 or 24, and at rest on 0, is how a boost in dB looks too.
+    may_be_boost = scale.default == 0 and high >= 6 and not math.log2(high).is_integer()
+    return scale.default <= 1 and not may_be_boost and _may_be_level(name)
+
+
+def _is_in_decibels(scale: Scale, name: str) -> bool:
+    """A factor goes below zero only to turn the phase, and then no further than a few times."""
+    if scale.minimum is None:
+        return bool(_LEVEL.search(name))
+    is_signed_factor = -scale.minimum == scale.maximum and _SIGNED_FACTOR.search(name)
+    return scale.minimum < -2 and not is_signed_factor and _may_be_level(name)

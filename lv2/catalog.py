@@ -160,8 +160,13 @@ class Catalog:
         names = [each.uri if ":" in text else each.name for each in entries]
         raise LumaError(
             f"No plugin matches '{text}'.{suggestion(text, names)} "
-            "`luma-supervise list` shows what is installed."
+            f"`luma-supervise list` shows what is installed.{self.note_on_problems()}"
         )
+
+    def note_on_problems(self) -> str:
+        """For the end of a message that something was not found."""
+        problems = self.problems()[:_MOST_CANDIDATES]
+        return "".join(f"\nIt may be in a bundle that cannot be read: {each}" for each in problems)
 
     def owners_of_preset(self, uri: str) -> list[str]:
         return [owner for bundle in self._bundles.values() for owner in bundle.presets.get(uri, ())]

@@ -23,11 +23,12 @@ from ..common.plugin import (
     Ui,
     last_part,
 )
-from ..common.units import UNIT_SYMBOLS
 from ._lilv import lib
 from .atoms import VALUE_TYPES
 from .catalog import Catalog, category_of
 from .graph import Graph
+from .port_units import mark_normalized, unit_of
+from .turtle_checks import check_ports, read_description
 from .uris import (
     ATOM,
     DOAP,
@@ -43,7 +44,6 @@ from .uris import (
     STATE,
     TIME,
     UI,
-    UNITS,
 )
 from .world import Node, World, members, text_of
 
@@ -65,24 +65,23 @@ _DESIGNATIONS: dict[str, Designation] = {
 
 
 def describe(catalog: Catalog, uri: str) -> Plugin:
-    with World() as world:
-        world.load_bundles(catalog.bundles_about(uri, uri))
+    with World() as world, Graph() as graph:
+        _load(world, graph, catalog.bundles_about(uri, uri), uri)
         subject = world.uri(uri)
-        for prototype in world.texts(subject, LV2 + "prototype"):
-            world.load_bundles(catalog.bundles_about(prototype, uri))
+        for prototype in graph.texts(uri, LV2 + "prototype"):
+            _load(world, graph, catalog.bundles_about(prototype, uri), prototype)
         plugin = world.plugin(uri)
         if not plugin:
-            raise LumaError(f"No plugin has the URI {uri}.")
+            raise LumaError(f"No plugin has the URI {uri}.{catalog.note_on_problems()}")
+        check_ports(graph, uri)
         port_count = lib.lilv_plugin_get_num_ports(plugin)  # This reads the plugin's files.
         files = [_path(node) for node in members(lib.lilv_plugin_get_data_uris(plugin))]
         binary = _path(lib.lilv_plugin_get_library_uri(plugin))
         name = world.text(subject, DOAP + "name")
-        if not binary or not port_count:
-            _refuse_broken_files(files)
         if not binary:
-            raise LumaError(f"The description of {uri} names no lv2:binary.")
-        if port_count != len(world.nodes(subject, LV2 + "port")):
-            raise LumaError(f"The ports of {uri} need valid symbols, and indices without a gap.")
+            raise LumaError(f"{graph.files[0]}: <{uri}> has no lv2:binary.")
+        if not port_count or port_count != len(world.nodes(subject, LV2 + "port")):
+            raise LumaError(f"lilv cannot read the ports of {uri} in {', '.join(files)}.")
 
         ports = _with_borrowed_sizes(world, plugin, list(_ports(world, plugin, port_count)))
         author = lib.lilv_plugin_get_author_name(plugin)
@@ -106,9 +105,9 @@ def describe(catalog: Catalog, uri: str) -> Plugin:
             required_features=tuple(world.texts(subject, LV2 + "requiredFeature")),
             optional_features=tuple(world.texts(subject, LV2 + "optionalFeature")),
             required_options=tuple(world.texts(subject, OPTIONS + "requiredOption")),
-            ports=tuple(ports),
+            ports=tuple(mark_normalized(ports)),
             parameters=tuple(_parameters(world, subject, ports)),
-            uis=tuple(_uis(world, catalog, subject, ports)),
+            uis=tuple(_uis(world, graph, catalog, subject, ports)),
         )
 
 
@@ -116,11 +115,9 @@ def _path(node: Node) -> str:
     return path_of(text_of(node)) or ""
 
 
-def _refuse_broken_files(files: list[str]) -> None:
-    """lilv gives up on a plugin with a syntax error, but does not tell us why."""
-    with Graph() as graph:
-        for file in filter(None, files):
-            graph.read(Path(file), errors="replace")
+def _load(world: World, graph: Graph, bundles: list[Path], uri: str) -> None:
+    read_description(graph, bundles, uri)
+    world.load_bundles(bundles)
 
 
 def _port_node(plugin: Any, index: int) -> Node:
@@ -189,21 +186,15 @@ def _scale(world: World, node: Node, properties: list[str]) -> Scale:
         minimum=low,
         maximum=high,
         default=world.number(node, LV2 + "default") or 0.0,
-        unit=_unit(world, node),
+        unit=unit_of(world, node),
         points=tuple(sorted(points, key=lambda point: (point.value, point.label))),
         toggled=LV2 + "toggled" in properties,
         integer=LV2 + "integer" in properties,
         enumeration=LV2 + "enumeration" in properties and bool(points),
         logarithmic=PORT_PROPS + "logarithmic" in properties and has_one_sign,
         trigger=PORT_PROPS + "trigger" in properties,
+        strict=PORT_PROPS + "hasStrictBounds" in properties,
     )
-
-
-def _unit(world: World, node: Node) -> str:
-    for unit in world.nodes(node, UNITS + "unit"):
-        standard = UNIT_SYMBOLS.get(text_of(unit).removeprefix(UNITS))
-        return world.text(unit, UNITS + "symbol") if standard is None else standard
-    return ""
 
 
 def _group(world: World, node: Node) -> str:
@@ -240,14 +231,22 @@ def _parameters(world: World, plugin: Node, ports: list[Port]) -> Iterator[Param
         )
 
 
-def _uis(world: World, catalog: Catalog, plugin: Node, ports: list[Port]) -> Iterator[Ui]:
+def _uis(
+    world: World, graph: Graph, catalog: Catalog, plugin: Node, ports: list[Port]
+) -> Iterator[Ui]:
     uris = world.texts(plugin, UI + "ui") + sorted(
         map(text_of, world.subjects(LV2 + "appliesTo", plugin))
     )
     for uri in dict.fromkeys(uris):
         node = world.uri(uri)
-        world.load_bundles(catalog.bundles_about(uri, text_of(plugin)))
         if any(each.endswith("#Preset") for each in world.texts(node, RDF + "type")):
+            continue
+        try:
+            for bundle in catalog.bundles_about(uri, text_of(plugin)):
+                _load(world, graph, [bundle], uri)
+        except LumaError as error:
+            # The plugin can play without it.
+            yield Ui(uri, (), "", "", (), (), (), (), problem=str(error))
             continue
         world.load_resource(node)
         if binary := path_of(world.text(node, LV2 + "binary", UI + "binary")):

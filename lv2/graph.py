@@ -1,7 +1,4 @@
-"""Turtle files, read strictly.
-
-lilv prints a syntax error and goes on with half a file, which would load half a preset.
-"""
+"""Turtle files, read strictly."""
 
 import os
 from collections.abc import Iterator
@@ -11,13 +8,13 @@ from typing import Any, Self
 from ..common.errors import LumaError
 from ..common.files import file_uri, path_of, read_text
 from ._lilv import ffi, lib
+from .quirks import serd
 from .uris import RDFS
 
 Node = Any
 """A SordNode, which lives as long as its graph."""
 
 MAX_TURTLE_BYTES = 1 << 30
-_MAX_NESTING = 64
 
 
 @ffi.def_extern()  # type: ignore[untyped-decorator]
@@ -34,7 +31,8 @@ class Graph:
         lib.sord_world_set_error_sink(self._world, lib.on_syntax_error, self._error_handle)
         self._model = lib.sord_new(self._world, lib.SORD_SPO | lib.SORD_OPS, False)
         self._uris: dict[str, Node] = {}
-        self._files: set[Path] = set()
+        self.files: list[Path] = []
+        self._problems: dict[Path, str] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -47,26 +45,36 @@ class Graph:
 
     def read(self, path: Path, *, errors: str = "strict") -> None:
         """Add a file's statements, unless they are here already."""
-        if path in self._files:
-            return
-        self._files.add(path)
+        if path not in self.files:
+            self.files.append(path)
+            try:
+                self._parse(path, errors)
+            except LumaError as error:
+                self._problems[path] = str(error)
+        if path in self._problems:
+            raise LumaError(self._problems[path])
+
+    def file_of(self, node: Node) -> Path:
+        """Where a blank node was read. For any other node, the last file."""
+        number = text_of(node)[1:].partition("_")[0] if is_blank(node) else 0
+        return self.files[int(number) - 1]
+
+    def _parse(self, path: Path, errors: str) -> None:
         text = read_text(path, MAX_TURTLE_BYTES, errors=errors).encode()
-        if _nests_too_deeply(text):
-            raise LumaError(f"{path} nests deeper than the limit of {_MAX_NESTING} levels.")
+        if serd.would_overflow_the_stack(text):
+            raise LumaError(f"{path} nests deeper than the limit of {serd.MAX_NESTING} levels.")
 
         base = ffi.new("uint8_t[]", file_uri(path).encode())
         env = lib.serd_env_new(ffi.new("SerdNode*", lib.serd_node_from_string(lib.SERD_URI, base)))
         reader = lib.sord_new_reader(self._model, env, lib.SERD_TURTLE, ffi.NULL)
-        lib.serd_reader_add_blank_prefix(reader, f"f{len(self._files)}_".encode())
+        lib.serd_reader_add_blank_prefix(reader, f"f{len(self.files)}_".encode())
         lib.serd_reader_set_error_sink(reader, lib.on_syntax_error, self._error_handle)
         self._error_lines.clear()
         status = lib.serd_reader_read_string(reader, text + b"\n")
         lib.serd_reader_free(reader)
         lib.serd_env_free(env)
         if status > lib.SERD_FAILURE or self._error_lines:
-            line = next(filter(None, self._error_lines), 0)
-            place = f"{path}, line {line}" if line else str(path)
-            raise LumaError(f"{place}: this is not valid Turtle, or the file was cut short.")
+            raise LumaError(_syntax_error(path, text, next(filter(None, self._error_lines), 0)))
 
     def objects(self, subject: Node | str, predicate: str) -> list[Node]:
         return [row[2] for row in self.triples(subject, predicate, None)]
@@ -114,6 +122,19 @@ class Graph:
         return self._uris[term]
 
 
+def _syntax_error(path: Path, text: bytes, line: int) -> str:
+    prefix = serd.locate_undeclared_prefix(text)
+    if prefix and (not line or prefix[0] < line):
+        return (
+            f"{path}, line {prefix[0]}: this is not valid Turtle. Add an @prefix for {prefix[1]}:"
+        )
+    place = f"{path}, line {min(line, len(text.splitlines()))}" if line else str(path)
+    return (
+        f"{place}: this is not valid Turtle, or the file was cut short. "
+        "Look for a missing ; , . or bracket there, or on the line before."
+    )
+
+
 def text_of(node: Node) -> str:
     return os.fsdecode(ffi.string(lib.sord_node_get_string(node)))
 
@@ -134,18 +155,3 @@ def is_uri(node: Node) -> bool:
 
 def is_blank(node: Node) -> bool:
     return bool(lib.sord_node_get_type(node) == lib.SORD_BLANK)
-
-
-def _nests_too_deeply(text: bytes) -> bool:
-    """serd reads brackets by recursion too."""
-    if text.count(b"[") + text.count(b"(") < 4000:
-        return False
-    import re
-
-    depth = 0
-    skipped = rb'"""(?:[^\\]|\\.)*?"""|"(?:[^"\\\n]|\\.)*+"|<[^>\s]*+>|#[^\n]*+'
-    for token in re.finditer(skipped + rb"|([\[(])|([\])])", text, re.DOTALL):
-        depth += 1 if token[1] else -1 if token[2] else 0
-        if depth > _MAX_NESTING:
-            return True
-    return False

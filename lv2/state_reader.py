@@ -8,9 +8,10 @@ from ..common.plugin import Plugin, Preset
 from ..common.state import Properties, Property, State
 from ..shm.urids import Urids
 from .graph import Graph, text_of
+from .quirks.lilv import number_of_any_datatype
 from .turtle_atoms import read_atom
+from .turtle_checks import place_of_port, refuse_stray_ports
 from .uris import ATOM, LV2, PRESETS, RDF, RDFS, STATE
-from .world import parse_literal
 
 
 def find_saved_state(path: Path) -> tuple[Preset, list[str]]:
@@ -45,7 +46,8 @@ def read_preset(preset: Preset, plugin: Plugin, urids: Urids) -> State:
         if plugin.uri not in owners:
             owner = owners[0] if owners else "no plugin that it names"
             raise LumaError(f"{source} is for {owner}, not for {plugin.uri}.")
-        controls = _controls(graph, preset.uri, source)
+        refuse_stray_ports(graph, PRESETS + "value")
+        controls = _controls(graph, preset.uri)
         properties = _properties(graph, preset.uri, urids, source)
 
     has_settings = any(port.is_input for port in plugin.ports if port.kind == "control")
@@ -65,8 +67,9 @@ def read_default_state(plugin: Plugin, urids: Urids) -> Properties:
     if not plugin.has_default_state:
         return Properties()
     with Graph() as graph:
-        for file in plugin.data_files:
-            graph.read(Path(file), errors="replace")
+        for file in map(Path, plugin.data_files):
+            if file.suffix == ".ttl":
+                graph.read(file, errors="replace")
         return _properties(graph, plugin.uri, urids, plugin.data_files[0])
 
 
@@ -76,14 +79,17 @@ def _files_named(properties: Properties, urids: Urids) -> list[Path]:
     return [Path(properties.folder, os.fsdecode(name)) for name in names if name]
 
 
-def _controls(graph: Graph, subject: str, source: str) -> dict[str, float]:
+def _controls(graph: Graph, subject: str) -> dict[str, float]:
     controls = {}
     for port in graph.objects(subject, LV2 + "port"):
         symbols = graph.texts(port, LV2 + "symbol")
         values = graph.texts(port, PRESETS + "value") or graph.texts(port, LV2 + "default")
         if symbols and values:
-            if (number := parse_literal(values[0])) is None:
-                raise LumaError(f"{source}: {symbols[0]} is '{values[0]}', which is no number.")
+            numbers = set(map(number_of_any_datatype, values))
+            # 0,5 is valid Turtle for two values.
+            if (number := numbers.pop()) is None or numbers:
+                place, text = place_of_port(graph, port), ",".join(values)
+                raise LumaError(f"{place}: {symbols[0]} is '{text}', which is no number.")
             controls[symbols[0]] = number
     return controls
 

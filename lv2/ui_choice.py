@@ -67,6 +67,8 @@ def needs_instance(ui: Ui) -> bool:
 
 def objection(ui: Ui, *, in_process: bool = False) -> str | None:
     """Why the UI cannot be shown, as far as its description tells."""
+    if ui.problem:
+        return f"its description cannot be read: {ui.problem.removesuffix('.')}"
     kind = kind_of(ui)
     if kind is None:
         classes = " or ".join(map(last_part, ui.classes)) or "UI of no class"

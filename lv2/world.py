@@ -1,7 +1,5 @@
 """A lilv world that holds only the bundles asked for. Like lilv, it is for one thread."""
 
-import contextlib
-import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import Any, Self
 
 from ..common.files import file_uri
 from ._lilv import ffi, lib
+from .quirks.lilv import number_of_any_datatype
 
 Node = Any
 """A LilvNode, which lives as long as its world."""
@@ -72,8 +71,7 @@ class World:
         return ""
 
     def number(self, subject: Node, predicate: str) -> float | None:
-        # Parsed here because lilv reads xsd:float as no number at all.
-        return parse_literal(self.text(subject, predicate))
+        return number_of_any_datatype(self.text(subject, predicate))
 
     def _find(self, subject: Node, predicate: str, value: Node) -> Any:
         return lib.lilv_world_find_nodes(self._world, subject, self.uri(predicate), value)
@@ -97,13 +95,3 @@ def members(nodes: Any) -> Iterator[Node]:
 
 def text_of(node: Node) -> str:
     return str(ffi.string(lib.lilv_node_as_string(node)), errors="replace") if node else ""
-
-
-def parse_literal(text: str) -> float | None:
-    """The finite number that a Turtle literal holds, if any."""
-    if text in ("", "true", "false"):
-        return float(text == "true") if text else None
-    with contextlib.suppress(ValueError):
-        if math.isfinite(number := float(text)):
-            return number
-    return None

@@ -45,6 +45,7 @@ def find_preset(catalog: Catalog, plugin: Plugin, text: str, folder: Path | None
     if owners := catalog.owners_of_preset(text):
         raise LumaError(f"The preset {text} is for {owners[0]}, not for {plugin.uri}.")
     hint = suggestion(text, [preset.label for preset in presets])
+    hint += catalog.note_on_problems()
     raise LumaError(f"{plugin.name} has no preset '{text}', and there is no such folder.{hint}")
 
 
