@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from harness import ramp, wait_for
-from harness.building import ROOT, fixture_plugins
-from luma_supervise.common.plugin import last_part
+from harness.building import fixture_plugins
 from luma_supervise.dsp_worker import _core
 from luma_supervise.lv2.support import PLUGIN_FEATURES, PLUGIN_OPTIONS
 
@@ -194,9 +193,8 @@ def test_a_plugin_with_no_jack_ports(luma):
     doubler.await_value("out", 0.5)
 
 
-def test_the_features_that_we_claim_are_those_that_the_core_offers():
-    source = (ROOT / "dsp_worker/core/features.c").read_text() + (
-        ROOT / "dsp_worker/core/paths.c"
-    ).read_text()
-    offered = set(re.findall(r'LV2_[A-Z_]+?(?:__|_PREFIX ")(\w+)', source))
-    assert offered == {last_part(uri) for uri in PLUGIN_FEATURES | PLUGIN_OPTIONS}
+def test_the_features_that_we_claim_are_those_that_a_plugin_is_given(luma):
+    running = luma.start("urn:luma-test:features")
+    running.await_output("end of offer")
+    offer = re.search(r"features: (.*) options: (.*) end of offer", running.output)
+    assert (set(offer[1].split()), set(offer[2].split())) == (PLUGIN_FEATURES, PLUGIN_OPTIONS)
