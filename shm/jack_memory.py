@@ -20,3 +20,8 @@ def is_jack2_client() -> bool:
     """Whether this process has joined jack2, whose clients alone wake each other by these files."""
     with open("/proc/self/maps", "rb") as maps:
         return b"/dev/shm/jack_sem." in maps.read()
+
+
+def is_pipewire_client() -> bool:
+    with open("/proc/self/maps", "rb") as maps:
+        return b"/libpipewire-0.3.so" in maps.read()

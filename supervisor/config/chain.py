@@ -5,29 +5,34 @@ from itertools import pairwise
 
 from ...common.errors import LumaError, suggestion
 from ...common.plugin import Plugin
-from ..jack.patchbay import Wire
+from ..jack.graph import Wire
+from ..jack.names import is_midi_name
 from ..system.paths import jack_name
 
 SYSTEM = "system"
 
 
 def chain_wires(links: Sequence[str], plugins: Mapping[str, Plugin]) -> Iterator[Wire]:
-    """Each link is a plugin's name, "system", or one JACK port."""
+    """Each link is a plugin's name, "system", or a JACK port or pattern."""
     for link in links:
         if link not in plugins and link != SYSTEM and ":" not in link:
             hint = suggestion(link, [*plugins, SYSTEM])
             raise LumaError(f"'{link}' is no plugin of this rig, nor 'system', nor a port.{hint}")
     for first, second in pairwise(links):
+        wires: list[Wire] = []
         for midi in (False, True):
             sources = _ports(first, plugins, midi=midi, inputs=False)
             sinks = _ports(second, plugins, midi=midi, inputs=True)
             if sources and sinks:
                 # A mono effect takes the first input of a sound card, not the sum of two.
                 is_mono_capture = first == SYSTEM and first not in plugins and len(sinks) == 1
-                yield from _match(sources[:1] if is_mono_capture else sources, sinks)
-                break
-        else:
+                wires += _match(sources[:1] if is_mono_capture else sources, sinks)
+                # A port's kind is not known until it appears. The wiring then drops the wrong one.
+                if ":" not in first + second:
+                    break
+        if not wires:
             raise LumaError(f"'{first}' has no audio or MIDI output that '{second}' could take.")
+        yield from dict.fromkeys(wires)
 
 
 def _ports(link: str, plugins: Mapping[str, Plugin], *, midi: bool, inputs: bool) -> list[str]:
@@ -38,7 +43,7 @@ def _ports(link: str, plugins: Mapping[str, Plugin], *, midi: bool, inputs: bool
     if link == SYSTEM:
         stem = "playback" if inputs else "capture"
         return [f"system:midi_{stem}_1"] if midi else [f"system:{stem}_{n}" for n in (1, 2)]
-    return [link]
+    return [link] if midi or not is_midi_name(link) else []
 
 
 def _match(sources: list[str], sinks: list[str]) -> list[Wire]:

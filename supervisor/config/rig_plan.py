@@ -6,9 +6,9 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from ..jack.patchbay import Wire
+from ..jack.graph import Wire
 from .plan import Plan
-from .settings import Typed
+from .settings import Server, Typed
 
 FORMAT_VERSION = 1
 MAX_PLUGINS = 64
@@ -45,3 +45,4 @@ class RigPlan:
     scenes: dict[str, Scene] = field(default_factory=dict)
     other_wires: list[Wire] = field(default_factory=list)
     """Those that touch none of our plugins."""
+    server: Server | None = None

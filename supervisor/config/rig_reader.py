@@ -17,8 +17,9 @@ from ...common.plugin import Plugin
 from ...lv2.catalog import Catalog
 from ...lv2.state_reader import read_preset
 from ...shm.urids import Urids
-from ..jack.patchbay import Wire
-from ..jack.ports import CONTROL_PORT, check_port_name, port_is_input
+from ..jack.graph import Wire
+from ..jack.names import is_midi_pattern
+from ..jack.ports import CONTROL_PORT, check_not_misspelt, check_port_name, port_is_input
 from ..jack.wiring import MAX_WIRES
 from ..system import paths
 from . import settings
@@ -40,6 +41,7 @@ class _File(msgspec.Struct, forbid_unknown_fields=True):
     wires: Annotated[list[tuple[str, str]], msgspec.Meta(max_length=MAX_WIRES)] = []
     chain: list[str | list[str]] = []
     control_from: list[str] = []
+    server: settings.Server | None = None
     scenes: dict[str, _Table] = {}
 
 
@@ -77,6 +79,7 @@ class _Reader:
         self._raise_problems()
 
         rig = RigPlan(self._name(file), self._folder, list(self._plans.values()))
+        rig.server = file.server
         for wire in dict.fromkeys(self._wires(file)):
             clients = {port.partition(":")[0] for port in wire}
             owners = [plan for plan in rig.plans if paths.jack_name(plan.name) in clients]
@@ -163,11 +166,12 @@ class _Reader:
         return source, sink
 
     def _end(self, port: str, is_input: bool) -> tuple[str, bool | None]:
-        """The port's name in JACK and, if it is ours, whether it is for MIDI."""
+        """The port's name in JACK and, if that is known, whether it is for MIDI."""
         client, _, symbol = port.partition(":")
         if (plan := self._plans.get(client)) is None:
             check_port_name(port)
-            return port, None
+            check_not_misspelt(port, {name: plan.plugin for name, plan in self._plans.items()})
+            return port, True if is_midi_pattern(port) else None
         if port_is_input(plan.plugin, symbol) != is_input:
             kind = "an output" if is_input else "an input"
             raise LumaError(f"{port} is {kind}. A wire is [output, input].")

@@ -10,6 +10,7 @@ Typed = bool | float | str
 """A value as the user gave it."""
 
 OnFailure = Literal["silence", "dry"]
+Server = Literal["jackd", "pipewire"]
 UiChoice = Literal["native", "panel", "in-process"]
 
 DEFAULT_HANG_TIMEOUT_MS = 250
@@ -56,6 +57,7 @@ class RunOptions(Struct, frozen=True):
     """Settings from the command line."""
     resume: bool = False
     hints: bool = False
+    server: Server | None = None
     wait_for_jack: bool = False
     trace: bool = False
     dump: bool = False

@@ -1,180 +1,162 @@
-"""The wish list of wires, and what JACK's notices mean for it. No input or output happens here.
+"""Compares the wanted wires with the server's graph, and says which links to make and cut.
 
-A wish names public ports. While a plugin has several JACK clients (a DSP and a spare, say) one
-wish stands for a wire on each of them.
+No input or output happens here. One wire stands for a link on each client of its plugins.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
-Wire = tuple[str, str]
-"""A source port and a destination port."""
+from .cuts import CutDetector
+from .graph import Graph, Link, client_of, touches
+from .graph import Wire as Wire
+from .members import Member as Member
+from .members import Members
+from .wanted import WantedWires
 
-VANISHING_SECONDS = 0.25
-"""JACK cuts a port's wires before it says that the port is going."""
+_FIRST_RETRY_SECONDS = 0.05
+_LAST_RETRY_SECONDS = 1.0
 
 
-@dataclass
-class Member:
-    """One of our JACK clients."""
-
-    public_name: str
-    is_leading: Callable[[], bool]
-    """Whether it is the client that the user knows, so that its wires are the user's to cut."""
-    is_leaving: Callable[[], bool] = lambda: False
-    """A client on its way out loses its wires by itself, and must not be given any."""
-    audible: bool = False
-    """Whether its outputs are wired. Those downstream of a client wait for it in every cycle."""
+class _Retry(NamedTuple):
+    pause: float
+    due: float
 
 
 class Patchbay:
     def __init__(self) -> None:
-        self.wanted: set[Wire] = set()
-        self.members: dict[str, Member] = {}
-        self.public_names: set[str] = set()
-        """Ports of these are ours even while no client has the name."""
-        self._public_name_of: dict[str, str] = {}
-        """Also of members that have left, since notices of their wires may still come."""
-        self._present: set[Wire] = set()
-        self._unechoed: set[Wire] = set()
-        """Made by us, but not yet reported. A notice before that is of a dead namesake."""
-        self._cut_at: dict[Wire, float] = {}
-        self._as_typed: dict[Wire, Wire] = {}
-        """Of the wishes that were made with a port's alias."""
+        self.members = Members()
+        self.wanted = WantedWires(self.members)
+        self.graph = Graph()
+        self._cuts = CutDetector()
+        self._known: set[Link] = set()
+        """By public names, the links that a wire stands or stood for. Others are the user's."""
+        self._retries: dict[Link, _Retry] = {}
+        self._just_made: set[Link] = set()
+
+    @property
+    def next_due(self) -> float:
+        """When to look at the graph again, even if no notice comes."""
+        return min([self._cuts.next_verdict, *(retry.due for retry in self._retries.values())])
 
     def join(self, client: str, member: Member) -> None:
-        self.members[client] = member
-        self._public_name_of[client] = member.public_name
-        self.public_names.add(member.public_name)
-        # Somebody may have wired it before we heard of it.
-        self.wanted |= {
-            self._public_wire(wire) for wire in self._present if self._touches(wire, client)
-        }
+        self.leave(client)
+        self.members.add(client, member)
 
     def leave(self, client: str) -> None:
         self.members.pop(client, None)
-        self._present = {wire for wire in self._present if not self._touches(wire, client)}
-        self._unechoed &= self._present
+        self._cuts.forget(client)
+        self._retries = {
+            link: retry for link, retry in self._retries.items() if not touches(link, client)
+        }
 
     def forget(self, public_name: str) -> None:
-        self.public_names.discard(public_name)
-        self._public_name_of = {
-            client: name for client, name in self._public_name_of.items() if name != public_name
+        self.members.forget(public_name)
+        for wire in [wire for wire in self.wanted.wires if touches(wire, public_name)]:
+            self.wanted.discard(wire)
+        self._known = {link for link in self._known if not touches(link, public_name)}
+
+    def lose_sight(self) -> None:
+        """The agent or the server has gone. What is missing afterwards, the user has not cut."""
+        self.graph, self._cuts = Graph(), CutDetector()
+        self._retries.clear()
+        self._just_made.clear()
+        self.wanted.resolve(self.graph)
+
+    def observe(self, graph: Graph, gone: Iterable[str], now: float) -> None:
+        """`gone` are the ports that have left since the last graph, even if they are back."""
+        if graph.ports.keys() - self.graph.ports.keys():
+            self._retries.clear()
+        self.graph = graph
+        self._just_made.clear()
+        self.wanted.resolve(graph)
+        for link in self._cuts.observe(graph, gone, now, self.members.is_users):
+            self.wanted.cut_link(self.members.public_link(link))
+        self._known |= self.wanted.links
+        self._adopt_new_links()
+        self._forget_removed_links()
+
+    def plan(self, now: float) -> tuple[list[Link], list[Link]]:
+        """The links to make and to cut. Each comes up again, ever less often, until it is done."""
+        leaving = {client for client, member in self.members.items() if member.is_leaving()}
+        due = {link for public in self.wanted.links for link in self._links_behind(public)}
+        self._cuts.watch(due & self.graph.links)
+        make = due - self.graph.links - self._cuts.suspects.keys()
+        cut = {
+            link
+            for link in self.graph.links - due
+            if self.members.public_link(link) in self._known and self._is_ours_to_cut(link)
         }
-        self.wanted = {wish for wish in self.wanted if not self._touches(wish, public_name)}
+        todo = {link for link in make | cut if leaving.isdisjoint(map(client_of, link))}
+        self._retries = {link: self._retries.get(link, _Retry(0, -math.inf)) for link in todo}
+        ripe = {link for link, retry in self._retries.items() if retry.due <= now}
+        for link in ripe:
+            pause = max(2 * self._retries[link].pause, _FIRST_RETRY_SECONDS)
+            pause = min(pause, _LAST_RETRY_SECONDS)
+            self._retries[link] = _Retry(pause, now + pause)
+        return sorted(make & ripe), sorted(cut & ripe)
 
-    def start_over(self, present: Iterable[Wire]) -> None:
-        self._present.clear()
-        self._unechoed.clear()
-        self._cut_at.clear()
-        for wire in present:
-            self.on_connect(wire)
+    def on_made(self, links: Iterable[Link]) -> None:
+        """jackd shows a link only from its next cycle on."""
+        self._just_made.update(links)
 
-    def on_connect(self, wire: Wire) -> None:
-        self._unechoed.discard(wire)
-        if wire not in self._present:
-            self._present.add(wire)
-            if self._our_ends(wire):
-                self.wanted.add(self._public_wire(wire))
+    def is_connected(self, public: Link) -> bool:
+        """A link on a spare is not enough while another client leads."""
+        sources, sinks = map(self._heard_ports, public)
+        links = ((source, sink) for source in sources for sink in sinks)
+        return any(link in self.graph.links or link in self._just_made for link in links)
 
-    def on_disconnect(self, wire: Wire, now: float) -> None:
-        if wire not in self._present or wire in self._unechoed:
-            return
-        self._present.remove(wire)
-        wish = self._public_wire(wire)
-        if wish in self.wanted and all(map(self._keeps_its_wires, map(_client_of, wire))):
-            self.wanted.remove(wish)
-            self._cut_at[wish] = now
+    def lists_all_members(self) -> bool:
+        """PipeWire shows a client's ports only some time after it has become active."""
+        listed = set(map(client_of, self.graph.ports))
+        return all(name in listed or each.is_leaving() for name, each in self.members.items())
 
-    def on_port_gone(self, port: str, now: float) -> None:
-        self._present = {wire for wire in self._present if port not in wire} | self._unechoed
-        self._cut_at = {
-            wish: time for wish, time in self._cut_at.items() if now - time < VANISHING_SECONDS
-        }
-        if _client_of(port) not in self.public_names:
-            self.wanted |= {wish for wish in self._cut_at if port in wish}
-
-    def rename(self, alias: str, port: str, unconfirmed: Iterable[Wire] = ()) -> None:
-        """JACK's notices use a port's own name, so wishes must too."""
-        for wish in [wish for wish in self.wanted.union(unconfirmed) if alias in wish]:
-            source, sink = (port if end == alias else end for end in wish)
-            self._as_typed[source, sink] = self._as_typed.pop(wish, wish)
-            if wish in self.wanted:
-                self.wanted = self.wanted - {wish} | {(source, sink)}
-
-    def as_typed(self, wish: Wire) -> Wire:
-        """For storing: an alias such as system:playback_1 may lead to another device next time."""
-        return self._as_typed.get(wish, wish)
-
-    def wanted_for(self, typed: Wire) -> Wire | None:
-        return next((wish for wish in self.wanted if typed in (wish, self.as_typed(wish))), None)
-
-    def plan(self) -> tuple[list[Wire], list[Wire]]:
-        """The wires to make and to cut. They count as done; report failures to on_failure()."""
-        for gone in self._as_typed.keys() - self.wanted - self._cut_at.keys():
-            del self._as_typed[gone]
-        due = {
-            (source, sink)
-            for wish in self.wanted
-            for source in self._ports_for(wish[0], only_audible=True)
-            for sink in self._ports_for(wish[1], only_audible=False)
-        }
-        make = due - self._present
-        cut = {wire for wire in self._present - due if self._our_ends(wire)}
-        make, cut = (
-            {wire for wire in wires if not any(end.is_leaving() for end in self._our_ends(wire))}
-            for wires in (make, cut)
-        )
-        self._present = (self._present | make) - cut
-        self._unechoed = (self._unechoed | make) - cut
-        return sorted(make), sorted(cut)
-
-    def on_failure(self, wire: Wire) -> None:
-        self._present.discard(wire)
-        self._unechoed.discard(wire)
-
-    def is_present(self, wish: Wire) -> bool:
-        return any(self._public_wire(wire) == wish for wire in self._present)
-
-    def foreign_ports(self) -> set[str]:
-        return {
+    def _heard_ports(self, public: str) -> list[str]:
+        ports = self.members.ports_behind(public)
+        leading = [
             port
-            for wish in self.wanted
-            for port in wish
-            if _client_of(port) not in self.public_names
-        }
+            for port in ports
+            if (member := self.members.get(client_of(port))) and member.is_leading()
+        ]
+        return leading or ports
 
-    def _keeps_its_wires(self, client: str) -> bool:
-        """Whether this client would still have a wire, had nobody cut it."""
-        if member := self.members.get(client):
-            return member.is_leading() and not member.is_leaving()
-        return client not in self.public_names and client not in self._public_name_of
-
-    def _ports_for(self, port: str, *, only_audible: bool) -> list[str]:
-        client, _, symbol = port.partition(":")
-        if client not in self.public_names:
-            return [port]
+    def _links_behind(self, public: Link) -> list[Link]:
+        sources, sinks = (
+            [port for port in self.members.ports_behind(end) if port in self.graph.ports]
+            for end in public
+        )
         return [
-            f"{name}:{symbol}"
-            for name, member in self.members.items()
-            if member.public_name == client and (member.audible or not only_audible)
+            (source, sink)
+            for source in sources
+            if (member := self.members.get(client_of(source))) is None or member.audible
+            for sink in sinks
         ]
 
-    def _public_wire(self, wire: Wire) -> Wire:
-        source, sink = (
-            f"{self._public_name_of.get(client, client)}:{symbol}"
-            for port in wire
-            for client, _, symbol in [port.partition(":")]
+    def _is_ours_to_cut(self, link: Link) -> bool:
+        """Not while a port is hidden, nor on a client that has yet to join or has left."""
+        return all(
+            port in self.graph.ports
+            and (client_of(port) in self.members or not self.members.is_ours(port))
+            for port in link
         )
-        return source, sink
 
-    def _our_ends(self, wire: Wire) -> list[Member]:
-        return [self.members[client] for client in map(_client_of, wire) if client in self.members]
+    def _adopt_new_links(self) -> None:
+        new = {
+            public
+            for link in self.graph.links
+            if any(client_of(port) in self.members for port in link)
+            and (public := self.members.public_link(link)) not in self._known
+            and self._is_ours_to_cut(link)
+        }
+        for link in new:
+            self.wanted.add_link(link)
+        if new:
+            self._known |= new
+            self.wanted.resolve(self.graph)
 
-    @staticmethod
-    def _touches(wire: Wire, client: str) -> bool:
-        return client in map(_client_of, wire)
-
-
-def _client_of(port: str) -> str:
-    return port.partition(":")[0]
+    def _forget_removed_links(self) -> None:
+        """A link to a port that is not listed may only be hidden, and come back with the port."""
+        if unwanted := self._known - self.wanted.links:
+            unwanted -= set(map(self.members.public_link, self.graph.links))
+            listed = set(map(self.members.public_port, self.graph.ports))
+            self._known -= {link for link in unwanted if listed.issuperset(link)}

@@ -1,10 +1,12 @@
 """A plugin's JACK ports, and the wires that a user may ask for."""
 
+from collections.abc import Mapping
+
 from ...common.errors import LumaError, suggestion
 from ...common.plugin import Plugin, Port
 from ...lv2.uris import XSD
 from ..system import paths
-from .patchbay import Wire
+from .graph import Wire
 
 CONTROL_PORT = "midi-control"
 _MAX_PORT_BYTES = 319
@@ -50,6 +52,18 @@ def check_port_name(port: str) -> None:
         or len(port.encode()) > _MAX_PORT_BYTES
     ):
         raise LumaError(f"'{port[:_MAX_PORT_BYTES]}' is no JACK port name. Write CLIENT:PORT.")
+
+
+def check_not_misspelt(port: str, plugins: Mapping[str, Plugin]) -> None:
+    """Refuses what would be one of our ports but for case or spaces, since it would never come."""
+    client, _, symbol = port.partition(":")
+    for name, plugin in plugins.items():
+        is_alike = client != name and client.strip().casefold() == name.casefold()
+        if is_alike and client not in plugins and symbol.strip() in jack_ports(plugin):
+            raise LumaError(
+                f"The rig has no plugin '{client}'. Did you mean {name}:{symbol.strip()}? "
+                f"For another program's port of that name, write {client}*:{symbol}."
+            )
 
 
 def wire_for(name: str, plugin: Plugin, ours: str, theirs: str) -> Wire:

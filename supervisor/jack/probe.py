@@ -6,14 +6,19 @@ import os
 import socket
 
 _PIPEWIRE_LAYERS = ("/usr/lib*/pipewire-0.3/jack", "/usr/lib/*/pipewire-0.3/jack")
+_SYSTEM_LIBRARIES = ("/usr/lib*", "/usr/lib/*-linux-*")
+_PIPEWIRE_FOR_ALL = "/etc/ld.so.conf.d/*pipewire-jack*"
+"""With this file, every program gets PipeWire's libjack unless it is told otherwise."""
 
 
 def server_name() -> str:
     return os.environ.get("JACK_DEFAULT_SERVER") or "default"
 
 
-def find_server() -> str | None:
-    """Which server runs: "jackd", "pipewire", or None."""
+def find_server(choice: str | None = None) -> str | None:
+    """Which server runs: "jackd", "pipewire", or None. With a choice, no other counts."""
+    if choice:
+        return choice if is_running(choice) else None
     if "pipewire" in os.environ.get("LD_LIBRARY_PATH", ""):
         return "pipewire" if pipewire_runs() else None
     if jackd_runs():
@@ -42,21 +47,27 @@ def pipewire_runs() -> bool:
 
 def has_pipewire_layer() -> bool:
     # Where PipeWire's libjack is the system's own, it has a version that jack2's never had.
-    return bool(_pipewire_layer() or glob.glob("/usr/lib*/libjack.so.0.3*"))
+    return bool(_folders_with_libjack(_PIPEWIRE_LAYERS) or glob.glob("/usr/lib*/libjack.so.0.3*"))
 
 
 def settings_for(kind: str) -> dict[str, str]:
     """What a child's environment needs to reach this kind of server. It is all pw-jack does."""
-    layer = _pipewire_layer() if kind == "pipewire" else None
-    if not layer:
-        return {}
-    return {"LD_LIBRARY_PATH": ":".join(filter(None, [layer, os.environ.get("LD_LIBRARY_PATH")]))}
+    given = os.environ.get("LD_LIBRARY_PATH", "")
+    folders = list(filter(None, given.split(":")))
+    if kind == "pipewire":
+        folders = _folders_with_libjack(_PIPEWIRE_LAYERS) + folders
+    else:
+        folders = [folder for folder in folders if "pipewire" not in folder]
+        if glob.glob(_PIPEWIRE_FOR_ALL):
+            folders += _folders_with_libjack(_SYSTEM_LIBRARIES)
+    path = ":".join(folders)
+    return {} if path == given else {"LD_LIBRARY_PATH": path}
 
 
-def _pipewire_layer() -> str | None:
-    found = [path for pattern in _PIPEWIRE_LAYERS for path in glob.glob(f"{pattern}/libjack.so.0")]
+def _folders_with_libjack(patterns: tuple[str, ...]) -> list[str]:
+    found = [path for pattern in patterns for path in glob.glob(f"{pattern}/libjack.so.0")]
     # The loader passes over those of other architectures.
-    return ":".join(map(os.path.dirname, sorted(found))) or None
+    return sorted(map(os.path.dirname, found))
 
 
 def is_bound(path: str) -> bool:

@@ -9,18 +9,19 @@ _POLL_SECONDS = 0.1
 
 
 class JackServer:
-    def __init__(self, terminal: Terminal, *, wait: bool) -> None:
+    def __init__(self, terminal: Terminal, *, wait: bool, choice: str | None = None) -> None:
         self.kind: str | None = None
         """Fixed once found, so that a jackd's death does not move a rig onto PipeWire."""
         self._terminal = terminal
-        self._wait = wait
+        self._choice = choice
+        self._wait = wait or choice == "pipewire"
         self._is_ours = False
         self._starting: asyncio.Future[str | None] | None = None
         self._searching = asyncio.Lock()
 
     @property
     def is_running(self) -> bool:
-        self.kind = self.kind or probe.find_server()
+        self.kind = self.kind or probe.find_server(self._choice)
         return self.kind is not None and probe.is_running(self.kind)
 
     @property
@@ -44,14 +45,16 @@ class JackServer:
             await asyncio.wait([self._starting])
 
     async def _await_server(self) -> None:
-        self._terminal.say("Waiting for a JACK server.")
+        """It may take for ever, as the user has asked. Meanwhile commands work, `stop` too."""
+        awaited = {"jackd": "jackd", "pipewire": "PipeWire"}.get(self._choice or "")
+        self._terminal.say(f"Waiting for {awaited or 'a JACK server'}.")
         while not self.is_running:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _start_our_own(self) -> None:
         from . import temporary_jackd
 
-        if probe.pipewire_runs() and not probe.has_pipewire_layer():
+        if not self._choice and probe.pipewire_runs() and not probe.has_pipewire_layer():
             self._terminal.warn("PipeWire runs without its JACK layer. Install pipewire-jack.")
         self.kind = "jackd"
         self._is_ours = True

@@ -8,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from ...common.errors import LumaError
@@ -16,9 +17,12 @@ from ..system.paths import file_name, runtime_root
 from . import probe
 
 _START_SECONDS = 10.0
+_LOCK_SECONDS = 30.0
 _CARD_TRIAL_SECONDS = 0.7
 _STOP_SECONDS = 1.0
 _FORMAT = ["-r", "48000", "-p", "256"]
+_CARDS = Path("/proc/asound/cards")
+_DEVICES = Path("/dev/snd")
 
 
 def start() -> str | None:
@@ -29,7 +33,7 @@ def start() -> str | None:
             "pipewire-jack, or use --wait-for-jack."
         )
     with _record().open("a") as record:
-        fcntl.flock(record, fcntl.LOCK_EX)
+        _lock(record.fileno())
         if probe.jackd_runs():
             return None
         for description, driver in _drivers():
@@ -59,26 +63,43 @@ def _record() -> Path:
     return runtime_root() / f"{file_name(probe.server_name())}.jackd"
 
 
-def _drivers() -> list[tuple[str, list[str]]]:
+def _lock(fd: int) -> None:
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while True:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        if time.monotonic() > deadline:
+            raise LumaError("Another luma-supervise is stuck starting jackd. Stop it first.")
+        time.sleep(0.01)
+
+
+def _drivers() -> Iterator[tuple[str, list[str]]]:
+    """Each with MIDI first, then without."""
     cards = []
     with contextlib.suppress(OSError):
-        cards = re.findall(r"^\s*(\d+) \[(\S+)", Path("/proc/asound/cards").read_text(), re.M)
-    return [
-        *((f"the sound card {name}", ["alsa", "-d", f"hw:{number}"]) for number, name in cards),
-        ("the dummy driver, as no sound card opens: nothing will be heard", ["dummy"]),
-    ]
+        cards = re.findall(r"^\s*(\d+) \[(\S+)", _CARDS.read_text(), re.M)
+    has_sequencer = os.access(_DEVICES / "seq", os.R_OK | os.W_OK)
+    for number, name in cards:
+        card = ["-d", "alsa", "-d", f"hw:{number}"]
+        yield f"the sound card {name}", [*card, "-X", "seq" if has_sequencer else "raw"]
+        yield f"the sound card {name}, without MIDI", card
+    dummy = "the dummy driver, as no sound card opens: nothing will be heard"
+    if any(_DEVICES.glob("midi*")):
+        yield dummy, ["-X", "alsarawmidi", "-d", "dummy"]
+    yield dummy, ["-d", "dummy"]
 
 
 def _try(driver: list[str]) -> int | None:
     null = subprocess.DEVNULL
-    command = ["jackd", "-n", probe.server_name(), "-d", *driver, *_FORMAT]
+    command = ["jackd", "-n", probe.server_name(), *driver, *_FORMAT]
     jackd = subprocess.Popen(command, stdin=null, stdout=null, stderr=null, start_new_session=True)
     deadline = time.monotonic() + _START_SECONDS
     while jackd.poll() is None and not probe.jackd_runs():
         if time.monotonic() > deadline:
             _end(jackd.pid)
+            return None
         time.sleep(0.005)
-    if driver[0] != "dummy":
+    if driver != ["-d", "dummy"]:
         # It listens before it opens the card.
         with contextlib.suppress(subprocess.TimeoutExpired):
             jackd.wait(_CARD_TRIAL_SECONDS)
@@ -92,4 +113,7 @@ def _end(pid: int) -> None:
         while not procfs.is_exiting(pid) and time.monotonic() < deadline:
             time.sleep(0.005)
         os.kill(pid, signal.SIGKILL)
-        os.waitpid(pid, 0)
+        # One that is stuck in a sound card's driver does not even die of that.
+        deadline = time.monotonic() + _STOP_SECONDS
+        while not os.waitpid(pid, os.WNOHANG)[0] and time.monotonic() < deadline:
+            time.sleep(0.005)

@@ -1,118 +1,191 @@
-"""The supervisor's own JACK client, which reports the graph, makes wires and labels ports.
+"""The supervisor's own JACK client, which reads the graph, makes links and labels ports.
 
 It is a process because any JACK call can block for good, and because closing a client cancels
 its threads wherever they are, which could be inside the interpreter's lock.
+
+A notice from the server only prompts the supervisor to look. Notices can be late, lost or false.
 """
 
+import collections
 import contextlib
-import errno
 import os
-import queue
+import select
 import signal
 import threading
-from typing import Any
-
-import jack
+import time
 
 from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
 from ...shm.jack_memory import release_jack_memory
+from . import libjack
+from .quirks import pipewire_aliases
+
+_ALIAS_POLL_SECONDS = 0.25
+"""No notice comes when an alias moves, as system:playback_1 does with PipeWire's default."""
+_DEFAULTS = "system:playback", "system:capture"
+_XRUN_PAUSE_SECONDS = 0.1
+_KINDS = {b"32 bit float mono audio": "audio", b"8 bit raw midi": "MIDI", b"32 bit raw UMP": "MIDI"}
 
 
 class _Agent:
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
-        # JACK's callbacks must return at once, even while the supervisor is not reading.
-        self._outbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self._client: Any = None
+        self._jack: libjack.Client
+        self._is_open = False
+        self._notices = os.eventfd(0, os.EFD_NONBLOCK)
+        self._gone: collections.deque[bytes] = collections.deque()
+        self._xruns = os.eventfd(0)
+        self._sending = threading.Lock()
+        self._has_prompted = False
+        self._graph: Message | None = None
+        self._not_ports: list[str] = []
+        """The names in use that are no port's own, and so may be aliases."""
 
     def run(self) -> None:
-        threading.Thread(target=self._send_all, daemon=True).start()
         with contextlib.suppress(EOFError):
             while True:
-                for request in self._channel.receive():
-                    if request["op"] == "quit":
-                        return
-                    self._answer(request)
+                timeout = _ALIAS_POLL_SECONDS if self._not_ports else None
+                ready = select.select([self._channel.fileno(), self._notices], [], [], timeout)[0]
+                if self._channel.fileno() in ready:
+                    for request in self._channel.receive():
+                        if request["op"] == "quit":
+                            return
+                        self._answer(request)
+                elif self._take_notices() or self._has_moved_alias():
+                    self._prompt()
 
     def close(self) -> None:
-        if self._client:
-            self._client.close()
+        if self._is_open:
+            self._jack.close()
 
     def _answer(self, request: Message) -> None:
         try:
-            result = getattr(self, f"_do_{request['op']}")(request)
-            self._outbox.put({"id": request["id"], "result": result})
-        except jack.JackError as error:
-            self._outbox.put({"id": request["id"], "error": str(error)})
+            reply = {"result": getattr(self, f"_do_{request['op']}")(request)}
+        except ConnectionError as error:
+            reply = {"error": str(error)}
+        self._send({"id": request["id"], **reply})
 
-    def _send_all(self) -> None:
+    def _send(self, message: Message) -> None:
+        with self._sending:
+            self._channel.send(message)
+
+    def _on_xrun(self) -> int:
+        os.eventfd_write(self._xruns, 1)
+        return 0
+
+    def _report_xruns(self) -> None:
+        """In a thread, since they come when the server is in trouble and a call may be stuck."""
         while True:
-            self._channel.send(self._outbox.get())
+            self._send({"event": "xruns", "count": os.eventfd_read(self._xruns)})
+            time.sleep(_XRUN_PAUSE_SECONDS)
 
-    def _do_open(self, _: Message) -> list[tuple[str, str]]:
-        """Returns the wires that there are."""
-        jack.set_error_function(lambda _: None)
-        jack.set_info_function(lambda _: None)
-        self._client = client = jack.Client(f"luma-wires-{os.getpid()}", no_start_server=True)
+    def _on_change(self, gone_port: bytes | None) -> None:
+        """In the server's thread, which must not wait even while the supervisor is not reading."""
+        if gone_port:
+            self._gone.append(gone_port)
+        os.eventfd_write(self._notices, 1)
+
+    def _take_notices(self) -> bool:
+        try:
+            return bool(os.eventfd_read(self._notices))
+        except BlockingIOError:
+            return False
+
+    def _has_moved_alias(self) -> bool:
+        return self._graph is not None and self._read_aliases() != self._graph["aliases"]
+
+    def _prompt(self) -> None:
+        if not self._has_prompted:
+            self._has_prompted = True
+            self._send({"event": "changed"})
+
+    def _do_open(self, _: Message) -> None:
+        name = f"luma-wires-{os.getpid()}"
+        self._jack = libjack.Client(
+            name, self._on_change, self._on_xrun, on_shutdown=lambda: os._exit(0)
+        )
+        self._is_open = True
+        threading.Thread(target=self._report_xruns, daemon=True).start()
         release_jack_memory()
-        client.set_port_connect_callback(self._on_wire)
-        client.set_port_registration_callback(self._on_port)
-        client.set_shutdown_callback(lambda *_: os._exit(0))
-        client.activate()
-        wires = []
-        for port in client.get_ports(is_output=True):
-            with contextlib.suppress(jack.JackError, UnicodeError):
-                wires += [(port.name, other.name) for other in client.get_all_connections(port)]
-        return wires
 
-    def _on_wire(self, one: Any, other: Any, connected: bool) -> None:
-        # Another program may give its ports names that are not UTF-8. We must leave those be.
-        with contextlib.suppress(UnicodeError):
-            ends = [end.name for end in ((one, other) if one.is_output else (other, one))]
-            self._outbox.put({"event": "wire", "ends": ends, "on": connected})
-
-    def _on_port(self, port: Any, registered: bool) -> None:
-        with contextlib.suppress(UnicodeError):
-            self._outbox.put({"event": "port", "name": port.name, "on": registered})
-
-    def _do_rewire(self, request: Message) -> Message:
-        for source, destination in request["cut"]:
-            with contextlib.suppress(jack.JackError):
-                self._client.disconnect(source, destination)
+    def _do_look(self, request: Message) -> Message:
+        """The graph is None if it is as it was."""
+        self._jack.await_server()
+        self._has_prompted = False
+        self._take_notices()
+        gone = [_text(self._gone.popleft()) for _ in range(len(self._gone))]
+        graph, before = self._read_graph(request["names"], request["pretty"]), self._graph
+        self._graph = graph
         return {
-            "failed": [wire for wire in request["make"] if not self._connect(*wire)],
-            "names": {name: self._true_name(name) for name in request["resolve"]},
+            "graph": None if graph == before else graph,
+            "gone": gone,
+            "frame": self._jack.frame(),
         }
+
+    def _do_rewire(self, request: Message) -> list[list[str]]:
+        """Returns the links that were made. New ones come first, so that no gap is heard."""
+        made = [link for link in request["make"] if self._jack.connect(*map(str.encode, link))]
+        for link in request["cut"]:
+            self._jack.disconnect(*map(str.encode, link))
+        return made
 
     def _do_label(self, request: Message) -> None:
         for name, labels in request["labels"].items():
-            # The port may have gone again, and not every server keeps metadata.
-            with contextlib.suppress(jack.JackError, ValueError):
-                port = self._client.get_port_by_name(name)
+            if port := self._jack.port(name.encode()):
                 for label in labels:
-                    self._client.set_property(port.uuid, *label)
+                    self._jack.set_property(
+                        port, *(each.encode(errors="replace") for each in label)
+                    )
 
-    def _connect(self, source: str, destination: str) -> bool:
-        try:
-            self._client.connect(source, destination)
-        except jack.JackError as error:
-            if getattr(error, "code", None) not in (errno.EEXIST, -errno.EEXIST):
-                return False
-            # JACK sends no notice for a wire that was there already, and one is waited for.
-            self._outbox.put({"event": "wire", "ends": [source, destination], "on": True})
-        return True
+    def _read_graph(self, names: list[str], with_pretty_names: bool) -> Message:
+        jack, ports, links = self._jack, {}, []
+        for raw in jack.port_names():
+            name, port = _text(raw), jack.port(raw)
+            if not (name and port and (kind := _KINDS.get(jack.type(port)))):
+                continue
+            flags = jack.flags(port)
+            others = [*jack.aliases(port), jack.pretty_name(port) if with_pretty_names else b""]
+            is_input, is_hardware = (
+                bool(flags & libjack.IS_INPUT),
+                bool(flags & libjack.IS_PHYSICAL),
+            )
+            ports[name] = is_input, kind, is_hardware, list(filter(None, map(_text, others)))
+            if not is_input:
+                links += [(name, peer) for peer in map(_text, jack.peers(port)) if peer]
+        self._not_ports = [name for name in names if name not in ports]
+        aliases = self._read_aliases()
+        return {"ports": ports, "links": links, "aliases": aliases, "clock": jack.clock()}
 
-    def _true_name(self, name: str) -> str | None:
-        """The port's own name, since `name` may be an alias, or None if there is no such port."""
-        try:
-            return str(self._client.get_port_by_name(name).name)
-        except (jack.JackError, UnicodeError):
-            return None
+    def _read_aliases(self) -> dict[str, str]:
+        aliases = {}
+        for name in self._not_ports:
+            if "*" not in name and not (self._jack.is_pipewire and name.startswith(_DEFAULTS)):
+                port = self._jack.port(name.encode())
+                aliases[name] = _text(self._jack.name(port)) if port else ""
+        for side, stem in zip(("playback", "capture"), _DEFAULTS, strict=True):
+            if self._jack.is_pipewire and any(
+                name.startswith((stem, "system:*")) for name in self._not_ports
+            ):
+                aliases |= pipewire_aliases.default_ports(self._search, side)
+        return {name: port for name, port in aliases.items() if port and port != name}
+
+    def _search(self, expression: str) -> list[str]:
+        return list(map(_text, self._jack.port_names(expression.encode())))
+
+
+def _text(name: bytes) -> str:
+    """Empty for a name that is not UTF-8, which no file of ours could hold."""
+    try:
+        return name.decode()
+    except UnicodeError:
+        return ""
 
 
 if __name__ == "__main__":
     show_as("luma-wires", "")
+    os.environ["PIPEWIRE_PROPS"] = pipewire_aliases.agent_properties(
+        os.environ.get("PIPEWIRE_PROPS", "")
+    )
     agent = _Agent(open_channel())
     agent.run()
     signal.alarm(1)

@@ -1,175 +1,274 @@
-"""Keeps JACK's graph in line with the patchbay's wishes, through the wire agent."""
+"""Keeps the server's graph in line with the wanted wires. The one face that other layers use.
+
+It looks at the whole graph, mends what differs, and looks again: on any notice, when a retry is
+due, and every two seconds regardless.
+"""
 
 import asyncio
 import contextlib
+import math
 import time
+from collections.abc import Iterable
 from typing import Any
 
 from ...common.errors import LumaError
 from ...shm.channel import Message
-from ..system import procfs, spawn
-from ..system.child import Child
 from ..system.problem import Problem
 from ..system.terminal import Terminal
-from .patchbay import Patchbay, Wire
+from . import diagnosis
+from .agent_process import AgentProcess
+from .graph import Wire, client_of, touches
+from .members import Member
+from .old_calls import OldPatchbay
+from .patchbay import Patchbay
 from .ports import Label
 from .server import JackServer
 
 MAX_WIRES = 2048
-_SYNC_PATIENCE_SECONDS = 3.0
-_AGENT_PATIENCE_SECONDS = 5.0
-_RESTART_PAUSE_SECONDS = 0.2
+_LOOK_SECONDS = 2.0
 _MISSING_SECONDS = 2.0
+_SYNC_PATIENCE_SECONDS = 3.0
+_LISTING_PATIENCE_SECONDS = 1.0
+_AGENT_PATIENCE_SECONDS = 5.0, 60.0
+_RESTART_PAUSE_SECONDS = 0.05, 1.0
 
 
 class Wiring:
     def __init__(self, server: JackServer, terminal: Terminal) -> None:
-        self.patchbay = Patchbay()
+        self.xruns = 0
+        """jack2's notices so far. A DSP asks for none there, since unread ones block the server."""
+        self._patchbay = Patchbay()
+        self.patchbay = OldPatchbay(self._patchbay, self.leave)
         self._server = server
         self._terminal = terminal
-        self._agent: Child | None = None
+        self._agent: AgentProcess | None = None
+        self._was_server_stuck = False
+        """What the last agent found. It holds until the next has an answer."""
         self._changed = asyncio.Event()
         self._is_needed = asyncio.Event()
-        self._waiters: list[asyncio.Future[None]] = []
-        self._unconfirmed: set[Wire] = set()
-        self._labels_due: dict[str, list[Label]] = {}
+        self._waiters: dict[asyncio.Future[None], float] = {}
+        self._labels: dict[str, list[Label]] = {}
+        self._labelled: set[str] = set()
         self._missing_since: dict[Wire, float] = {}
 
     @property
     def agent_pid(self) -> int | None:
-        return self._agent.pid if self._agent and self._agent.is_alive else None
+        return self._agent.child.pid if self._agent and self._agent.child.is_alive else None
 
-    def want(self, wires: list[Wire], *, only_if_port_missing: bool = False) -> None:
-        """With `only_if_port_missing`, a wire whose ports both exist is left as it is found."""
-        if only_if_port_missing:
-            self._unconfirmed.update(wires)
-        else:
-            self.patchbay.wanted.update(wires)
-        if wires:
-            self._is_needed.set()
-        self.touch()
+    @property
+    def wanted(self) -> set[Wire]:
+        """As typed, since an alias or a pattern may lead to another device next time."""
+        return set(self._patchbay.wanted.wires)
 
-    def drop(self, wire: Wire) -> None:
-        self.patchbay.wanted.discard(wire)
-        self.touch()
-
-    def label(self, labels: dict[str, list[Label]]) -> None:
-        """No DSP may do this: whoever dies while writing jackd's metadata hangs it for good."""
-        self._labels_due |= labels
-        self.touch()
+    def wanted_by(self, public_name: str) -> list[Wire]:
+        return sorted(wire for wire in self._patchbay.wanted.wires if touches(wire, public_name))
 
     def touch(self) -> None:
         self._changed.set()
 
-    def wanted_by(self, public_name: str) -> list[Wire]:
-        prefix = f"{public_name}:"
-        wanted = self.patchbay.wanted | self._unconfirmed
-        return sorted(wish for wish in wanted if any(port.startswith(prefix) for port in wish))
+    def drop(self, wire: Wire) -> None:
+        if not self._patchbay.wanted.cut_link(wire):
+            self._patchbay.wanted.discard(wire)
 
-    def status(self, public_name: str) -> list[dict[str, Any]]:
-        """Each wanted wire of a plugin: from, to, and whether it is connected."""
-        return [
-            {"from": wire[0], "to": wire[1], "connected": self.patchbay.is_present(wire)}
-            for wire in self.wanted_by(public_name)
-        ]
+    def want(self, wires: Iterable[Wire], *, only_if_port_missing: bool = False) -> None:
+        for wire in wires:
+            self._patchbay.wanted.add(wire)
+            self._is_needed.set()
+        self._changed.set()
 
-    def problems(self, public_name: str) -> list[Problem]:
-        now, problems = time.monotonic(), []
-        for wire in self.wanted_by(public_name):
-            if self.patchbay.is_present(wire):
-                self._missing_since.pop(wire, None)
-            elif now - self._missing_since.setdefault(wire, now) > _MISSING_SECONDS:
-                subject = " -> ".join(wire)
-                text = f"The wire {subject} is missing. Plug in the device, or correct the name."
-                problems.append(Problem("wire-missing", text, subject))
-        return problems
+    async def connect(self, wire: Wire) -> bool:
+        """Returns whether it is connected by now. If not, it will be when it can."""
+        if len(self.wanted | {wire}) > MAX_WIRES:
+            raise LumaError(f"A rig can keep at most {MAX_WIRES} wires. Use `disconnect` first.")
+        self.want([wire])
+        await self.sync()
+        return self._is_connected(wire)
+
+    async def disconnect(self, wire: Wire) -> None:
+        """As it was typed, or by the names of the ports that it leads to."""
+        wanted = self._patchbay.wanted
+        if wire in wanted.wires:
+            wanted.discard(wire)
+        elif not wanted.cut_link(wire):
+            raise LumaError(f"There is no wire from {wire[0]} to {wire[1]}; `wires` lists them.")
+        await self.sync()
+
+    def add_plugin(self, public_name: str) -> None:
+        self._patchbay.members.public_names.add(public_name)
+
+    def remove_plugin(self, public_name: str) -> None:
+        self._patchbay.forget(public_name)
+
+    def join(self, client: str, member: Member) -> None:
+        """`client` is the name that the server gave it."""
+        self._patchbay.join(client, member)
+        self._changed.set()
+
+    def leave(self, client: str) -> None:
+        self._patchbay.leave(client)
+        self._labels = {
+            port: labels for port, labels in self._labels.items() if client_of(port) != client
+        }
+        self._changed.set()
+
+    def set_audible(self, client: str, audible: bool) -> None:
+        self._patchbay.members[client].audible = audible
+        self._changed.set()
+
+    def label(self, labels: dict[str, list[Label]]) -> None:
+        """No DSP may do this: whoever dies while writing jackd's metadata hangs it for good."""
+        self._labels |= labels
+        self._labelled -= labels.keys()
+        self._changed.set()
 
     async def sync(self) -> bool:
-        """Wait until every wire that can be made has been. False if JACK takes too long."""
+        """Wait until every link that can be made has been. False if JACK takes too long."""
         done = asyncio.get_running_loop().create_future()
-        self._waiters.append(done)
+        self._waiters[done] = time.monotonic()
         self._is_needed.set()
-        self.touch()
-        await asyncio.wait([done], timeout=_SYNC_PATIENCE_SECONDS)
+        self._changed.set()
+        try:
+            await asyncio.wait([done], timeout=_SYNC_PATIENCE_SECONDS)
+        finally:
+            del self._waiters[done]
         return done.done()
+
+    def status(self, public_name: str) -> list[dict[str, Any]]:
+        """A row for each link. Where it comes of an alias or a pattern, `wanted` has that."""
+        rows = []
+        for wire in self._needed(self.wanted_by(public_name)):
+            resolved = self._patchbay.wanted.resolved.get(wire)
+            links = resolved.links if resolved else set()
+            for link in sorted(links or [wire]):
+                is_connected = link in links and self._patchbay.is_connected(link)
+                row = {"from": link[0], "to": link[1], "connected": is_connected}
+                rows.append(row if link == wire else row | {"wanted": list(wire)})
+        return rows
+
+    def problems(self, public_name: str) -> list[Problem]:
+        if self._was_server_stuck or (self._agent and self._agent.is_server_stuck):
+            return [diagnosis.stuck_server(self._server.kind)]
+        # A plugin with no process has a greater problem, which is told by those who know it.
+        if not self._missing_since or not self._patchbay.members.of(public_name):
+            return []
+        long_ago = time.monotonic() - _MISSING_SECONDS
+        return [
+            diagnosis.missing_wire(wire, self._patchbay)
+            for wire, since in sorted(self._missing_since.items())
+            if since < long_ago and self._is_told_by(wire, public_name)
+        ]
 
     async def run(self) -> None:
         await self._is_needed.wait()
+        patience, pause = _AGENT_PATIENCE_SECONDS[0], _RESTART_PAUSE_SECONDS[0]
         while True:
-            settings = await self._server.reach()
-            try:
-                await self._work_through(spawn.start(spawn.WIRES, spawn.dsp_environment(settings)))
-            except OSError as error:
-                # Out of memory or descriptors, perhaps. What plays must go on playing.
-                self._terminal.warn_once(f"Cannot look after the wires for now: {error.strerror}.")
-            await asyncio.sleep(_RESTART_PAUSE_SECONDS)
+            began = time.monotonic()
+            has_timed_out = await self._run_one_agent(patience)
+            self._patchbay.lose_sight()
+            self._labelled.clear()
+            self._note_missing()
+            # Each client that dies while it joins is one more for a stuck server to get over.
+            patience = _doubled(patience if has_timed_out else 0, *_AGENT_PATIENCE_SECONDS)
+            was_brief = time.monotonic() - began < _LOOK_SECONDS
+            pause = _doubled(pause if was_brief else 0, *_RESTART_PAUSE_SECONDS)
+            await asyncio.sleep(pause)
 
     def on_server_gone(self) -> None:
         # PipeWire may never tell the agent, and a server that runs now may be a new one.
+        self.replace_agent()
+
+    def replace_agent(self) -> None:
+        """The next one takes nothing that is missing as cut by the user."""
         if self._agent:
-            self._agent.kill()
+            self._agent.child.kill()
 
     async def close(self) -> None:
         if self._agent:
-            await self._agent.end(0.5)
+            await self._agent.child.end(0.5)
 
-    async def _work_through(self, started: spawn.Spawned) -> None:
-        """Returns when this agent is of no more use."""
-        self._agent = agent = Child(
-            started.pid, started.socket, started.output, self._on_output, self._on_event
-        )
-        agent.ended.add_done_callback(lambda _: self.touch())
-        with contextlib.suppress(LumaError):
-            self.patchbay.start_over(tuple(wire) for wire in await self._ask(agent, "open"))
-            while True:
-                await self._reconcile(agent)
-                await self._changed.wait()
-        agent.kill()
-
-    async def _ask(self, agent: Child, op: str, **arguments: object) -> Any:
-        """An agent that is stuck is replaced, unless a debugger is what holds it."""
-        request = asyncio.ensure_future(agent.request(op, **arguments))
+    async def _run_one_agent(self, patience: float) -> bool:
+        """Returns when it is of no more use, and says whether that is for want of an answer."""
+        self._was_server_stuck &= self._server.is_running
         try:
-            while not (await asyncio.wait([request], timeout=_AGENT_PATIENCE_SECONDS))[0]:
-                if not procfs.tracer(agent.pid):
-                    agent.kill()
-        finally:
-            request.cancel()
-        return request.result()
+            settings = await self._server.reach()
+            self._agent = agent = AgentProcess(settings, patience, self._on_output, self._on_event)
+        except (OSError, LumaError) as error:
+            # Out of memory or descriptors, perhaps. What plays must go on playing.
+            self._terminal.warn_once(f"Cannot look after the wires for now: {error}")
+            return False
+        with contextlib.suppress(LumaError):
+            await agent.open()
+            while True:
+                await self._converge(agent)
+                await self._rest()
+        agent.child.kill()
+        self._agent, self._was_server_stuck = None, agent.has_timed_out
+        return agent.has_timed_out
 
-    async def _reconcile(self, agent: Child) -> None:
+    async def _converge(self, agent: AgentProcess) -> None:
+        patchbay, waiters = self._patchbay, dict(self._waiters)
+        is_idle = not self._changed.is_set() and patchbay.next_due == math.inf and not waiters
         self._changed.clear()
-        waiters, self._waiters = self._waiters, []
-        labels, self._labels_due = self._labels_due, {}
-        unconfirmed = set(self._unconfirmed)
-        asked = self.patchbay.foreign_ports().union(*unconfirmed)
-        names = (await self._ask(agent, "rewire", make=[], cut=[], resolve=sorted(asked)))["names"]
-        for alias, name in names.items():
-            if name and name != alias:
-                self.patchbay.rename(alias, name, unconfirmed)
-        self.patchbay.wanted |= {wish for wish in unconfirmed if not all(map(names.get, wish))}
-        self._unconfirmed -= unconfirmed
+        look = await agent.look(patchbay.wanted.foreign_names())
+        self._was_server_stuck = False
+        if is_idle and not look.is_new and not self._missing_since:
+            return
 
-        make, cut = self.patchbay.plan()
+        now = time.monotonic()
+        patchbay.observe(look.graph, look.gone, now)
+        make, cut = patchbay.plan(now)
+        self._note_missing()
         if make or cut:
-            reply = await self._ask(agent, "rewire", make=make, cut=cut, resolve=[])
-            for wire in reply["failed"]:
-                self.patchbay.on_failure(tuple(wire))
-        if labels:
-            await self._ask(agent, "label", labels=labels)
-        for waiter in waiters:
-            waiter.set_result(None)
+            patchbay.on_made(await agent.rewire(make, cut))
+        if due := (self._labels.keys() - self._labelled) & look.graph.ports.keys():
+            labels = {port: self._labels[port] for port in due}
+            self._labelled |= due
+            await agent.label(labels)
+        is_complete = bool(waiters) and patchbay.lists_all_members()
+        for waiter, since in waiters.items():
+            if (is_complete or now - since > _LISTING_PATIENCE_SECONDS) and not waiter.done():
+                waiter.set_result(None)
+
+    async def _rest(self) -> None:
+        is_awaited = any(not waiter.done() for waiter in self._waiters)
+        seconds = _LISTING_PATIENCE_SECONDS / 10 if is_awaited else _LOOK_SECONDS
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(min(seconds, self._patchbay.next_due - time.monotonic())):
+                await self._changed.wait()
+
+    def _note_missing(self) -> None:
+        now = time.monotonic()
+        self._missing_since = {
+            wire: self._missing_since.get(wire, now)
+            for wire in self._needed(self._patchbay.wanted.wires)
+            if not self._is_connected(wire)
+        }
+
+    def _needed(self, wires: Iterable[Wire]) -> list[Wire]:
+        return [wire for wire in wires if wire not in self._patchbay.wanted.unneeded]
+
+    def _is_connected(self, wire: Wire) -> bool:
+        resolved = self._patchbay.wanted.resolved.get(wire)
+        links = resolved.links if resolved else ()
+        return bool(links) and all(map(self._patchbay.is_connected, links))
+
+    def _is_told_by(self, wire: Wire, public_name: str) -> bool:
+        """A wire between two other programs falls to one plugin, so that it is told once."""
+        members = self._patchbay.members
+        if any(map(members.is_ours, wire)):
+            return touches(wire, public_name)
+        return public_name == min(member.public_name for member in members.values())
 
     def _on_event(self, event: Message) -> None:
-        if event["event"] == "port":
-            if not event["on"]:
-                self.patchbay.on_port_gone(event["name"], time.monotonic())
-        elif event["on"]:
-            self.patchbay.on_connect(tuple(event["ends"]))
+        if event["event"] == "xruns":
+            self.xruns += event["count"]
         else:
-            self.patchbay.on_disconnect(tuple(event["ends"]), time.monotonic())
-        self.touch()
+            self._changed.set()
 
     def _on_output(self, lines: list[str]) -> None:
         for line in lines:
             self._terminal.warn_once(f"[wires] {line}")
+
+
+def _doubled(value: float, least: float, most: float) -> float:
+    return min(max(2 * value, least), most)

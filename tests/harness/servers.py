@@ -4,7 +4,9 @@ import contextlib
 import ctypes
 import fcntl
 import functools
+import json
 import os
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -16,6 +18,16 @@ from .waiting import wait_for
 # JACK has room for only eight servers, and a killed one keeps its place until its name is reused.
 SERVER_NAMES = [f"luma-test-{number}" for number in range(6)]
 QUIET = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+_WIREPLUMBER_WITHOUT_HARDWARE = {
+    # Version 0.4
+    "main.lua.d/89-no-hardware.lua": " ".join(
+        f"{kind}_monitor.enable = function() end" for kind in ("alsa", "v4l2", "libcamera")
+    ),
+    "bluetooth.lua.d/90-enable-all.lua": "",
+    # Version 0.5
+    "wireplumber.conf.d/no-hardware.conf": "wireplumber.profiles = { main = { "
+    "hardware.audio = disabled hardware.bluetooth = disabled hardware.video-capture = disabled } }",
+}
 
 
 @functools.cache
@@ -102,25 +114,106 @@ class Jackd(_Server):
         super().stop()
 
 
+class _Daemon(_Server):
+    def __init__(self, command, environment):
+        self._command, self._environment = command, environment
+
+    def start(self):
+        self.process = subprocess.Popen(
+            self._command, env=self._environment, **QUIET, start_new_session=True
+        )
+
+
 class PipeWire(_Server):
+    """As on a desktop: with WirePlumber and a session bus. It opens no real device."""
+
     def __init__(self, environment):
         self._environment = environment
         self.client_environment = {"LD_LIBRARY_PATH": "/usr/${LIB}/pipewire-0.3/jack"}
+        self._config = Path(environment["XDG_CONFIG_HOME"])
+        session = Path(environment["XDG_RUNTIME_DIR"], "session")
+        session.mkdir(exist_ok=True)
+        self._bus_path = session / "bus"
+        bus = f"unix:path={self._bus_path}"
+        self._session_environment = environment | {
+            "XDG_RUNTIME_DIR": str(session),
+            "PIPEWIRE_RUNTIME_DIR": environment["XDG_RUNTIME_DIR"],
+            "DBUS_SESSION_BUS_ADDRESS": bus,
+            "DBUS_SYSTEM_BUS_ADDRESS": bus,
+        }
+        self._bus = _Daemon(
+            ["dbus-daemon", "--session", "--nofork", f"--address={bus}"], self._session_environment
+        )
+        self._wireplumber = _Daemon(["wireplumber"], self._session_environment)
 
-    def start(self, period=1024):
-        folder = Path(self._environment["XDG_CONFIG_HOME"], "pipewire/pipewire.conf.d")
-        folder.mkdir(parents=True, exist_ok=True)
-        clock = " ".join(
-            f"default.clock.{key} = {period}" for key in ("quantum", "min-quantum", "max-quantum")
+    def start(self, period=1024, **clock):
+        """`clock` has more of the default.clock settings, with _ for -."""
+        clock = dict.fromkeys(("quantum", "min_quantum", "max_quantum"), period) | clock
+        lines = [f"default.clock.{key.replace('_', '-')} = {clock[key]}" for key in clock]
+        self.configure(
+            "pipewire/pipewire.conf.d/clock.conf",
+            f"context.properties = {{ {' '.join(lines)} support.dbus = false }}",
         )
-        (folder / "clock.conf").write_text(
-            f"context.properties = {{ {clock} support.dbus = false }}\n"
-        )
+        for path, text in _WIREPLUMBER_WITHOUT_HARDWARE.items():
+            self.configure(f"wireplumber/{path}", text)
         self.process = subprocess.Popen(
             ["pipewire"], env=self._environment, **QUIET, start_new_session=True
         )
+        if not self._bus.process:
+            self._bus.start()
         wait_for(lambda: is_bound(f"{self._environment['XDG_RUNTIME_DIR']}/pipewire-0"), "PipeWire")
+        wait_for(lambda: is_bound(str(self._bus_path)), "the session bus")
+        self.restart_wireplumber()
         return self
+
+    def stop(self):
+        self._wireplumber.stop()
+        super().stop()
+        self._bus.stop()
+
+    def configure(self, path, text):
+        (self._config / path).parent.mkdir(parents=True, exist_ok=True)
+        (self._config / path).write_text(f"{text}\n")
+
+    def stop_wireplumber(self):
+        self._wireplumber.stop()
+
+    def restart_wireplumber(self):
+        self._wireplumber.stop()
+        self._wireplumber.start()
+        wait_for(lambda: '"default"' in self._run("pw-cli", "ls", "Metadata"), "WirePlumber")
+
+    def plug(self, name, media_class="Audio/Sink", priority=1000, channels="FL FR"):
+        """A device, whose ports are NAME:playback_FL, NAME:monitor_FL and so on."""
+        properties = (
+            f"factory.name=support.null-audio-sink node.name={name} media.class={media_class} "
+            f"object.linger=true audio.position=[{channels}] priority.session={priority}"
+        )
+        self._run("pw-cli", "create-node", "adapter", f"{{ {properties} }}")
+        wait_for(lambda: f"{name}:" in self._run("pw-link", "-o"), f"the ports of {name}")
+
+    def unplug(self, name):
+        self._run("pw-cli", "destroy", name)
+
+    def choose_default(self, name, side="sink"):
+        """As a desktop's sound settings do."""
+        key, value = f"default.configured.audio.{side}", json.dumps({"name": name})
+        self._run("pw-metadata", "0", key, value, "Spa:String:JSON")
+        wait_for(lambda: self.default(side) == name, f"{name} to be the default")
+
+    def default(self, side="sink"):
+        text = self._run("pw-metadata", "0", f"default.audio.{side}")
+        match = re.search(r"value:'(.*?)' type", text)
+        return json.loads(match[1])["name"] if match else None
+
+    def force(self, setting, value):
+        """The "rate" or the "quantum"."""
+        self._run("pw-metadata", "-n", "settings", "0", f"clock.force-{setting}", str(value))
+
+    def _run(self, *command):
+        return subprocess.run(
+            command, env=self._session_environment, capture_output=True, text=True, timeout=20
+        ).stdout
 
 
 class Xvfb(_Server):

@@ -6,11 +6,6 @@ import tomllib
 from harness import wait_for
 
 AMP = "urn:luma-test:amp"
-SPEAKERS = """context.objects = [ { factory = adapter args = {
-    factory.name = support.null-audio-sink node.name = speakers media.class = Audio/Sink
-    audio.position = [ FL FR ] adapter.auto-port-config = { mode = dsp position = preserve }
-} } { factory = metadata args = { metadata.name = default } } ]
-"""
 
 
 def give_alias(luma, port, alias, *options):
@@ -53,12 +48,8 @@ def test_resuming_follows_an_alias_to_its_new_port(luma, probe):
 
 
 def test_system_is_pipewires_default_sink(sandbox):
-    folder = sandbox.home / ".config/pipewire/pipewire.conf.d"
-    folder.mkdir(parents=True)
-    (folder / "speakers.conf").write_text(SPEAKERS)
     sandbox.use_pipewire()
-    choose = ["pw-metadata", "0", "default.audio.sink", '{"name": "speakers"}']
-    subprocess.run(choose, env=sandbox.environment, check=True, capture_output=True)
+    sandbox.server.plug("speakers")
     probe = sandbox.probe()
 
     amp = sandbox.start(AMP, wires=["out=system:playback_2"])

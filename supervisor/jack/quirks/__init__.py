@@ -1,0 +1,1 @@
+"""Workarounds for the servers, each named for what it works around."""
