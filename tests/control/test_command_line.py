@@ -95,7 +95,6 @@ def test_shell_completion(sandbox, line, expected):
         (["ZamCmop"], ["No plugin matches", "ZamComp"]),
         (["urn:zamaudio:ZamCom2p"], ["Did you mean", "urn:zamaudio:ZamComp"]),
         (["zamco"], ["ambiguous", "urn:zamaudio:ZamComp", "urn:zamaudio:ZamCompX2"]),
-        (["http://studionumbersix.com/foo/lv2/yc20"], ["obsolete event port"]),
         (["http://plugin.org.uk/swh-plugins/mbeq"], ["does not load", "undefined symbol"]),
         (["./nowhere"], ["does not exist"]),
         ([AMP, "-c", "gian=1"], ["no control 'gian'", "Did you mean gain"]),
@@ -136,6 +135,11 @@ def test_a_plugin_that_cannot_be_instantiated(luma, fault, phrase):
 def test_a_missing_feature_is_named(luma):
     copy_amp(luma, "urid:map ,", "urid:map , <urn:example:teleport> ,")
     refused(luma.cli(AMP), "urn:example:teleport")
+
+
+def test_an_obsolete_event_port_is_named(luma):
+    copy_amp(luma, "lv2:AudioPort , lv2:I", "<http://lv2plug.in/ns/ext/event#EventPort> , lv2:I")
+    refused(luma.cli(AMP), "'in' is an obsolete event port")
 
 
 def test_a_library_that_is_no_library(luma):

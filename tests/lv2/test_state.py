@@ -14,7 +14,7 @@ from harness import wait_for
 from harness.building import ROOT, built
 from harness.sandbox import CommandError
 from luma_supervise.common.state import Properties, Property, State
-from luma_supervise.dsp_worker.state_io import Saving
+from luma_supervise.dsp_worker.lv2.state_io import Saving
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
 from luma_supervise.lv2.state_reader import find_saved_state, read_preset
@@ -56,14 +56,22 @@ def test_parameters_by_short_name_and_uri_with_no_ui(luma, probe):
 
 
 def test_a_real_sampler_takes_a_file(luma, probe):
-    click = shutil.copy("/usr/lib/lv2/eg-sampler.lv2/click.wav", luma.home / "my click.wav")
+    beep = luma.home / "my beep.wav"
+    subprocess.run(["sox", "-n", "-r", "48000", beep, "synth", "0.5", "sine", "440"], check=True)
     sampler = luma.start(
-        "http://lv2plug.in/plugins/eg-sampler", wires=["control=source:midi", "out=sink:in"]
+        "http://samplv1.sourceforge.net/lv2", wires=["in=source:midi", "Out_L=sink:in"]
     )
-    sampler.ctl("set", "sample", click)
-    sampler.await_value("sample", str(click))
-    start = probe.send_midi([0x90, 60, 100])
-    assert probe.audio(start, probe.advance(4)).any()
+
+    def a_note_sounds():
+        start = probe.send_midi([0x90, 60, 100])
+        heard = probe.audio(start, probe.advance(4))
+        probe.send_midi([0x80, 60, 0])
+        return heard.any()
+
+    assert not a_note_sounds()
+    sampler.ctl("set", "P101_SAMPLE_FILE", beep)
+    sampler.await_value("P101_SAMPLE_FILE", str(beep))
+    wait_for(a_note_sounds)
 
 
 def test_a_preset_of_controls_resets_the_rest_and_keeps_the_process(amp, probe):

@@ -190,7 +190,8 @@ def test_a_large_plugin_is_sorted_into_sections_and_loses_no_control():
     plugin = describe(Catalog(), LARGEST)
     sections = sections_of(plugin)
     shown = sorted(control.symbol for members in sections.values() for control in members)
-    assert shown == sorted(p.symbol for p in plugin.ports if p.kind == "control" and not p.hidden)
+    ports = [port for port in plugin.ports if port.kind == "control" and not port.hidden]
+    assert shown == sorted(control.symbol for control in (*ports, *plugin.parameters))
     assert len(sections) > 8 and max(map(len, sections.values())) < len(shown) / 4
 
 
