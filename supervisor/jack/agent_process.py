@@ -12,6 +12,7 @@ from ..system.child import Child
 from .graph import Graph, Link
 from .names import is_pattern
 from .ports import Label
+from .quirks import stopped_clients
 
 _UNANSWERED_SECONDS = 2.0
 _NO_CYCLES_SECONDS = 1.5
@@ -46,10 +47,19 @@ class AgentProcess:
         self._frame = -1
         self._frame_since = math.inf
         self._has_no_cycles = False
+        self._is_muted = False
 
     @property
     def is_server_stuck(self) -> bool:
         return self._has_no_cycles or self._waited >= _UNANSWERED_SECONDS
+
+    def check_for_stop(self) -> None:
+        """jackd must not wait for a stopped agent. One that has missed notices is of no use."""
+        pid = self.child.pid
+        if not self._is_muted and self.child.is_alive and procfs.is_stopped(pid):
+            self._is_muted = stopped_clients.mute(pid, for_good=True)
+        if self._is_muted and not procfs.tracer(pid):
+            self.child.kill()
 
     async def open(self) -> None:
         await self._ask("open")

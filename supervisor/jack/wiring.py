@@ -173,12 +173,12 @@ class Wiring:
             pause = _doubled(pause if was_brief else 0, *_RESTART_PAUSE_SECONDS)
             await asyncio.sleep(pause)
 
+    def tick(self) -> None:
+        if self._agent:
+            self._agent.check_for_stop()
+
     def on_server_gone(self) -> None:
         # PipeWire may never tell the agent, and a server that runs now may be a new one.
-        self.replace_agent()
-
-    def replace_agent(self) -> None:
-        """The next one takes nothing that is missing as cut by the user."""
         if self._agent:
             self._agent.child.kill()
 

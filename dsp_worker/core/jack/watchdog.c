@@ -3,6 +3,7 @@
 #include "../fault.h"
 #include "../log.h"
 #include "../rt_limit.h"
+#include "quirks.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -179,6 +180,7 @@ void watchdog_start(Watchdog* watchdog, Processor* processor, double hang_timeou
   watchdog->player_fd = -1;
   watchdog->alarm_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
   fault_install(processor->shared->health, watchdog->alarm_fd);
+  quirks_cause_xrun_on_signal(processor);
   pthread_create(&watchdog->rescue_thread, NULL, run_rescue, watchdog);
   pthread_setname_np(watchdog->rescue_thread, "luma-rescue");
 
