@@ -37,14 +37,33 @@ static bool is_down(const MidiChannelState* channel, uint8_t pedal)
   return channel->controller[pedal] > PEDAL_DOWN;
 }
 
+bool midi_is_data(const uint8_t* bytes, uint32_t size)
+{
+  uint8_t all = 0;
+  for (uint32_t i = 0; i < size; ++i) {
+    all |= bytes[i];
+  }
+  return all < 128;
+}
+
+static bool is_whole_system_message(const uint8_t* message, uint32_t size)
+{
+  if (message[0] == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
+    return size > 1 && message[size - 1] == MIDI_END_OF_SYSEX &&
+           midi_is_data(message + 1, size - 2);
+  }
+  static const uint8_t sizes[16] = {0, 2, 3, 2, 0, 0, 1, 0, 1, 0, 1, 1, 1, 0, 1, 1}; // 0: undefined
+  return size == sizes[message[0] & 0x0FU] && midi_is_data(message + 1, size - 1);
+}
+
 uint8_t midi_kind(const uint8_t* message, uint32_t size)
 {
   const uint8_t kind = size ? message[0] & 0xF0U : 0;
   if (kind == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
-    return message[0];
+    return is_whole_system_message(message, size) ? message[0] : LV2_MIDI_MSG_INVALID;
   }
   if (kind < LV2_MIDI_MSG_NOTE_OFF || size != size_of(kind) ||
-      (message[1] | message[size - 1]) > 127) {
+      !midi_is_data(message + 1, size - 1)) {
     return LV2_MIDI_MSG_INVALID;
   }
   return kind == LV2_MIDI_MSG_NOTE_ON && !message[2] ? LV2_MIDI_MSG_NOTE_OFF : kind;

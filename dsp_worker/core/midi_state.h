@@ -3,9 +3,14 @@
 
 #include "../../shm/protocol.h"
 
+#define MIDI_END_OF_SYSEX 0xF7
+
 typedef void (*MidiSink)(void* context, const uint8_t* message, uint32_t size);
 
-/// The message's status without its channel; a note on of velocity 0 counts as a note off. [any]
+/// Whether none of the bytes is a status byte. [any]
+bool midi_is_data(const uint8_t* bytes, uint32_t size);
+/** The status without its channel, or 0 for anything but one whole and valid message.
+    A note on of velocity 0 counts as a note off. [any] */
 uint8_t midi_kind(const uint8_t* message, uint32_t size);
 /// LV2 has no note on of velocity 0. [any]
 void midi_normalize(uint8_t* message, uint32_t size);

@@ -1,5 +1,7 @@
 #include "backlog.h"
 
+#include "../midi_state.h"
+
 #include <jack/midiport.h>
 
 #include <string.h>
@@ -25,7 +27,7 @@ static void add_buffer(Backlog* backlog, void* buffer, uint8_t input, uint32_t c
   const uint32_t count = jack_midi_get_event_count(buffer);
   jack_midi_event_t event;
   for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
-    if (event.size == 2 || event.size == 3) {
+    if ((event.size == 2 || event.size == 3) && midi_kind(event.buffer, (uint32_t)event.size)) {
       backlog->first += backlog->end - backlog->first == BACKLOG_LENGTH;
       BacklogEvent* slot = &backlog->events[backlog->end++ % BACKLOG_LENGTH];
       *slot = (BacklogEvent){.cycle = cycle, .input = input, .size = (uint8_t)event.size};

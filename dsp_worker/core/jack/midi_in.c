@@ -8,6 +8,8 @@
 
 #include <string.h>
 
+#define SYSEX_PATIENCE_SECONDS 1
+
 typedef struct {
   const Shared* shared;
   uint32_t port;
@@ -19,6 +21,11 @@ void midi_in_init(MidiIn* in, const Shared* shared, MidiMapper* mapper)
   in->mapper = mapper;
   in->next_event = memory_reserve(shared->ports->count * sizeof(uint32_t));
   in->parting = memory_reserve(shared->ports->midi_in.count * sizeof(MidiState));
+  in->sysex = memory_reserve(shared->ports->count * sizeof(Sysex));
+  FOR_EACH_PORT (port, shared->ports->midi_in) {
+    in->sysex[port] = (Sysex){.dropped = &shared->handover->dropped_events,
+                              .bytes = memory_reserve(MAX_SYSEX_BYTES)};
+  }
 }
 
 void midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
@@ -90,6 +97,37 @@ void midi_in_feed_pending(MidiIn* in)
   in->pending = SEND_NOTHING;
 }
 
+static void feed_port(MidiIn* in, const Block* block, uint32_t port)
+{
+  const Shared* shared = in->shared;
+  const Period* period = block->period;
+  Sysex* sysex = &in->sysex[port];
+  uint32_t* next = &in->next_event[port];
+  if (block->offset == 0) {
+    *next = 0;
+    sysex_begin_period(sysex, period, SYSEX_PATIENCE_SECONDS * shared->sample_rate);
+  }
+
+  void* buffer = period->buffers[port];
+  const uint32_t count = jack_midi_get_event_count(buffer);
+  const uint32_t end = block->offset + block->frames;
+  jack_midi_event_t event;
+  for (; *next < count && !jack_midi_event_get(&event, buffer, *next) && event.time < end;
+       ++*next) {
+    const uint8_t* message = event.buffer;
+    uint32_t size = (uint32_t)event.size;
+    if (size && !midi_kind(message, size)) {
+      size = sysex_add(sysex, period->cycle, message, size);
+      message = sysex->bytes;
+    }
+    if (size) {
+      append(shared, port, event.time > block->offset ? event.time - block->offset : 0, message,
+             size);
+      note_prompt(shared);
+    }
+  }
+}
+
 void midi_in_feed(MidiIn* in, const Block* block)
 {
   const Shared* shared = in->shared;
@@ -106,21 +144,8 @@ void midi_in_feed(MidiIn* in, const Block* block)
     }
   }
 
-  const uint32_t end = block->offset + block->frames;
   FOR_EACH_PORT (port, shared->ports->midi_in) {
-    void* buffer = block->period->buffers[port];
-    const uint32_t count = jack_midi_get_event_count(buffer);
-    uint32_t* next = &in->next_event[port];
-    jack_midi_event_t event;
-    for (*next = block->offset ? *next : 0;
-         *next < count && !jack_midi_event_get(&event, buffer, *next) && event.time < end;
-         ++*next) {
-      if (event.size) {
-        const uint32_t frame = event.time > block->offset ? event.time - block->offset : 0;
-        append(shared, port, frame, event.buffer, (uint32_t)event.size);
-        note_prompt(shared);
-      }
-    }
+    feed_port(in, block, port);
   }
 }
 

@@ -1,4 +1,4 @@
-/* MIDI from JACK to the plugin.
+/* MIDI from JACK to the plugin, which gets only whole and valid messages.
 
    The handover state holds what the plugin has been sent and has survived. A spare that takes
    over adds the part of its backlog that the player never got to, and replays the result. */
@@ -6,6 +6,7 @@
 
 #include "backlog.h"
 #include "midi_map.h"
+#include "sysex.h"
 
 /// What the plugin is sent at the start of its next run.
 typedef enum { SEND_NOTHING, SEND_HELD_NOTES, SEND_NOTE_OFFS, SEND_PANIC } PendingMidi;
@@ -15,6 +16,7 @@ typedef struct {
   MidiMapper* mapper;
   PendingMidi pending;
   uint32_t* next_event; ///< By port: the first JACK event that no block has had yet
+  Sysex* sysex;         ///< By port
   MidiState* parting;   ///< By MIDI input: what SEND_NOTE_OFFS ends
   Backlog backlog;
 } MidiIn;
