@@ -41,6 +41,7 @@ def _flags(port: Port, patch_port: Port | None) -> int:
         (lib.PORT_PATCH, port is patch_port),
         (lib.PORT_SIDE_CHAIN, port.side_chain),
         (lib.PORT_TRIGGER, port.scale.trigger),
+        (lib.PORT_STRICT, port.scale.strict),
         (lib.PORT_ENABLED, port.designation == "enabled"),
         (lib.PORT_FREEWHEELING, port.designation == "freewheeling"),
         (lib.PORT_TEMPO, port.designation == "tempo"),

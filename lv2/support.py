@@ -2,9 +2,9 @@
 
 from ..common.errors import LumaError
 from ..common.plugin import Plugin
-from .uris import BUF_SIZE, EVENT, LOG, LV2, OPTIONS, PARAMETERS, STATE, URID, WORKER
+from .uris import BUF_SIZE, EVENT, LOG, LV2, OPTIONS, PARAMETERS, PORT_PROPS, STATE, URID, WORKER
 
-# dsp_worker/core/features.c makes these true; a test holds the two lists together.
+# dsp_worker/core/lv2/features.c makes these true; a test holds the two lists together.
 PLUGIN_FEATURES = frozenset(
     [
         *(BUF_SIZE + f"{kind}BlockLength" for kind in ("bounded", "fixed", "powerOf2", "coarse")),
@@ -12,6 +12,7 @@ PLUGIN_FEATURES = frozenset(
         *(STATE + name for name in ("freePath", "makePath", "mapPath")),
         STATE + "loadDefaultState",
         STATE + "threadSafeRestore",
+        PORT_PROPS + "supportsStrictBounds",
         LOG + "log",
         OPTIONS + "options",
         URID + "map",

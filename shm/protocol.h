@@ -219,6 +219,7 @@ typedef struct {
   _Atomic uint32_t dropped_events;  ///< Too large or malformed
   _Atomic uint32_t control_changes; ///< Moves when a control input does
   _Atomic uint32_t state_changes;   ///< Moves at any sign that the plugin's state did
+  _Atomic uint32_t panics;
 
   MidiState heard[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, up to `last_cycle`
   MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output

@@ -17,6 +17,7 @@ enum {
   PORT_FREEWHEELING = 1U << 7U,
   PORT_TEMPO = 1U << 8U,
   PORT_LATENCY = 1U << 9U,
+  PORT_STRICT = 1U << 10U, ///< Takes no value outside its range
 };
 
 #define NO_PORT UINT32_MAX
@@ -65,6 +66,18 @@ static inline bool port_is_input(const Ports* ports, uint32_t index, PortKind ki
 {
   return index < ports->count && ports->specs[index].kind == kind &&
          (ports->specs[index].flags & PORT_INPUT);
+}
+
+/// [any, signal-safe]
+static inline float port_clamp(const PortSpec* spec, float value)
+{
+  return value < spec->minimum ? spec->minimum : value > spec->maximum ? spec->maximum : value;
+}
+
+/// A range is only a hint unless it is strict: UIs send commands outside it. [any, signal-safe]
+static inline float port_allowed_value(const PortSpec* spec, float value)
+{
+  return spec->flags & PORT_STRICT ? port_clamp(spec, value) : value;
 }
 
 /// Runs the next statement with `port` set to each index in `list`.

@@ -81,10 +81,15 @@ class ControlNames:
     def values_of(self, preset: Mapping[str, float]) -> dict[str, float]:
         """What a preset leaves out goes back to its default, so that it always sounds the same."""
         return self.defaults() | {
-            port.symbol: as_float32(self.scale(port).clamp(preset[port.symbol]))
+            port.symbol: as_float32(_allowed(self.scale(port), preset[port.symbol]))
             for port in self.inputs
             if port.symbol in preset and not port.scale.trigger
         }
+
+
+def _allowed(scale: Scale, value: float) -> float:
+    """A plugin's own UI may have set a value outside the range, which is only a hint."""
+    return scale.clamp(value) if scale.strict else value
 
 
 def _as_typed(parameter: Parameter, number: float) -> Value:

@@ -1,11 +1,7 @@
 #include "controls.h"
 
+#include <math.h>
 #include <string.h>
-
-static float clamp(float value, float low, float high)
-{
-  return value < low ? low : value > high ? high : value;
-}
 
 /// A plugin that has an enabled port bypasses itself. The port keeps the user's own value.
 static void drive_enabled_port(Controls* controls)
@@ -22,11 +18,14 @@ static void set_host_control(Controls* controls, uint32_t which, float value)
 {
   const Shared* shared = controls->shared;
   if (which == HOST_PANIC) {
-    controls->panic_due |= value > 0;
+    if (value > 0) {
+      controls->panic_due = true;
+      count_up(&shared->handover->panics);
+    }
     return;
   }
 
-  value = clamp(value, 0, 1);
+  value = fminf(fmaxf(value, 0), 1);
   if (which != HOST_MIX && (value > 0) != (controls->host[which] > 0)) {
     controls->release_due |= which == HOST_MUTE || shared->ports->enabled == NO_PORT;
   }
@@ -43,7 +42,7 @@ void controls_set(Controls* controls, uint32_t control, float value)
     set_host_control(controls, control - ports->count, value);
   } else if (port_is_input(ports, control, PORT_CONTROL)) {
     const PortSpec* spec = &ports->specs[control];
-    value = clamp(value, spec->minimum, spec->maximum);
+    value = port_allowed_value(spec, value);
     runner_set_control(shared->runner, control, value);
     if (!(spec->flags & PORT_TRIGGER)) {
       atomic_store(&shared->shm.values[control], value);
@@ -71,7 +70,8 @@ void controls_take_over(Controls* controls, bool own_values)
     if (own_values) {
       atomic_store(&values[port], shared->runner->controls[port]);
     } else {
-      shared->runner->controls[port] = atomic_load(&values[port]);
+      shared->runner->controls[port] =
+        port_allowed_value(&shared->ports->specs[port], values[port]);
     }
   }
   for (uint32_t which = 0; which < HOST_CONTROL_COUNT; ++which) {
@@ -109,4 +109,9 @@ void controls_publish_outputs(const Controls* controls)
     atomic_store(&shared->handover->latency, latency);
     notify(shared, NOTICE_LATENCY);
   }
+}
+
+bool controls_is_on(const Shared* shared, uint32_t which)
+{
+  return control_block_value(&shared->shm, shared->ports->count + which) > 0;
 }

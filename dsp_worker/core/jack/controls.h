@@ -16,6 +16,8 @@ void controls_take_over(Controls* controls, bool own_values);
 void controls_collect(Controls* controls);
 void controls_set(Controls* controls, uint32_t control, float value); // [audio]
 void controls_publish_outputs(const Controls* controls);              // [audio]
+/// Reads a host control, even if no player has collected it yet. [any]
+bool controls_is_on(const Shared* shared, uint32_t which);
 
 /// Whether the bypass is ours to do. A plugin with an enabled port does its own. [audio]
 static inline bool controls_bypass_plugin(const Controls* controls)

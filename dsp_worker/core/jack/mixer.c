@@ -201,7 +201,7 @@ void mixer_pass_dry(const Mixer* mixer, const Period* period)
   const Shared* shared = mixer->shared;
   const PortList inputs = shared->ports->main_in;
   void** buffers = period->buffers;
-  if (!inputs.count || atomic_load(&shared->shm.values[shared->ports->count + HOST_MUTE]) > 0) {
+  if (!inputs.count || controls_is_on(shared, HOST_MUTE)) {
     return;
   }
 

@@ -66,9 +66,17 @@ static void pass_on(Takeover* takeover, const Period* period, int32_t successor)
     mixer->output.target = 0;
   }
 
+  takeover->panics = shared->handover->panics;
   announce_exit(shared->handover, period, EXIT_CROSSFADE);
   handover_pass(shared->handover, shared->pid, successor);
   takeover->role = takeover->role == ROLE_PLAYING ? ROLE_FADING : ROLE_DONE;
+}
+
+static bool is_tail_unwanted(const Takeover* takeover)
+{
+  const Shared* shared = takeover->shared;
+  return controls_is_on(shared, HOST_MUTE) || controls_is_on(shared, HOST_BYPASS) ||
+         controls_is_on(shared, HOST_PANIC) || shared->handover->panics != takeover->panics;
 }
 
 static void ring_out(Takeover* takeover, const Period* period)
@@ -76,7 +84,7 @@ static void ring_out(Takeover* takeover, const Period* period)
   Mixer* mixer = &takeover->renderer->mixer;
   takeover->tail_frames -=
     takeover->tail_frames < period->frames ? takeover->tail_frames : period->frames;
-  if (!takeover->tail_frames) {
+  if (!takeover->tail_frames || is_tail_unwanted(takeover)) {
     mixer->output.target = 0;
   }
   if (mixer->output.value == 0 || !takeover->shared->runner) {

@@ -17,6 +17,7 @@ typedef struct {
   _Atomic int32_t
     successor; ///< Set by the main thread, after `tail_frames`, to ask for a crossfade
   uint32_t tail_frames;
+  uint32_t panics; ///< How many there had been when the tail began
   bool own_values; ///< See controls_take_over()
 } Takeover;
 

@@ -34,7 +34,9 @@ void transport_follow(Transport* transport, Controls* controls, const Period* pe
   const bool rolling = jack_transport_query(period->jack, &position) == JackTransportRolling;
   const bool new_meter = !same_meter(&position, &transport->position);
   if (new_meter && has_meter(&position) && position.beats_per_minute > 0 && tempo_port != NO_PORT) {
-    controls_set(controls, tempo_port, (float)position.beats_per_minute);
+    controls_set(
+      controls, tempo_port,
+      port_clamp(&transport->shared->ports->specs[tempo_port], (float)position.beats_per_minute));
   }
 
   transport->position_due |=

@@ -4,6 +4,7 @@
 
 #include <lv2/buf-size/buf-size.h>
 #include <lv2/parameters/parameters.h>
+#include <lv2/port-props/port-props.h>
 
 static LV2_Options_Option option(const Runner* runner, const char* key, LV2_URID type,
                                  const void* value)
@@ -82,6 +83,7 @@ void features_init(Features* features, const Runner* runner, Worker* worker)
     {LV2_STATE__threadSafeRestore, NULL},
     {LV2_CORE__hardRTCapable, NULL},
     {LV2_CORE__inPlaceBroken, NULL},
+    {LV2_PORT_PROPS__supportsStrictBounds, NULL},
     {LV2_BUF_SIZE__boundedBlockLength, NULL},
     {LV2_BUF_SIZE_PREFIX "coarseBlockLength", NULL},
     {config->live ? LV2_CORE__isLive : NULL, NULL},
