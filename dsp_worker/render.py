@@ -2,20 +2,38 @@
 
 import bisect
 import select
+import struct
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..common.errors import LumaError
-from ..lv2.uris import MIDI
+from ..lv2.atoms import time_position
+from ..lv2.uris import ATOM, MIDI
 from ..shm.channel import Channel, Message
 from ._core import ffi, lib
+from .midi_file import read_midi
 from .offline import Offline
 from .routing import route
 from .sound_files import Reader, Writer
+from .timeline import NO_SONG, Timeline, make_timeline
 
 _CHUNK_FRAMES = 16384
 _PROGRESS_SECONDS = 0.1
+_ATOM_HEADER_BYTES = 8
+_MAX_SONG_HOURS = 24
+
+
+class _Event(NamedTuple):
+    frame: int
+    port: int
+    type: int
+    body: bytes
+
+
+def _frame_of(event: _Event) -> int:
+    return event.frame
 
 
 class Render(Offline):
@@ -26,23 +44,24 @@ class Render(Offline):
         self._channels = self._reader.channels if self._reader else 0
         self._rate: int = self._reader.sample_rate if self._reader else setup["sample_rate"]
         self._routing = route(self.plugin, self._channels)
-        self._midi: list[tuple[int, bytes]] = []
-        self._midi_frames = 0
-        if setup["midi"]:
-            from .midi_file import read_midi
-
-            self._midi, self._midi_frames = read_midi(Path(setup["midi"]), self._rate)
+        self._song = read_midi(Path(setup["midi"])) if setup["midi"] else NO_SONG
+        self._schedule: list[_Event] = []
         self._last_report = time.monotonic()
 
     def do_describe(self, _: Message) -> Message:
         return {"sample_rate": self._rate}
 
     def do_run(self, request: Message) -> Message:
+        timeline = make_timeline(self._song, self._rate, request["tempo"])
+        if timeline.frames > _MAX_SONG_HOURS * 3600 * self._rate:
+            raise LumaError(f"the MIDI file lasts longer than the limit of {_MAX_SONG_HOURS} hours")
+        events = self._events_of(timeline, drives_tempo_ports=request["drives_tempo_ports"])
+        self._schedule = sorted(events, key=_frame_of)
         runners = [
             self.instantiate(request, live=False, in_step=True) for _ in self._routing.instances
         ]
         tail = round(request["tail"] * self._rate)
-        expected = max((self._reader and self._reader.frames) or 0, self._midi_frames) + tail
+        expected = max((self._reader and self._reader.frames) or 0, timeline.frames) + tail
         width = self._routing.output_channels
         shape = self._rate, width, expected
         writer = Writer(
@@ -62,7 +81,7 @@ class Render(Offline):
         while total is None or written < total:
             got = self._read(source, length) if total is None else self._read_nothing(source, 0)
             if total is None and got < length:
-                total = max(position + got, self._midi_frames) + tail
+                total = max(position + got, timeline.frames) + tail
             chunk.events, chunk.event_count, keep = self._events(position, length)
             for runner, chunk.channels in zip(runners, maps, strict=True):
                 silenced += lib.offline_run(runner, chunk)
@@ -93,18 +112,34 @@ class Render(Offline):
         rest[:] = bytes(len(rest))
         return start
 
+    def _events_of(self, timeline: Timeline, *, drives_tempo_ports: bool) -> Iterator[_Event]:
+        inputs = [port for port in self.plugin.ports if port.is_input]
+        followers = [port for port in inputs if port.position]
+        tempo_ports = [
+            port for port in inputs if port.designation == "tempo" and drives_tempo_ports
+        ]
+        object_type, midi_type = map(self.urids.map, (ATOM + "Object", MIDI + "MidiEvent"))
+        for position in timeline.positions:
+            for port in followers:
+                body = time_position(self.urids, position)[_ATOM_HEADER_BYTES:]
+                yield _Event(position.frame, port.index, object_type, body)
+            for port in tempo_ports:
+                value = struct.pack("f", port.scale.clamp(position.beats_per_minute))
+                yield _Event(position.frame, port.index, 0, value)
+        for port in [port for port in inputs if port.midi][:1]:
+            yield from (_Event(at, port.index, midi_type, data) for at, data in timeline.messages)
+
     def _events(self, start: int, frames: int) -> tuple[Any, int, object]:
-        """The MIDI of one chunk, how much there is, and what must live as long as it is used."""
-        first, end = (bisect.bisect_left(self._midi, (at, b"")) for at in (start, start + frames))
-        if first == end:
-            return ffi.NULL, 0, None
-        port = next(port for port in self.plugin.ports if port.midi and port.is_input).index
-        kind = self.urids.map(MIDI + "MidiEvent")
-        messages = [(at - start, ffi.from_buffer(data)) for at, data in self._midi[first:end]]
-        events = ffi.new(
-            "OfflineEvent[]", [(at, port, kind, len(data), data) for at, data in messages]
+        """The events of one chunk, how many there are, and what must live while they are used."""
+        first, end = (
+            bisect.bisect_left(self._schedule, at, key=_frame_of) for at in (start, start + frames)
         )
-        return events, len(events), (events, messages)
+        rows = [
+            (frame - start, port, kind, len(body), ffi.from_buffer(body))
+            for frame, port, kind, body in self._schedule[first:end]
+        ]
+        events = ffi.new("OfflineEvent[]", rows)
+        return events, len(events), (events, rows)
 
     def _report(self, done: int, total: int) -> None:
         lib.log_flush()

@@ -1,4 +1,4 @@
-"""Patch messages, and the simple atoms that they carry."""
+"""Patch messages and time:Position, and the simple atoms that they carry."""
 
 import os
 import struct
@@ -8,9 +8,10 @@ from msgspec.structs import replace
 
 from ..common.errors import LumaError
 from ..common.plugin import Parameter, Plugin, Value, ValueType
+from ..common.position import Position
 from ..common.units import shortest
 from ..shm.urids import Urids
-from .uris import ATOM, PATCH
+from .uris import ATOM, PATCH, TIME
 
 VALUE_TYPES: dict[str, ValueType] = {
     ATOM + "Float": "float",
@@ -64,6 +65,7 @@ def decode_value(urids: Urids, type_urid: int, body: bytes) -> Value | None:
 def patch_set(urids: Urids, parameter: Parameter, value: Value) -> bytes:
     return _object(
         urids,
+        PATCH,
         "Set",
         property=encode_value(urids, "urid", parameter.uri),
         value=encode_value(urids, parameter.type, value),
@@ -86,8 +88,8 @@ def patch_sets(urids: Urids, plugin: Plugin, parameter: Parameter, value: Value)
 def patch_get(urids: Urids, parameter: Parameter | None = None) -> bytes:
     """Ask for one parameter, or for all."""
     if parameter is None:
-        return _object(urids, "Get")
-    return _object(urids, "Get", property=encode_value(urids, "urid", parameter.uri))
+        return _object(urids, PATCH, "Get")
+    return _object(urids, PATCH, "Get", property=encode_value(urids, "urid", parameter.uri))
 
 
 def patch_values(urids: Urids, atom: bytes) -> dict[str, Value]:
@@ -106,14 +108,30 @@ def patch_values(urids: Urids, atom: bytes) -> dict[str, Value]:
     return {key: value for key, value in values.items() if value is not None}
 
 
+def time_position(urids: Urids, position: Position) -> bytes:
+    """With the fields and types that JACK's transport gives a live plugin."""
+    return _object(
+        urids,
+        TIME,
+        "Position",
+        frame=encode_value(urids, "long", position.frame),
+        speed=encode_value(urids, "float", 1),
+        bar=encode_value(urids, "long", position.bar),
+        barBeat=encode_value(urids, "float", position.beat),
+        beatUnit=encode_value(urids, "int", position.beat_unit),
+        beatsPerBar=encode_value(urids, "float", position.beats_per_bar),
+        beatsPerMinute=encode_value(urids, "float", position.beats_per_minute),
+    )
+
+
 def _object_types(urids: Urids) -> list[int]:
     return [urids.map(ATOM + name) for name in ("Object", "Blank", "Resource")]
 
 
-def _object(urids: Urids, kind: str, **fields: bytes) -> bytes:
-    body = _PAIR.pack(0, urids.map(PATCH + kind))
+def _object(urids: Urids, namespace: str, kind: str, **fields: bytes) -> bytes:
+    body = _PAIR.pack(0, urids.map(namespace + kind))
     for key, atom in fields.items():
-        body += _PAIR.pack(urids.map(PATCH + key), 0) + atom + bytes(-len(atom) % 8)
+        body += _PAIR.pack(urids.map(namespace + key), 0) + atom + bytes(-len(atom) % 8)
     return _PAIR.pack(len(body), urids.map(ATOM + "Object")) + body
 
 

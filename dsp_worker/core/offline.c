@@ -39,8 +39,12 @@ uint32_t offline_run(Runner* runner, const OfflineChunk* chunk)
   for (uint32_t start = 0; start < chunk->frames; start += block) {
     runner_clear_events(runner);
     for (; events_left && event->frame < start + block; ++event, --events_left) {
-      sequence_append(&runner->sequences[event->port], event->frame - start, event->type,
-                      event->body, event->size);
+      if (ports->specs[event->port].kind == PORT_CONTROL) {
+        runner_set_control(runner, event->port, *(const float*)event->body);
+      } else {
+        sequence_append(&runner->sequences[event->port], event->frame - start, event->type,
+                        event->body, event->size);
+      }
     }
     FOR_EACH_PORT (port, ports->signal_in) {
       feed_port(&ports->specs[port], runner->signals[port],

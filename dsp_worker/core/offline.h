@@ -6,6 +6,7 @@
 /// In place of a channel: the port takes the mean of all channels, or is not used.
 enum { CHANNEL_MIXDOWN = -1, CHANNEL_NONE = -2 };
 
+/// For a control port the body is a float, which holds from the start of the block.
 typedef struct {
   uint32_t frame; ///< From the start of the chunk
   uint32_t port;

@@ -113,6 +113,10 @@ def replay(report: str, gdb: bool) -> None:
     help="The sample rate, when there is no audio input [48000].",
 )  # fmt: skip
 @click.option(
+    "--tempo", type=FiniteRange(1, 1000), metavar="BPM",
+    help="Play at this tempo throughout [the MIDI file's, or 120].",
+)  # fmt: skip
+@click.option(
     "--block", type=click.IntRange(1, 8192), default=512, metavar="FRAMES",
     help="The length of each run [512].",
 )  # fmt: skip

@@ -9,7 +9,6 @@ from pathlib import Path
 import msgspec
 
 from ...common.errors import LumaError
-from ...common.load_request import LoadRequest
 from ...lv2.state_reader import read_default_state, read_preset
 from ...lv2.uris import LV2
 from ...shm.channel import Message
@@ -21,6 +20,7 @@ from ..state.state_cache import StateCache
 from .job import CrashError, OfflineJob
 
 MIDI_TAIL_SECONDS = 2.0
+_WRAPPER_BYTES = 132
 _PATIENCE_SECONDS = 1.0
 """A shorter job shows no progress."""
 
@@ -32,6 +32,7 @@ class RenderOptions:
     tail: float | None
     encoding: str | None
     rate: int | None
+    tempo: float | None
     block: int
     compensate: bool
     trace: bool
@@ -49,9 +50,19 @@ def render(plan: Plan, options: RenderOptions) -> Message:
             rate = job.open("render", audio=audio, midi=midi, sample_rate=rate)["sample_rate"]
             if options.rate not in (None, rate):
                 raise LumaError(f"{audio} is at {rate} Hz, and render does not resample")
+            names = ControlNames(plugin)
+            names.sample_rate = rate
+            snapshot = _snapshot(plan, names, urids, job.folder)
+            tempo_ports = [port for port in names.inputs if port.designation == "tempo"]
+            # With nothing else to say what the tempo is, the transport agrees with the plugin.
+            own_tempos = (snapshot.controls.get(p.symbol, p.scale.default) for p in tempo_ports)
+            has_tempo = bool(options.tempo or midi)
+            is_held = any(names.find(name) in tempo_ports for name in plan.settings.controls)
             result: Message = job.request(
                 "run",
-                sound=msgspec.to_builtins(_sound(plan, urids, rate, job.folder)),
+                sound=msgspec.to_builtins(load_request_for(snapshot, names)),
+                tempo=options.tempo if has_tempo else max([0, *own_tempos]),
+                drives_tempo_ports=has_tempo and not is_held,
                 sample_rate=rate,
                 block_length=options.block,
                 tail=(MIDI_TAIL_SECONDS if midi else 0) if options.tail is None else options.tail,
@@ -77,17 +88,30 @@ def _sort_inputs(plan: Plan, options: RenderOptions) -> tuple[str | None, str | 
         if path.exists() and not path.is_file():
             raise LumaError(f"{path} is not a regular file.")
         with path.open("rb") as file:
-            is_midi = file.read(4) == b"MThd"
+            is_midi = _is_midi(path, file.read(_WRAPPER_BYTES))
         if is_midi in found:
             raise LumaError("Give at most one audio file and one MIDI file.")
         found[is_midi] = os.path.abspath(path)
-    if True in found and not any(port.midi and port.is_input for port in plugin.ports):
+    # A plugin that only follows the tempo can take that from the file.
+    takers = (
+        port.midi or port.position or port.designation == "tempo"
+        for port in plugin.ports
+        if port.is_input
+    )
+    if True in found and not any(takers):
         raise LumaError(f"{plugin.name} has no MIDI input for {found[True]}.")
     if not found and not options.tail:
         raise LumaError("Give an input with -i, or the length to generate with --tail.")
     if LV2 + "isLive" in plugin.required_features:
         raise LumaError(f"{plugin.name} requires {LV2}isLive, so it cannot run offline.")
     return found.get(False), found.get(True)
+
+
+def _is_midi(path: Path, head: bytes) -> bool:
+    is_wrapped = head[8:12] == b"RMID" or head[128:132] == b"MThd"  # In RIFF, or MacBinary
+    is_audio = head[:4] in (b"RIFF", b"FORM", b"fLaC", b"OggS")
+    is_named_so = path.suffix.casefold() in (".mid", ".midi", ".midi2", ".kar", ".smf")
+    return head.startswith(b"MThd") or is_wrapped or (is_named_so and not is_audio)
 
 
 def _check_output(output: Path, inputs: tuple[Path, ...]) -> None:
@@ -99,10 +123,8 @@ def _check_output(output: Path, inputs: tuple[Path, ...]) -> None:
         raise LumaError(f"{output} is the input, which is never overwritten. Name another output.")
 
 
-def _sound(plan: Plan, urids: Urids, sample_rate: int, folder: Path) -> LoadRequest:
+def _snapshot(plan: Plan, names: ControlNames, urids: Urids, folder: Path) -> Snapshot:
     state_cache = StateCache(folder / "states")
-    names = ControlNames(plan.plugin)
-    names.sample_rate = sample_rate
     names.default_state = state_cache.keep_properties(read_default_state(plan.plugin, urids))
     snapshot = Snapshot(names.defaults())
     if plan.preset:
@@ -114,7 +136,7 @@ def _sound(plan: Plan, urids: Urids, sample_rate: int, folder: Path) -> LoadRequ
     if own := [control.symbol for control, _ in changes if control in names.host_inputs]:
         raise LumaError(f"{own[0]} is for playing live")
     freewheeling = [(port, 1.0) for port in names.inputs if port.designation == "freewheeling"]
-    return load_request_for(snapshot.with_changes([*freewheeling, *changes]), names)
+    return snapshot.with_changes([*freewheeling, *changes])
 
 
 class _Progress:

@@ -1,5 +1,6 @@
 """render: a plugin from files to a file, with no JACK and no display."""
 
+import re
 import signal
 import subprocess
 
@@ -11,6 +12,7 @@ from harness import wait_for
 from harness.sandbox import COMMAND
 
 AMP = "urn:luma-test:amp"
+CLOCK = "urn:luma-test:clock"
 FRAMES = 40_001
 
 
@@ -136,6 +138,66 @@ def test_a_midi_file_is_played_to_the_frame(render):
     with open("a.mid", "r+b") as file:
         file.truncate(27)
     render("urn:luma-test:synth", "-i", "a.mid", "-o", "c.wav", fails_with="truncated")
+
+
+def positions(log):
+    return re.findall(r"at \d+: .*", log)
+
+
+def test_the_transport_and_tempo_ports_follow_a_midi_file(render):
+    track = [
+        mido.MetaMessage("set_tempo", tempo=250_000, time=5 * 480),
+        mido.MetaMessage("time_signature", numerator=6, denominator=8, time=3 * 480),
+    ]
+    mido.MidiFile(tracks=[mido.MidiTrack(track)]).save("a.mid")
+    job = [CLOCK, "-i", "a.mid", "-o", "b.wav", "--tail", 0.5, "--block", 100]
+    assert positions(render(*job)) == [
+        "at 0: frame 0 speed 1 bar 0 beat 0 of 4/4 bpm 120",
+        "at 120000: frame 120000 speed 1 bar 1 beat 1 of 4/4 bpm 240",
+        "at 156000: frame 156000 speed 1 bar 2 beat 0 of 6/8 bpm 480",
+    ]
+    tempos = np.repeat([120, 240, 300], [120000, 36000, 24000])  # The port ends at 300.
+    assert np.array_equal(read("b.wav")[:, 0] * 1024, tempos)
+
+    assert positions(render(*job, "--tempo", 60, "-c", "tempo=77")) == [
+        "at 0: frame 0 speed 1 bar 0 beat 0 of 4/4 bpm 60",
+        "at 384000: frame 384000 speed 1 bar 2 beat 0 of 6/8 bpm 120",
+    ]
+    assert set(read("b.wav")[:, 0] * 1024) == {77}
+
+
+@pytest.mark.parametrize(
+    ("options", "tempo"), [([], 100), (["--tempo", 90], 90), (["-c", "tempo=80"], 80)]
+)
+def test_the_tempo_without_a_midi_file(render, options, tempo):
+    log = render(CLOCK, "--tail", 0.1, "-o", "a.wav", *options)
+    assert positions(log) == [f"at 0: frame 0 speed 1 bar 0 beat 0 of 4/4 bpm {tempo}"]
+    assert set(read("a.wav")[:, 0] * 1024) == {tempo}
+
+
+def test_a_metronome_clicks_on_the_beat(render):
+    render("http://lv2plug.in/plugins/eg-metro", "--tail", 2.5, "--tempo", 90, "-o", "a.wav")
+    loud = np.flatnonzero(np.abs(read("a.wav")[:, 0]) > 0.01)
+    onsets = loud[np.diff(loud, prepend=-9999) > 4000]
+    assert onsets == pytest.approx([0, 32000, 64000, 96000], abs=50)
+
+
+def test_a_midi_file_in_a_riff_wrapper(sandbox, render):
+    mido.MidiFile(tracks=[mido.MidiTrack([mido.Message("note_on", note=64)])]).save("a.mid")
+    song = (sandbox.home / "a.mid").read_bytes()
+    sizes = (len(song) + 12).to_bytes(4, "little"), len(song).to_bytes(4, "little")
+    (sandbox.home / "a.rmi").write_bytes(b"RIFF%bRMIDdata%b" % sizes + song)
+    render("urn:luma-test:synth", "-i", "a.rmi", "-o", "b.wav")
+    assert set(read("b.wav")[:, 0]) == {64 / 1024}
+
+
+def test_mp3_to_32_bits_with_clipping(render):
+    sox("-n", "a.mp3", "synth", 1, "sine", 100, "vol", 0.5)
+    assert "clipped" in render(
+        AMP, "-i", "a.mp3", "-o", "b.wav", "--format", "pcm32", "-c", "gain=4"
+    )
+    samples = read("b.wav")[:, 0]
+    assert len(samples) >= 48000 and samples.max() > 0.9999 and np.abs(np.diff(samples)).max() < 0.5
 
 
 def test_the_worker_runs_in_step(render):
