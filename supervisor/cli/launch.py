@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from ...common.errors import LumaError
 from ...lv2.catalog import Catalog
 from ...shm.channel import encode
@@ -13,6 +15,7 @@ from ..config.plan import make_plan
 from ..config.rig_plan import RigPlan
 from ..config.settings import RunOptions, Settings
 from ..config.target import is_rig_file
+from ..jack import probe
 from ..jack.ports import wire_for
 from ..system import paths, spawn
 from ..system.debug_tools import command_of, gdb_command
@@ -33,9 +36,14 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
         return
 
+    run_options = replace(run_options, server=run_options.server or plan.server)
+    if run_options.server == "pipewire" and not probe.has_pipewire_layer():
+        raise LumaError("PipeWire's JACK layer is not installed. Install pipewire-jack.")
+
     # Joining JACK takes some cycles, which can pass while the event loop is imported.
     join = {"id": 0, "op": "join", "client": paths.jack_name(plan.plans[0].name)}
-    if not any(paths.runtime_folder(plan.plans[0].name).glob("*.sock")):
+    is_guessed_server = run_options.server in (None, probe.find_server())
+    if is_guessed_server and not any(paths.runtime_folder(plan.plans[0].name).glob("*.sock")):
         spawn.tell_early(spawn.DSP, encode(join))
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play

@@ -50,6 +50,10 @@ preset_option = click.option(
     help="Run a UI that needs instance-access inside the DSP, where its crash costs a handover.",
 )  # fmt: skip
 @click.option("--no-spare", is_flag=True, help="Save memory, and restart cold after a crash.")
+@click.option(
+    "--server", type=click.Choice(["jackd", "pipewire"], case_sensitive=False),
+    help="The server to play on [jackd if it runs, or else PipeWire].",
+)  # fmt: skip
 @click.option("--wait-for-jack", is_flag=True, help="Wait for a server rather than start one.")
 @click.option(
     "--on-failure", type=click.Choice(["silence", "dry"]),
