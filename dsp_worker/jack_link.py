@@ -10,12 +10,11 @@ from typing import Any
 
 from ..common.errors import LumaError
 from ..shm.jack_memory import release_jack_memory
-from . import jack_futexes
 from ._core import ffi, lib
+from .quirks import jack1_name_limit, jack2_futexes, pipewire_sample_rate
 
 _POLL_SECONDS = 0.001
 _CYCLE_PATIENCE_SECONDS = 1.0
-_MOST_REJOINS = 20
 
 
 class NoServerError(LumaError):
@@ -28,7 +27,8 @@ class JackLink:
         self._ports: Any = None
         self._second: tuple[str, Any] | None = None
         self.name = name
-        self.client = self._open_first(name, patience)
+        """As it was asked for. The server may have given another."""
+        self.client = jack2_futexes.open_first_client(lambda: self._open(name, patience))
         release_jack_memory()
         self.sample_rate: int = lib.client_sample_rate(self.client)
 
@@ -36,11 +36,25 @@ class JackLink:
     def period(self) -> int:
         return int(lib.client_period(self.client))
 
-    def activate(self, engine: Any, ports: Any) -> None:
-        self._engine, self._ports = engine, ports
-        self._activate(self.client)
+    @property
+    def given_name(self) -> str:
+        return _name_of(self.client)
 
-    def open_second(self, name: str, patience: float) -> None:
+    @property
+    def has_new_rate(self) -> bool:
+        return bool(lib.client_sample_rate(self.client) != self.sample_rate)
+
+    def activate(self, engine: Any, ports_at: Callable[[int], Any]) -> Any:
+        """`ports_at` makes the table of ports for a sample rate. Returns the one in use."""
+        self._engine, self._ports = engine, ports_at(self.sample_rate)
+        self._activate(self.client)
+        if (rate := pipewire_sample_rate.true_rate(self.client, _wait_until)) != self.sample_rate:
+            self.sample_rate, self._ports = rate, ports_at(rate)
+            lib.engine_correct_rate(engine, rate, self._ports)
+        return self._ports
+
+    def open_second(self, name: str, patience: float) -> str:
+        """Returns the name that the server has given it."""
         if self._second is None:
             client = self._open(name, patience)
             try:
@@ -52,6 +66,7 @@ class JackLink:
                 self._close_one_of_two(client)
                 raise
             self._second = name, client
+        return _name_of(self._second[1])
 
     def move_to_second(self) -> None:
         """Carry on under the second client, whose wires must have been asked for by now."""
@@ -79,38 +94,21 @@ class JackLink:
             self._close(self._second[1])
         self._close(self.client)
 
-    def _open_first(self, name: str, patience: float) -> Any:
-        client = self._open(name, patience)
-        for _ in range(_MOST_REJOINS):
-            lib.client_await_server(client)
-            if not jack_futexes.holds_a_dead_one():
-                break
-            lib.client_close(client)  # With its last client, libjack drops them all.
-            client = self._open(name, patience)
-        return client
-
     def _close(self, client: Any) -> None:
         if self._engine:
             lib.engine_remove_client(self._engine, client)
         lib.client_close(client)
 
     def _close_one_of_two(self, client: Any) -> None:
-        before = jack_futexes.existing()
-        self._close(client)
-        with contextlib.suppress(LumaError):
-            for _ in range(_MOST_REJOINS):
-                if not jack_futexes.lacks_a_new_one(before):
-                    break
-                # Any client that joins is told of all the others.
-                visitor = self._open(f"luma-visitor-{os.getpid()}", 0)
-                before = jack_futexes.existing()
-                lib.client_close(visitor)
+        with jack2_futexes.closing_one_of_two(lambda name: self._open(name, 0)):
+            self._close(client)
 
     def _open(self, name: str, patience: float) -> Any:
         # The server frees a dead client's name a moment after its process has gone.
         deadline = time.monotonic() + patience
         no_server = ffi.new("bool*")
-        while not (client := lib.client_open(os.fsencode(name), no_server)):
+        asked = jack1_name_limit.fitted(name, lib.client_name_limit())
+        while not (client := lib.client_open(asked, no_server)):
             if no_server[0]:
                 raise NoServerError("the JACK server does not answer")
             if time.monotonic() > deadline:
@@ -134,6 +132,10 @@ def keep_sockets_private() -> None:
                 os.set_inheritable(fd, False)
                 sockets.append(fd)
     lib.engine_keep_from_forks(sockets, len(sockets))
+
+
+def _name_of(client: Any) -> str:
+    return os.fsdecode(ffi.string(lib.client_name(client)))
 
 
 def _is_jacks(fd: int) -> bool:

@@ -55,9 +55,10 @@ class LiveDsp:
             early.close()
             early = None
         self._jack = early or JackLink(setup["client"], setup["patience"])
+        self._ports = self._jack.activate(
+            self._engine, lambda rate: make_port_table(self._plugin, rate)
+        )
         self._block_length = self._jack.period
-        self._ports = make_port_table(self._plugin, self._jack.sample_rate)
-        self._jack.activate(self._engine, self._ports)
 
     @property
     def is_worth_keeping(self) -> bool:
@@ -69,6 +70,7 @@ class LiveDsp:
             "protocol": PROTOCOL_VERSION,
             "pid": os.getpid(),
             "client": self._jack.name,
+            "jack_name": self._jack.given_name,
             "sample_rate": self._jack.sample_rate,
             "period": self._jack.period,
             "started": self._started,
@@ -130,8 +132,8 @@ class LiveDsp:
         state = self._instance.save(Path(request["files"]), also_copy)
         return {"state": msgspec.to_builtins(state)}
 
-    def do_open_public(self, request: Message) -> None:
-        self._jack.open_second(request["client"], _NAME_PATIENCE_SECONDS)
+    def do_open_public(self, request: Message) -> str:
+        return self._jack.open_second(request["client"], _NAME_PATIENCE_SECONDS)
 
     def do_move(self, _: Message) -> None:
         self._jack.move_to_second()
@@ -185,6 +187,8 @@ class LiveDsp:
             lib.client_report_latency(self._jack.client)
         if notices & lib.NOTICE_WIRES:
             lib.client_survey_wires(self._jack.client)
+        if notices & lib.NOTICE_SAMPLE_RATE and self._jack.has_new_rate:
+            events.append({"event": "outdated"})
         if notices & lib.NOTICE_PERIOD:
             events.append({"event": "period", "period": self._jack.period})
             if not self._follow_period():
@@ -225,6 +229,5 @@ class LiveDsp:
 
 _PLAIN_EVENTS = (
     (lib.NOTICE_FADED, "faded"),
-    (lib.NOTICE_SAMPLE_RATE, "outdated"),
     (lib.NOTICE_CONTROL_MIDI, "control-midi"),
 )

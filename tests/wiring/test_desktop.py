@@ -99,3 +99,12 @@ def test_a_wire_that_the_user_cuts_stays_cut(sandbox, pipewire, probe):
     hear(probe, "speakers")
     probe.disconnect("fx:out", "speakers:playback_FL")
     wait_for(lambda: connected(amp) == [True] and not probe.wires("speakers:playback_FL"))
+
+
+def test_a_latency_at_another_rate_than_the_graphs_plays(sandbox, probe):
+    wires = ["in=source:out", "out=sink:in"]
+    amp = sandbox.start(AMP, wires=wires, env={"PIPEWIRE_LATENCY": "512/44100"})
+    first = amp.status()["dsp"]["pid"]
+    probe.await_level(LEVEL)
+    status = amp.await_spare()
+    assert (status["jack"]["sample_rate"], status["dsp"]["pid"]) == (48000, first)

@@ -1,4 +1,4 @@
-"""Other clients come and go just as ours do. dsp_worker/jack_futexes.py says what is at stake."""
+"""Other clients come and go just as ours do. See dsp_worker/quirks/jack2_futexes.py."""
 
 import pytest
 

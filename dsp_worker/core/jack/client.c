@@ -2,8 +2,10 @@
 
 #include "../fault.h"
 #include "../memory.h"
+#include "quirks.h"
 
 #include <sched.h>
+#include <string.h>
 #include <unistd.h>
 
 #define CONTROL_PORT_NAME "midi-control" // No LV2 symbol can hold a hyphen.
@@ -128,6 +130,23 @@ static void say_nothing(const char* message)
   (void)message;
 }
 
+/** With jack.filter-name, PipeWire replaces some characters, and then refuses the name as not
+   exact. A name that is really in use comes back longer. */
+static jack_client_t* open_with_filtered_name(const char* name)
+{
+  jack_client_t* jack = jack_client_open(name, JackNoStartServer, NULL);
+  if (jack && strlen(jack_get_client_name(jack)) != strlen(name)) {
+    jack_client_close(jack);
+    return NULL;
+  }
+  return jack;
+}
+
+uint32_t client_name_limit(void)
+{
+  return (uint32_t)jack_client_name_size() - 1;
+}
+
 Client* client_open(const char* name, bool* no_server)
 {
   // We report what goes wrong ourselves, and libjack would print from the audio thread.
@@ -135,6 +154,9 @@ Client* client_open(const char* name, bool* no_server)
   jack_set_info_function(say_nothing);
   jack_status_t status = 0;
   jack_client_t* jack = jack_client_open(name, JackNoStartServer | JackUseExactName, &status);
+  if (!jack && status & JackNameNotUnique) {
+    jack = open_with_filtered_name(name);
+  }
   if (!jack) {
     // jack2 reports a name that is taken as a mere server error.
     *no_server = status & JackServerFailed;
@@ -144,6 +166,11 @@ Client* client_open(const char* name, bool* no_server)
   Client* client = memory_reserve(sizeof(Client));
   client->jack = jack;
   return client;
+}
+
+const char* client_name(const Client* client)
+{
+  return jack_get_client_name(client->jack);
 }
 
 void client_await_server(const Client* client)
@@ -209,7 +236,9 @@ const char* client_activate(Client* client, Shared* shared, ClientCallbacks call
   jack_set_process_callback(jack, on_process, client);
   jack_set_buffer_size_callback(jack, on_period, client);
   jack_set_sample_rate_callback(jack, on_sample_rate, client);
-  jack_set_xrun_callback(jack, on_xrun, client);
+  if (quirks_allow_xrun_notices()) {
+    jack_set_xrun_callback(jack, on_xrun, client);
+  }
   jack_set_freewheel_callback(jack, on_freewheel, client);
   // PipeWire skips a cycle while any callback runs, so ask only for those that matter.
   if (ports->latency != NO_PORT) {

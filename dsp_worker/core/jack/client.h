@@ -23,8 +23,12 @@ struct Client {
   _Atomic pid_t thread; ///< The audio thread, once it has run
 };
 
-/// Connects to a running server under exactly this name, or returns NULL and says why. [main]
+/// The most bytes that the library allows a client's name. [main]
+uint32_t client_name_limit(void);
+/// Connects to a running server, or returns NULL, as it does if the name is in use. [main]
 Client* client_open(const char* name, bool* no_server);
+/// The name that the server has given it. [main]
+const char* client_name(const Client* client);
 /// Returns once the server has finished whatever it was doing. [main]
 void client_await_server(const Client* client);
 uint32_t client_sample_rate(const Client* client); // [main]

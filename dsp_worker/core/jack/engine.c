@@ -69,6 +69,13 @@ const char* engine_add_client(Engine* engine, Client* client, const Ports* ports
   return client_activate(client, shared, engine->callbacks);
 }
 
+void engine_correct_rate(Engine* engine, uint32_t sample_rate, const Ports* ports)
+{
+  engine->processor.renderer.mixer.step *= (float)engine->shared.sample_rate / (float)sample_rate;
+  engine->shared.sample_rate = sample_rate;
+  engine->shared.ports = ports;
+}
+
 void engine_remove_client(Engine* engine, const Client* client)
 {
   engine->processor.other = NULL;

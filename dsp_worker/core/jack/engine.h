@@ -27,6 +27,9 @@ uint32_t engine_take_notices(Engine* engine);
 
 /// Calls client_activate(). The first client carries the audio, until engine_move(). [main]
 const char* engine_add_client(Engine* engine, Client* client, const Ports* ports);
+/** If the first client, now that it runs, has another rate than it was promised. `ports` differs
+    from the first table only in its ranges. Before engine_start(). [main] */
+void engine_correct_rate(Engine* engine, uint32_t sample_rate, const Ports* ports);
 /// Before a client is closed. [main]
 void engine_remove_client(Engine* engine, const Client* client);
 /// Asks for the audio to move to another client between two cycles. [main]

@@ -1,0 +1,1 @@
+"""Workarounds for JACK servers, each named for what it works around."""
