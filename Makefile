@@ -23,8 +23,10 @@ lint: .venv/built .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python tools/check_c.py
+	$(BIN)/python tools/check_layout.py
 	@mkdir -p build/mypy && ln -sfn ../.. build/mypy/luma_supervise
 	$(BIN)/mypy
+	PYTHONPATH=build/mypy $(BIN)/lint-imports --no-cache --no-logo
 
 bench-packages: .venv/built .venv/tools
 	@tools/install-packages run test bench

@@ -3,7 +3,9 @@
 The names in __all__ are the public API. Everything in the subpackages is internal.
 """
 
-__version__ = "0.1.0"
+from .common.release import VERSION
+
+__version__ = VERSION
 __all__ = ["LumaError", "Preset", "Session", "attach", "start"]
 
 TYPE_CHECKING = False

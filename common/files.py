@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import zlib
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
 
@@ -84,6 +85,11 @@ def sync(path: Path) -> None:
         os.fsync(fd)
     finally:
         os.close(fd)
+
+
+def checksum(text: str) -> str:
+    """Tells apart the files for two texts that look alike once they are made fit for a name."""
+    return f"{zlib.crc32(os.fsencode(text)):08x}"
 
 
 def escape_path(path: str | Path) -> str:

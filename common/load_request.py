@@ -20,3 +20,5 @@ class LoadRequest(Struct, frozen=True):
     """Restored in order: the plugin's default state comes first."""
     parameters: dict[str, float | int | bool | str] = {}
     """By URI, set after that."""
+    early_parameters: dict[str, float | int | bool | str] = {}
+    """Set before the last state, which wins if it holds them after all."""

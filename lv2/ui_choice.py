@@ -1,13 +1,11 @@
 """Which of a plugin's UIs can be shown, in what way, and why the others cannot."""
 
 import os
-from typing import Literal, NamedTuple
 
 from ..common.errors import LumaError, suggestion
 from ..common.plugin import Plugin, Ui, last_part
+from ..common.ui_choice import Choice, Kind
 from .uris import LOG, OPTIONS, UI, URID
-
-Kind = Literal["x11", "gtk2", "external", "show", "panel"]
 
 EXTERNAL = "http://kxstudio.sf.net/ns/lv2ext/external-ui#"
 OLD_EXTERNAL = UI + "external"
@@ -40,15 +38,6 @@ _FEATURES_OF_KIND: dict[Kind, tuple[str, ...]] = {
     "show": (),
 }
 """In order of preference."""
-
-
-class Choice(NamedTuple):
-    kind: Kind
-    ui: Ui | None = None
-    in_process: bool = False
-
-
-PANEL = Choice("panel")
 
 
 def kind_of(ui: Ui) -> Kind | None:

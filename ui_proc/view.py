@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 
 from ..common.plugin import Plugin, Ui, Value
-from ..lv2.ui_choice import Kind
+from ..common.ui_choice import Kind
 from .desktop import Desktop
 from .link import Link
 from .toplevel import Place, Toplevel

@@ -47,7 +47,11 @@ class Lv2Instance:
                 self.runner.controls[port.index] = request.controls[port.symbol]
 
         complaint = None
-        for state in request.states:
+        for number, state in enumerate(request.states, 1):
+            if request.early_parameters and number == len(request.states):
+                lib.runner_activate(self.runner)
+                self._set_parameters(request.early_parameters)
+                lib.runner_settle(self.runner, 1)
             complaint = self._state.restore(state)
             lib.runner_activate(self.runner)
             # Some plugins take up one restore at a time.

@@ -129,12 +129,12 @@ def render(
     plugin: str, controls: list[tuple[str, str]], preset: str | None, **options: Any
 ) -> None:
     """Run a plugin from files to a file, with no JACK."""
-    from ...lv2.catalog import Catalog
+    from ..config.formats import Formats
     from ..config.plan import make_plan
     from ..config.settings import Settings
     from ..offline import render as offline
 
-    plan = make_plan(Catalog(), None, Settings(plugin, preset, dict(controls)), Path.cwd())
+    plan = make_plan(Formats(), None, Settings(plugin, preset, dict(controls)), Path.cwd())
     result = offline.render(plan, offline.RenderOptions(**options))
     if result["clipped"]:
         click.echo(

@@ -31,7 +31,7 @@ def info(plugin: str, as_json: bool) -> None:
     """Describe a plugin: its ports, parameters, presets and UIs."""
     from ...lv2.catalog import Catalog
     from ...lv2.describe import describe
-    from ..config.target import resolve
+    from ...lv2.target import resolve
     from .info import info_of, info_text
 
     catalog = Catalog()

@@ -8,13 +8,8 @@ from typing import NamedTuple
 
 from ...lv2.catalog import Catalog, search_path
 from ..jack import probe
+from ..system.problem import MEMLOCK_ADVICE, REALTIME_ADVICE
 
-_LIMITS_FIX = (
-    "To fix it, put `@audio - {}` in /etc/security/limits.d/audio.conf, join the group audio, "
-    "and log in again."
-)
-REALTIME_ADVICE = _LIMITS_FIX.format("rtprio 95") + " jackd must also run without -r."
-MEMLOCK_ADVICE = _LIMITS_FIX.format("memlock unlimited")
 _CAP_IPC_LOCK, _CAP_SYS_NICE = 14, 23
 _ENOUGH_LOCKED_BYTES = 1 << 30
 

@@ -6,8 +6,8 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem, get_completion_class
 
-from ... import __version__
 from ...common.errors import LumaError
+from ...common.release import VERSION
 from ..system.text import printable
 from . import authoring, browse, remote, run
 from .common import complete_plugins
@@ -52,7 +52,7 @@ class _RunByDefault(click.Group):
     subcommand_metavar="PLUGIN | COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(__version__, prog_name="luma-supervise", message="%(prog)s %(version)s")
+@click.version_option(VERSION, prog_name="luma-supervise", message="%(prog)s %(version)s")
 def command_line() -> None:
     """An LV2 plugin host that a crash cannot silence.
 

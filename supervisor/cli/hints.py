@@ -4,22 +4,21 @@ import asyncio
 import os
 import shlex
 import sys
-from typing import TYPE_CHECKING
+from functools import partial
 
+from ..rig.rig import Rig
+from ..slot.plugin_slot import PluginSlot
 from ..system.text import table
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
 
 _SPARE_PATIENCE_SECONDS = 5
 
 
-async def hints(rig: "Rig") -> str:
-    deadline = asyncio.get_running_loop().time() + _SPARE_PATIENCE_SECONDS
-    while asyncio.get_running_loop().time() < deadline and any(
-        slot.settings.spare and not slot.handover.spare for slot in rig.slots.values()
-    ):
-        await asyncio.sleep(0.1)
+async def hints(rig: Rig) -> str:
+    waits = [
+        slot.group.changes.until(partial(_has_spare, slot), _SPARE_PATIENCE_SECONDS)
+        for slot in rig.slots.values()
+    ]
+    await asyncio.gather(*waits)
 
     rows = []
     for name, slot in rig.slots.items():
@@ -33,3 +32,7 @@ async def hints(rig: "Rig") -> str:
         f"\nTry these in another terminal, and keep listening:\n{table(rows, '  ')}\n"
         f"To see the new pids: {command} status\n"
     )
+
+
+def _has_spare(slot: PluginSlot) -> bool:
+    return bool(slot.group.handover.spare) or not slot.plan.settings.spare

@@ -1,6 +1,7 @@
 """What `info` says of a plugin, as JSON and as text."""
 
 from ...common.plugin import Parameter, Plugin, Port, Preset, Scale
+from ...common.ui_choice import PANEL
 from ...common.units import format_range, format_value
 from ...lv2 import ui_choice
 from ...lv2.support import refusal
@@ -116,7 +117,7 @@ def _parameter_row(parameter: Parameter) -> list[str]:
 
 
 def _uis(plugin: Plugin) -> list[Message]:
-    best = next(iter(ui_choice.choices(plugin)), ui_choice.PANEL)
+    best = next(iter(ui_choice.choices(plugin)), PANEL)
     return [
         {
             "uri": ui.uri,

@@ -8,13 +8,12 @@ from typing import Any
 from msgspec.structs import replace
 
 from ...common.errors import LumaError
-from ...lv2.catalog import Catalog
 from ...shm.channel import encode
 from ...shm.child import welcome_debuggers
+from ..config.formats import Formats
 from ..config.plan import make_plan
 from ..config.rig_plan import RigPlan
 from ..config.settings import RunOptions, Settings
-from ..config.target import is_rig_file
 from ..jack import probe
 from ..jack.ports import wire_for
 from ..system import paths, spawn
@@ -24,14 +23,14 @@ _SETTINGS = ("ui_uri", "on_failure", "hang_timeout", "checkpoint_interval", "tai
 
 
 def launch(plugin: str, options: dict[str, Any]) -> None:
-    catalog = Catalog()
+    formats = Formats()
     shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
     run_options = RunOptions(overrides=_overrides(options), **shared)
     _check_tools(run_options)
     welcome_debuggers()
     _allow_many_descriptors()
-    read = _read_rig if is_rig_file(plugin) else _rig_of_one
-    plan = read(catalog, plugin, options, run_options.overrides)
+    read = _read_rig if plugin.casefold().endswith(".toml") else _rig_of_one
+    plan = read(formats, plugin, options, run_options.overrides)
     if options["check"]:
         print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
         return
@@ -48,7 +47,7 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play
 
-    play(plan, run_options, catalog, options["fifo"], options["osc"])
+    play(plan, run_options, formats, options["fifo"], options["osc"])
 
 
 def _allow_many_descriptors() -> None:
@@ -77,22 +76,22 @@ def _overrides(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _rig_of_one(
-    catalog: Catalog, plugin: str, options: dict[str, Any], overrides: dict[str, Any]
+    formats: Formats, plugin: str, options: dict[str, Any], overrides: dict[str, Any]
 ) -> RigPlan:
     settings = Settings(plugin, options["preset"], dict(options["controls"]), **overrides)
-    plan = make_plan(catalog, options["name"], settings, Path.cwd())
+    plan = make_plan(formats, options["name"], settings, Path.cwd())
     plan.wires = [wire_for(plan.name, plan.plugin, *pair) for pair in options["connect"]]
     return RigPlan(plan.name, plan.folder, [plan])
 
 
 def _read_rig(
-    catalog: Catalog, path: str, options: dict[str, Any], overrides: dict[str, Any]
+    formats: Formats, path: str, options: dict[str, Any], overrides: dict[str, Any]
 ) -> RigPlan:
     from ..config.rig_reader import read_rig
 
     if any(options[key] for key in ("preset", "controls", "connect", "ui_uri")):
         raise LumaError("-c, --preset, --connect and -U are for one plugin. Put them in the file.")
-    plan = read_rig(catalog, Path(path), overrides)
+    plan = read_rig(formats, Path(path), overrides)
     if (name := options["name"]) is not None:
         paths.check_name(name)
         if name in (each.name for each in plan.plans):

@@ -4,22 +4,28 @@ import asyncio
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...lv2.catalog import Catalog
+from ..config.formats import Formats
 from ..config.rig_plan import RigPlan
 from ..config.settings import RunOptions
-from ..remote import Remote
 from ..remote.console import Console, has_terminal
-from ..rig.rig import Rig
+from ..remote.socket_server import SocketServer
+from ..rig.rig import Remote, Rig
 from ..slot.services import Services
 from ..system.terminal import Terminal
+from .hints import hints
 
 
 def play(
-    plan: RigPlan, options: RunOptions, catalog: Catalog, fifo: str | None, osc: str | None
+    plan: RigPlan, options: RunOptions, formats: Formats, fifo: str | None, osc: str | None
 ) -> None:
     async def run() -> None:
-        rig = Rig(plan, Services(options, catalog, terminal))
-        await rig.run(_open_remotes(rig, fifo, osc))
+        rig = Rig(plan, Services(options, terminal), formats, SocketServer)
+
+        async def on_ready() -> None:
+            if options.hints:
+                terminal.say(await hints(rig))
+
+        await rig.run(_open_remotes(rig, fifo, osc), on_ready)
 
     terminal = Terminal()
     try:

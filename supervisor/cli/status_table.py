@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 
+from rich.console import Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -30,7 +31,7 @@ def watch(statuses: Callable[[], list[Message]]) -> None:
             time.sleep(_REFRESH_SECONDS)
 
 
-def _table(statuses: list[Message]) -> Table:
+def _table(statuses: list[Message]) -> Group:
     table = Table(box=None, caption=None if statuses else "Nothing is running.")
     for title in ("name", "state", "load", "in", "out", "xruns", "restarts"):
         table.add_column(
@@ -38,17 +39,25 @@ def _table(statuses: list[Message]) -> Table:
         )
     for status in statuses:
         marks = [word for word in ("bypass", "mute") if status.get(word)]
+        style = (
+            "bold red" if status.get("problems") else _STATE_STYLES.get(status["state"], "yellow")
+        )
         peaks = status.get("peaks", {})
         table.add_row(
             Text(printable(status["name"])),
-            Text(" ".join([status["state"], *marks]), _STATE_STYLES.get(status["state"], "yellow")),
+            Text(" ".join([status["state"], *marks]), style),
             f"{status.get('load', 0):.1%}",
             _meter(peaks.get("in")),
             _meter(peaks.get("out")),
             str(status["xruns"]),
             str(status["dsp"]["restarts"]),
         )
-    return table
+    problems = [
+        Text(printable(f"{status['name']}: {problem['text']}"), "bold red")
+        for status in statuses
+        for problem in status.get("problems", ())
+    ]
+    return Group(table, *problems)
 
 
 def _meter(peaks: dict[str, float | None] | None) -> Text:

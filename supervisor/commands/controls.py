@@ -31,10 +31,10 @@ def _listing(controls: Controls, members: Iterable[Control]) -> Answer:
 async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
     """Set a control or parameter. `SYMBOL = VALUE` does the same."""
     slot = call.slot
-    await slot.await_values()
+    await slot.playback.await_values()
     control, value = slot.controls.parse(name, " ".join([first, *rest]), call.folder)
     slot.controls.set([(control, value)])
-    slot.crash_handler.retry_now()
+    slot.crashes.retry_now()
     return Answer(value)
 
 
@@ -42,10 +42,10 @@ async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
 async def get(call: Call, name: str) -> Answer:
     """Show the value of a control, an output or a parameter."""
     slot = call.slot
-    await slot.await_values()
+    await slot.playback.await_values()
     control = slot.controls.find(name)
     if isinstance(control, Parameter):
-        await slot.refresh_parameters(control)
+        await slot.playback.refresh_parameters(control)
     value = slot.controls.peek(control)
     return Answer(json_safe(value), as_text(value))
 
@@ -54,8 +54,8 @@ async def get(call: Call, name: str) -> Answer:
 async def controls(call: Call) -> Answer:
     """Show every control input and writable parameter."""
     slot = call.slot
-    await slot.await_values()
-    await slot.refresh_parameters()
+    await slot.playback.await_values()
+    await slot.playback.refresh_parameters()
     writable = [each for each in slot.plugin.parameters if each.writable]
     return _listing(slot.controls, [*slot.controls.inputs, *writable])
 
@@ -65,7 +65,7 @@ async def monitors(call: Call) -> Answer:
     """Show every control output and read-only parameter."""
     slot = call.slot
     if readable := [each for each in slot.plugin.parameters if not each.writable]:
-        await slot.refresh_parameters()
+        await slot.playback.refresh_parameters()
     return _listing(slot.controls, [*slot.controls.outputs, *readable])
 
 

@@ -16,7 +16,7 @@ _VALUES = ("min", "max")
 
 
 async def _set(slot: PluginSlot, symbol: str, typed: str) -> float:
-    await slot.await_values()
+    await slot.playback.await_values()
     if typed.casefold() == "toggle":
         typed = "off" if slot.controls.host_values()[symbol] > 0 else "on"
     control, value = slot.controls.parse(symbol, typed)
@@ -117,7 +117,6 @@ async def programs(call: Call, *presets: str) -> Answer:
         raise LumaError(f"MIDI has only {MAX_PROGRAMS} programs.")
     if presets:
         found = [slot.presets.find(text, call.folder) for text in presets]
-        slot.midi.programs = [preset.uri for preset in found]
-        slot.note_change()
+        slot.midi.programs = tuple(preset.uri for preset in found)
     chosen = slot.midi.programs
     return Answer(chosen, "\n".join(f"{number} {each}" for number, each in enumerate(chosen)))

@@ -105,7 +105,7 @@ async def quit_(call: Call) -> None:
 async def twin(call: Call, action: str) -> Answer:
     """Start a copy of the plugin to attach a debugger to, and show its pid; or end it."""
     if action == "start":
-        pid = await call.slot.twin.start()
+        pid = await call.slot.start_twin()
         return Answer(pid, str(pid))
     if action != "stop":
         raise LumaError(f"Usage: {COMMANDS['twin'].usage}")

@@ -6,13 +6,11 @@ import shlex
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ...common.errors import LumaError, suggestion
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
-    from ..slot.plugin_slot import PluginSlot
+from ..rig.rig import Rig
+from ..slot.plugin_slot import PluginSlot
 
 _ASSIGNMENT = re.compile(r"\s*([^\s=]+)\s*=\s*(.*)", re.DOTALL)
 _ANY_NUMBER = 1 << 30
@@ -27,8 +25,8 @@ class Answer(NamedTuple):
 
 @dataclass
 class Call:
-    rig: "Rig"
-    target: "PluginSlot | None"
+    rig: Rig
+    target: PluginSlot | None
     """The plugin that was addressed, if one was."""
     folder: Path
     """Where relative paths start."""
@@ -108,9 +106,9 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
         raise LumaError(f"Usage: {found.usage}")
     if found.name != "status":
         for slot in [call.target] if call.target else call.rig.slots.values():
-            slot.recent_commands.append(shlex.join(words)[:200])
+            slot.crash_reporter.recent_commands.append(shlex.join(words)[:200])
     problem = "That met a bug in luma-supervise. The supervisor has printed the details."
-    with call.rig.services.surviving():
+    with call.rig.services.terminal.surviving():
         try:
             return await found.handler(call, *arguments) or Answer()
         except OSError as error:

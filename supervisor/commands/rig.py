@@ -22,10 +22,9 @@ async def add(call: Call, name: str, plugin: str, *pairs: str) -> None:
     if bad := [pair for pair in pairs if "=" not in pair]:
         raise LumaError(f"'{bad[0]}' should be SYMBOL=VALUE. Quote a plugin name that has spaces.")
     controls: dict[str, Typed] = {pair.partition("=")[0]: pair.partition("=")[2] for pair in pairs}
-    services = call.rig.services
-    services.catalog.refresh()
-    settings = Settings(plugin, controls=controls, **services.options.overrides)
-    await call.rig.add(make_plan(services.catalog, name, settings, call.folder))
+    call.rig.formats.refresh()
+    settings = Settings(plugin, controls=controls, **call.rig.services.options.overrides)
+    await call.rig.add(make_plan(call.rig.formats, name, settings, call.folder))
 
 
 @command("remove NAME")

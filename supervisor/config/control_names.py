@@ -11,8 +11,10 @@ from ...common.units import as_float32, parse_value
 from .settings import Typed
 
 Control = Port | Parameter
+Change = tuple[Control, Value]
 
 USUAL_SAMPLE_RATE = 48000
+_HOST_DRIVEN = ("enabled", "freewheeling", "tempo")
 MAX_TEXT_BYTES = 16 << 10
 
 
@@ -26,6 +28,10 @@ class ControlNames:
         self.sample_rate: float = USUAL_SAMPLE_RATE
         self.inputs = plugin.ports_of("control", is_input=True)
         self.outputs = plugin.ports_of("control", is_input=False)
+        self.driven_inputs = [port for port in self.inputs if port.designation in _HOST_DRIVEN]
+        self.preset_inputs = [
+            port for port in self.inputs if not (port.scale.trigger or port in self.driven_inputs)
+        ]
         self.host_inputs = plugin.host_controls()
         every: list[Control] = [*self.inputs, *self.outputs, *plugin.parameters, *self.host_inputs]
         self._by_symbol = {control.symbol: control for control in every}

@@ -7,31 +7,29 @@ from pathlib import Path
 
 from ...common.errors import LumaError
 from ...common.plugin import Plugin, Port, Preset, Scale
+from ...common.plugin_format import PluginFormat
 from ...common.units import parse_value
-from ...lv2.catalog import Catalog
-from ...lv2.describe import describe
-from ...lv2.state_reader import read_preset
-from ...lv2.support import check_supported
-from ...lv2.ui_choice import check_ui_uri
 from ...shm.urids import Urids
 from ..jack.patchbay import Wire
 from ..system import paths
 from .control_names import ControlNames
+from .formats import Formats
 from .mappings import bind
-from .presets import find_preset
 from .settings import Settings, Typed
-from .target import resolve
 
 
 @dataclass
 class Plan:
     name: str
     settings: Settings
+    format: PluginFormat
     plugin: Plugin
     folder: Path
     """Where the relative paths in its settings start."""
     written: Settings | None = None
     """The settings as a rig file has them, before the command line overrode any."""
+    file: Path | None = None
+    """That rig file."""
     preset: Preset | None = None
     wires: list[Wire] = field(default_factory=list)
 
@@ -50,25 +48,23 @@ def _about(key: str) -> Iterator[None]:
         raise SettingError(key, str(error)) from error
 
 
-def make_plan(catalog: Catalog, name: str | None, settings: Settings, folder: Path) -> Plan:
+def make_plan(formats: Formats, name: str | None, settings: Settings, folder: Path) -> Plan:
     with _about("uri"):
-        target = resolve(catalog, settings.uri, folder)
-        plugin = describe(catalog, target.uri)
-        check_supported(plugin)
+        format, plugin, named_preset = formats.find(settings.uri, folder)
     name = paths.default_name(plugin.name) if name is None else name
     paths.check_name(name)
-    plan = Plan(name, settings, plugin, folder)
-    if (preset := target.preset if settings.preset is None else settings.preset) is not None:
+    plan = Plan(name, settings, format, plugin, folder)
+    if (preset := named_preset if settings.preset is None else settings.preset) is not None:
         with _about("preset"):
-            plan.preset = find_preset(catalog, plugin, preset, folder)
-            read_preset(plan.preset, plugin, Urids.create())
+            plan.preset = format.find_preset(plugin, preset, folder)
+            format.read_preset(plugin, plan.preset, Urids.create())
     for number, program in enumerate(settings.programs):
         with _about(f"programs[{number}]"):
-            find_preset(catalog, plugin, program, folder)
+            format.find_preset(plugin, program, folder)
 
     if settings.ui_uri is not None:
         with _about("ui_uri"):
-            check_ui_uri(plugin, settings.ui_uri)
+            format.check_ui(plugin, settings.ui_uri)
 
     names = ControlNames(plugin)
     for symbol, typed in settings.controls.items():

@@ -13,9 +13,6 @@ from msgspec.structs import replace
 
 from ...common.errors import LumaError, suggestion
 from ...common.files import read_text
-from ...common.plugin import Plugin
-from ...lv2.catalog import Catalog
-from ...lv2.state_reader import read_preset
 from ...shm.urids import Urids
 from ..jack.graph import Wire
 from ..jack.names import is_midi_pattern
@@ -25,8 +22,8 @@ from ..system import paths
 from . import settings
 from .chain import chain_wires
 from .control_names import ControlNames
+from .formats import Formats
 from .plan import Plan, SettingError, check_control, make_plan
-from .presets import find_preset
 from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
 from .rig_values import UnknownKeyError, convert, plain_key
 
@@ -53,14 +50,14 @@ class _Program(msgspec.Struct):
     program: Annotated[int, msgspec.Meta(ge=0, le=127)] | None = None
 
 
-def read_rig(catalog: Catalog, path: Path, overrides: Mapping[str, object]) -> RigPlan:
+def read_rig(formats: Formats, path: Path, overrides: Mapping[str, object]) -> RigPlan:
     """`overrides` are settings for every plugin, from the command line."""
-    return _Reader(catalog, path, overrides).read()
+    return _Reader(formats, path, overrides).read()
 
 
 class _Reader:
-    def __init__(self, catalog: Catalog, path: Path, overrides: Mapping[str, object]) -> None:
-        self._catalog = catalog
+    def __init__(self, formats: Formats, path: Path, overrides: Mapping[str, object]) -> None:
+        self._formats = formats
         self._path = path
         self._folder = Path(os.path.abspath(path)).parent
         self._overrides = overrides
@@ -131,13 +128,14 @@ class _Reader:
 
     def _plan(self, name: str, table: _Table) -> Plan:
         own = _convert(_with_flat_controls(table), settings.Settings)
-        plan = make_plan(self._catalog, name, replace(own, **self._overrides), self._folder)
-        plan.written = own
+        plan = make_plan(self._formats, name, replace(own, **self._overrides), self._folder)
+        plan.written, plan.file = own, self._path.resolve()
         return plan
 
-    def _check_preset(self, plugin: Plugin, text: str) -> None:
+    def _check_preset(self, plan: Plan, text: str) -> None:
         try:
-            read_preset(find_preset(self._catalog, plugin, text, self._folder), plugin, self._urids)
+            preset = plan.format.find_preset(plan.plugin, text, self._folder)
+            plan.format.read_preset(plan.plugin, preset, self._urids)
         except LumaError as error:
             raise SettingError("preset", str(error)) from error
 
@@ -202,7 +200,7 @@ class _Reader:
         plugin = self._plans[name].plugin
         cue = _convert(_with_flat_controls(table), Cue)
         if cue.preset is not None:
-            self._check_preset(plugin, cue.preset)
+            self._check_preset(self._plans[name], cue.preset)
         names = ControlNames(plugin)
         for symbol, typed in cue.controls.items():
             check_control(names, symbol, typed, self._folder)

@@ -1,87 +1,99 @@
-"""Finds the DSP processes that outlived their supervisor."""
+"""Makes contact with the DSP processes that outlived their supervisor."""
 
+import asyncio
 import contextlib
 import os
-import select
-import signal
 import socket
-import time
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...common.errors import LumaError
-from ...shm.channel import Channel, Message, connect
+from ...shm.channel import Message
 from ...shm.control_block import PROTOCOL_VERSION
+from ...shm.handover import HandoverState
 from ...shm.segment import Segment
-from ..remote.client import peer_pid
-from ..system import spawn
+from ..system import procfs, spawn
+from ..system.child import Child
+from ..system.reporter import Reporter
+from ..system.requests import PeerGoneError
+from .orphans import connect_to_orphans
+from .process import SAVE_SECONDS
 
-_ANSWER_SECONDS = 3.0
-_QUIT_SECONDS = 1.5
+_QUIET_SECONDS = 1.0
+_SPARE_SECONDS = 10.0
+"""For one that does not play, and may be in a restore() that never ends."""
 
 
 @dataclass
 class Orphan:
     socket_path: Path
-    socket: socket.socket
-    output: int
+    child: Child
     description: Message
     segments: dict[str, Segment]
 
-
-def knock(folder: Path) -> Iterator[tuple[Path, socket.socket]]:
-    for socket_path in sorted(folder.glob("dsp-*.sock")):
-        try:
-            yield socket_path, connect(socket_path, _ANSWER_SECONDS)
-        except OSError:
-            socket_path.unlink(missing_ok=True)
+    @property
+    def player(self) -> int:
+        return HandoverState(self.segments["handover"]).player
 
 
-def find_orphans(folder: Path, name: str) -> list[Orphan]:
-    """Call only while holding the folder's lock. Blocks."""
-    orphans = []
-    for socket_path, sock in knock(folder):
-        output, theirs = spawn.output_pipe()
-        channel = Channel(sock)
-        channel.send({"id": 0, "op": "adopt"}, {"output": theirs})
-        os.close(theirs)
-        reply = _await_reply(channel)
-        if reply is None or reply["result"]["protocol"] != PROTOCOL_VERSION:
-            raise LumaError(
-                f"'{name}' still plays without a supervisor, and cannot be adopted. "
-                "End it with `luma-supervise stop`."
-            )
-        segments = {key: Segment(fd) for key, fd in reply["fds"].items()}
-        orphans.append(Orphan(socket_path, sock, output, reply["result"], segments))
-    return orphans
+async def find_orphans(folder: Path, reporter: Reporter) -> list[Orphan] | None:
+    """None if nobody listened. Call only while holding the folder's lock.
 
-
-def end_orphans(folder: Path) -> bool:
-    """Returns whether there were any. Blocks."""
-    found = []
-    for _, sock in knock(folder):
-        pid = peer_pid(sock)
-        found.append((pid, os.getpgid(pid), os.pidfd_open(pid), Channel(sock)))
-    for *_, channel in found:
-        channel.send({"id": 0, "op": "quit"})
-
-    deadline = time.monotonic() + _QUIT_SECONDS
-    for _, group, pidfd, channel in found:
-        select.select([pidfd], [], [], max(0, deadline - time.monotonic()))
+    One that is in the plugin's save() or restore() answers only afterwards. One that is stuck
+    there is killed, and its spare takes over.
+    """
+    calls: dict[asyncio.Task[Orphan | None], tuple[int, Child]] = {}
+    for path, sock in connect_to_orphans(folder):
         with contextlib.suppress(ProcessLookupError):
-            os.killpg(group, signal.SIGKILL)
-        select.select([pidfd], [], [], _QUIT_SECONDS)
-        os.close(pidfd)
-        channel.close()
-    return bool(found)
+            pid = procfs.peer_pid(sock)
+            child, output = _as_child(pid, sock)
+            calls[asyncio.create_task(_greet(path, child, output, reporter.name))] = pid, child
 
+    def found() -> list[Orphan]:
+        answers = (call.result() for call in calls if call.done())
+        return [orphan for orphan in answers if orphan and orphan.child.is_alive]
 
-def _await_reply(channel: Channel) -> Message | None:
+    waited = 0.0
     try:
-        while True:
-            for message in channel.receive():
-                if "result" in message:
-                    return message
-    except EOFError:
+        while calls and (late := (await asyncio.wait(calls, timeout=_QUIET_SECONDS))[1]):
+            if not waited:
+                reporter.say("waiting to adopt the plugin, which is busy saving or loading.")
+            waited += _QUIET_SECONDS
+            player = next((orphan.player for orphan in found()), None)
+            for pid, child in map(calls.__getitem__, late):
+                if waited <= (SAVE_SECONDS if player in (None, pid) else _SPARE_SECONDS):
+                    continue
+                if procfs.tracer(pid):
+                    raise LumaError(
+                        f"'{reporter.name}' cannot be adopted while a debugger holds process "
+                        f"{pid}. Detach, and try again."
+                    )
+                child.kill()
+        return found() if calls else None
+    finally:
+        for call in calls:
+            call.cancel()
+
+
+def _as_child(pid: int, sock: socket.socket) -> tuple[Child, int]:
+    group = os.getpgid(pid)
+    ours, theirs = spawn.output_pipe()
+    return Child(group, sock, ours), theirs
+
+
+async def _greet(path: Path, child: Child, output: int, name: str) -> Orphan | None:
+    """None for one that has ended, as a spare does that was still loading."""
+    try:
+        reply = await child.exchange("adopt", {"output": output})
+    except PeerGoneError:
+        path.unlink(missing_ok=True)
         return None
+    finally:
+        os.close(output)
+    segments = {key: Segment(fd) for key, fd in reply["fds"].items()}
+    if reply["result"]["protocol"] != PROTOCOL_VERSION:
+        raise LumaError(
+            f"'{name}' still plays, but was started by another release, and cannot be adopted. "
+            "End it with `luma-supervise stop`, and start again with --resume."
+        )
+    return Orphan(path, child, reply["result"], segments)

@@ -1,32 +1,56 @@
-"""Reads and sets the controls and parameters of a plugin that runs."""
+"""Reads and sets the controls and parameters of one build of a plugin that runs."""
 
-import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 
 from ...common.errors import LumaError
+from ...common.load_request import PackedState
 from ...common.plugin import Parameter, Plugin, Port, Value
+from ...common.plugin_format import PluginFormat
 from ...common.units import shortest
-from ...lv2 import atoms
 from ...shm.control_block import TAG_CONTROL_MIDI, ControlBlock
 from ...shm.urids import Urids
-from ..config.control_names import Control, ControlNames
-
-_ANSWER_SECONDS = 0.3
+from ..config.control_names import Change, Control, ControlNames
+from ..state.state_cache import StateCache
 
 
 class Controls(ControlNames):
     """The same names, for a plugin that runs."""
 
-    def __init__(self, plugin: Plugin, block: ControlBlock, urids: Urids) -> None:
+    def __init__(
+        self,
+        plugin: Plugin,
+        format: PluginFormat,
+        urids: Urids,
+        states: StateCache,
+        shm: ControlBlock | None = None,
+    ) -> None:
+        """With no `shm` it makes one, that holds the defaults."""
         super().__init__(plugin)
-        self.shm = block
+        self.format = format
+        self.urids = urids
+        self.shm = shm or ControlBlock.create(len(plugin.ports), format.largest_message(plugin))
         self.parameter_values: dict[str, Value] = {}
         """By URI: what the plugin last announced, or else what it was last told."""
         self.saved_parameter_values: dict[str, Value] = {}
         """By URI: what it last saved, for those that it never announces."""
-        self.urids = urids
-        self._announced: set[str] = set()
+        self.observers: list[Callable[[Sequence[Change]], None]] = []
+        """They are told of all that is set."""
+        self._states = states
         self._control_midi: list[bytes] = []
+        self._announced: set[str] = set()
+        self.default_state = states.keep_properties(format.read_default_state(plugin, urids))
+        states.pin(self.default_state)
+        if not shm:
+            self.reset({port.symbol: self.scale(port).default for port in self.inputs})
+
+    def for_new_build(self, plugin: Plugin) -> "Controls":
+        """If its ports are the same, it shares our control block."""
+        shm = self.shm if plugin.ports == self.plugin.ports else None
+        controls = Controls(plugin, self.format, self.urids, self._states, shm)
+        controls.sample_rate = self.sample_rate
+        if not shm:
+            controls.reset(controls.defaults())
+        return controls
 
     def values(self) -> dict[str, float]:
         return {port.symbol: self.shm.value(port.index) for port in self.inputs}
@@ -43,6 +67,18 @@ class Controls(ControlNames):
         writable = {parameter.uri for parameter in self.plugin.parameters if parameter.writable}
         return {uri: value for uri, value in self.parameter_values.items() if uri in writable}
 
+    def unsaved_by(self, state: PackedState) -> dict[str, Value]:
+        """The parameters that differ from their defaults, and that the state may not hold."""
+        if not self.parameter_values:
+            return {}
+        saved = self.format.saved_parameters(self.plugin, state, self.urids)
+        return {
+            each.uri: value
+            for each in self.plugin.parameters
+            if each.writable and each.uri not in saved and not each.scale.trigger
+            if (value := self.parameter_values.get(each.uri, "")) not in ("", each.scale.default)
+        }
+
     def reset(self, values: Mapping[str, float]) -> None:
         """Replace values while nobody plays."""
         self.shm.reset_values(self._by_index(values))
@@ -50,12 +86,19 @@ class Controls(ControlNames):
     def send(self, values: Mapping[str, float]) -> None:
         self.shm.from_supervisor.send(self._by_index(values))
 
-    def set(self, changes: Sequence[tuple[Control, Value]]) -> None:
-        """Values from parse(). All those of ports take effect in one cycle."""
+    def set(self, changes: Sequence[Change]) -> None:
+        """What the user asks for now, with values from parse()."""
+        self.apply(changes)
+        for observer in self.observers:
+            observer(changes)
+
+    def apply(self, changes: Sequence[Change]) -> None:
+        """All the changes to ports take effect in one cycle."""
         for control, value in changes:
             if isinstance(control, Parameter):
-                for atom in atoms.patch_sets(self.urids, self.plugin, control, value):
-                    self._send_atom(atom)
+                self._send_messages(
+                    self.format.set_messages(self.plugin, control, value, self.urids)
+                )
                 self.parameter_values[control.uri] = value
         # A trigger falls back by itself, and a release must not overwrite a press in the mailbox.
         self.send(
@@ -74,20 +117,17 @@ class Controls(ControlNames):
         read = self.shm.value if control.is_input else self.shm.meter
         return shortest(read(control.index))
 
-    async def ask_plugin(self, parameter: Parameter | None = None) -> None:
+    def ask_plugin(self, parameter: Parameter | None = None) -> None:
         """Have the plugin announce one parameter, or all. Not every plugin answers."""
-        wanted = {each.uri for each in ([parameter] if parameter else self.plugin.parameters)}
-        if not wanted or not self.plugin.patch_port():
-            return
         self.read_reports()
-        self._announced -= wanted
-        self._send_atom(atoms.patch_get(self.urids))
-        if parameter:
-            self._send_atom(atoms.patch_get(self.urids, parameter))
-        deadline = asyncio.get_running_loop().time() + _ANSWER_SECONDS
-        while not wanted <= self._announced and asyncio.get_running_loop().time() < deadline:
-            await asyncio.sleep(0.01)
-            self.read_reports()
+        if self.plugin.parameters and self.plugin.patch_port():
+            self._announced -= {parameter.uri} if parameter else set(self._announced)
+            self._send_messages(self.format.get_messages(parameter, self.urids))
+
+    def has_announced(self, uris: Set[str]) -> bool:
+        """Since it was last asked."""
+        self.read_reports()
+        return uris <= self._announced
 
     def read_reports(self) -> bool:
         """Returns whether there were any."""
@@ -95,11 +135,10 @@ class Controls(ControlNames):
         for tag, body in reports:
             if tag == TAG_CONTROL_MIDI:
                 self._control_midi.append(body)
-                continue
-            for uri, value in atoms.patch_values(self.urids, body).items():
-                if parameter := self.plugin.parameter_called(uri):
-                    self.parameter_values[parameter.uri] = value
-                    self._announced.add(parameter.uri)
+            else:
+                announced = self.format.announced_values(self.plugin, body, self.urids)
+                self.parameter_values.update(announced)
+                self._announced.update(announced)
         return bool(reports)
 
     def take_control_midi(self) -> list[bytes]:
@@ -111,9 +150,10 @@ class Controls(ControlNames):
         ports = (*self.inputs, *self.host_inputs)
         return {port.index: values[port.symbol] for port in ports if port.symbol in values}
 
-    def _send_atom(self, atom: bytes) -> None:
+    def _send_messages(self, messages: Sequence[bytes]) -> None:
         port = self.plugin.patch_port()
         if port is None:
             raise LumaError(f"{self.plugin.name} has parameters, but no port to send them to.")
-        if not self.shm.supervisor_to_dsp.write(port.index, atom):
-            raise LumaError("The plugin is not keeping up with its messages. Try again.")
+        for message in messages:
+            if not self.shm.supervisor_to_dsp.write(port.index, message):
+                raise LumaError("The plugin is not keeping up with its messages. Try again.")

@@ -5,52 +5,75 @@ import os
 import platform
 import sys
 import time
+from collections import deque
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from ... import __version__
+from ...common.plugin import Plugin
+from ...common.release import VERSION
 from ...shm.health import Fault
 from ...shm.tape import Tape
+from ...shm.urids import Urids
+from ..jack.server import JackServer
 from ..state.checkpoint_store import Checkpoint, Store
+from ..state.state_cache import StateCache
 from ..system.exit_reason import signal_name
+from ..system.plugin_log import PluginLog
+from ..system.reporter import Reporter
+from ..system.tasks import Changes, in_background
 from . import backtrace, crash_reports
 from .crash_reports import Recording, Report
 from .process import Dsp
-
-if TYPE_CHECKING:
-    from ..slot.plugin_slot import PluginSlot
 
 _RECOVERY_PATIENCE_SECONDS = 5.0
 
 
 class CrashReporter:
-    def __init__(self, slot: "PluginSlot") -> None:
-        self._slot = slot
+    def __init__(
+        self,
+        reporter: Reporter,
+        log: PluginLog,
+        server: JackServer,
+        states: StateCache,
+        urids: Urids,
+    ) -> None:
+        self.recent_commands: deque[str] = deque(maxlen=20)
+        self._reporter = reporter
+        self._log = log
+        self._server = server
+        self._states = states
+        self._urids = urids
         self._one_at_a_time = asyncio.Lock()
-        self._open_cases: set[asyncio.Task[None]] = set()
-        self._is_closing = False
+        self._unwritten: set[asyncio.Task[None]] = set()
+        self._recoveries = Changes()
+        self._gap_ms: float | None = None
 
-    def open_case(
-        self, role: str, pid: int, cause: str, fault: Fault | None, dsp: Dsp | None
+    def begin(
+        self,
+        role: str,
+        pid: int,
+        cause: str,
+        fault: Fault | None,
+        plugin: Plugin,
+        checkpoint: Checkpoint,
+        dsp: Dsp | None,
     ) -> Path:
         """Takes down now what will change, and returns where the report will be."""
-        slot = self._slot
         report = Report(
             time=time.time(),
-            name=slot.name,
-            plugin=slot.plugin.uri,
-            bundle=slot.plugin.bundle,
+            name=self._reporter.name,
+            plugin=plugin.uri,
+            bundle=plugin.bundle,
             process=role,
             pid=pid,
             cause=cause,
-            log=list(slot.log.recent),
-            commands=list(slot.recent_commands),
+            log=list(self._log.recent),
+            commands=list(self.recent_commands),
             versions={
-                "luma-supervise": __version__,
+                "luma-supervise": VERSION,
                 "Python": sys.version.split()[0],
                 "Linux": platform.release(),
-                "server": slot.services.server.kind or "none",
-                "plugin": slot.plugin.version or "unversioned",
+                "server": self._server.kind or "none",
+                "plugin": plugin.version or "unversioned",
             },
         )
         if fault:
@@ -58,53 +81,46 @@ class CrashReporter:
             report.address = fault.address if fault.signal and not fault.sender else None
             report.thread = f"{fault.thread_name} ({fault.thread})"
             report.call = fault.call or None
+        tape = dsp.tape if dsp and dsp.played else None
+        if dsp and tape:
+            report.recording = Recording(0, dsp.sample_rate, dsp.block_length)
 
-        folder = crash_reports.place_for(report)
-        snapshot = (
-            dsp and (dsp.snapshot_at_tape_start() or (dsp.is_loading and dsp.attempt))
-        ) or slot.failover.present()
-        slot.state_cache.pin(snapshot.state)
-        task = slot.services.in_background(
-            self._close_case(report, folder, fault, slot.checkpointer.describe(snapshot), dsp)
-        )
-        self._open_cases.add(task)
-        task.add_done_callback(self._open_cases.discard)
-        task.add_done_callback(lambda _: slot.state_cache.unpin(snapshot.state))
+        folder, state = crash_reports.place_for(report), checkpoint.snapshot.state
+        self._states.pin(state)
+        task = in_background(self._write_later(report, folder, fault, checkpoint, tape))
+        self._unwritten.add(task)
+        task.add_done_callback(self._unwritten.discard)
+        task.add_done_callback(lambda _: self._states.unpin(state))
         return folder
 
-    async def finish(self, patience: float) -> None:
-        self._is_closing = True
-        if self._open_cases:
-            await asyncio.wait(self._open_cases, timeout=patience)
+    def on_recovery(self, gap_ms: float | None) -> None:
+        self._gap_ms = gap_ms
+        self._recoveries.notify()
 
-    async def _close_case(
+    async def finish(self, patience: float) -> None:
+        await asyncio.sleep(0)  # Let a report that has just been begun get as far as waiting.
+        self.on_recovery(None)
+        if self._unwritten:
+            await asyncio.wait(self._unwritten, timeout=patience)
+
+    async def _write_later(
         self,
         report: Report,
         folder: Path,
         fault: Fault | None,
         checkpoint: Checkpoint,
-        dsp: Dsp | None,
+        tape: Tape | None,
     ) -> None:
-        slot = self._slot
-        report.gap_ms = await self._gap() if report.process == "dsp" else 0.0
-        if dsp and dsp.tape and dsp.played:
-            report.recording = Recording(0, dsp.sample_rate, dsp.block_length)
+        report.gap_ms = 0.0
+        if report.process == "dsp":
+            count = self._recoveries.count
+            await self._recoveries.after(count, _RECOVERY_PATIENCE_SECONDS)
+            report.gap_ms = None if self._recoveries.count == count else self._gap_ms
         try:
             async with self._one_at_a_time:
-                await asyncio.to_thread(
-                    self._write, report, folder, fault, checkpoint, dsp.tape if dsp else None
-                )
+                await asyncio.to_thread(self._write, report, folder, fault, checkpoint, tape)
         except OSError as error:
-            slot.reporter.warn_once(f"cannot write a crash report: {error.strerror or error}.")
-
-    async def _gap(self) -> float | None:
-        deadline = time.monotonic() + _RECOVERY_PATIENCE_SECONDS
-        reporter, before = self._slot.reporter, self._slot.reporter.last_recovery
-        while not self._is_closing and time.monotonic() < deadline:
-            if (recovery := reporter.last_recovery) and recovery is not before:
-                return float(recovery["gap_ms"])
-            await asyncio.sleep(0.02)
-        return None
+            self._reporter.warn_once(f"cannot write a crash report: {error.strerror or error}.")
 
     def _write(
         self,
@@ -119,7 +135,7 @@ class CrashReporter:
         if fault:
             by_signal = fault.cause in ("signal", "hang")
             report.backtrace = backtrace.resolve(fault.backtrace, fault.maps, by_signal=by_signal)
-        Store(folder / crash_reports.CHECKPOINT_FOLDER).write(checkpoint, self._slot.urids)
+        Store(folder / crash_reports.CHECKPOINT_FOLDER).write(checkpoint, self._urids)
         if tape and report.recording:
             frames = tape.save(folder / crash_reports.RECORDING_FILE)
             report.recording.seconds = frames / report.recording.sample_rate

@@ -1,15 +1,16 @@
-"""The DSP processes of one plugin, and how each is brought in, wired and sent away.
+"""The DSP processes of one plugin: which there are, and how each is started and ended.
 
-keeper.py decides when. Nothing here is needed for a handover after a crash, which the processes
-manage among themselves; the supervisor only tidies up after it.
+slot/failover.py decides when. Nothing here is needed for a handover after a crash, which the
+processes manage among themselves; the supervisor only tidies up after it.
 """
 
 import asyncio
 import contextlib
 import itertools
-import os
-from collections.abc import AsyncIterator, Callable
+import time
+from collections.abc import AsyncIterator, Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -17,23 +18,26 @@ from ...common.errors import LumaError
 from ...shm.channel import Message
 from ...shm.handover import HandoverState
 from ...shm.health import ProcessHealth
-from ...shm.urids import Urids
-from ..cli.doctor import MEMLOCK_ADVICE, REALTIME_ADVICE
+from ...shm.tape import Tape
 from ..config.settings import Settings
-from ..jack.patchbay import Member
-from ..jack.ports import labels_of
-from ..slot.services import Services
+from ..jack.server import JackServer
 from ..state.snapshot import Snapshot
 from ..system import paths, spawn
-from ..system.child import ChildGoneError, RefusedError
+from ..system.child import Child
 from ..system.debug_tools import TOOL_SECONDS, sanitizer_settings
 from ..system.plugin_log import PluginLog
+from ..system.requests import PeerGoneError, RefusedError
+from ..system.tasks import Changes, in_background
 from .adoption import Orphan
+from .connections import Connections
 from .controls import Controls
-from .process import Dsp
+from .lifecycle import Defect, DspState, Purpose
+from .process import Dsp, SlowLoadError
+from .spawner import Spawner
 
 _QUIT_SECONDS = 1.2
 _PASS_SECONDS = 1.5
+_ANSWER_SECONDS = 10.0
 _NAME_PATIENCE_SECONDS = 0.5
 
 
@@ -42,27 +46,39 @@ class DspGroup:
         self,
         name: str,
         settings: Settings,
-        services: Services,
-        urids: Urids,
+        controls: Controls,
         handover: HandoverState,
+        connections: Connections,
+        server: JackServer,
+        spawner: Spawner,
         log: PluginLog,
     ) -> None:
         self.name = name
-        self.public_name = paths.jack_name(name)
+        self.controls = controls
+        """Of the build that should play."""
         self.handover = handover
-        self.hang_timeout = settings.hang_timeout / 1000
-        self.is_disbanded = False
+        self.connections = connections
         self.members: list[Dsp] = []
-        self.on_event: Callable[[Dsp, Message], None]
-        self.on_death: Callable[[Dsp, bool], None]
-        """Told also whether the process was the one to play."""
+        self.changes = Changes()
+        self.hang_timeout = settings.hang_timeout / 1000
+        self.has_played = False
+        self.is_recovering = False
+        self.is_handing_over = False
+        self.is_stopping = False
+        self.is_memory_locked = True
+        self.name_retry_due = 0.0
+        """Until then the player keeps another name, since JACK refused the public one."""
+        self.on_event: Callable[[Message], None] = lambda event: None
+        self.on_death: Callable[[Dsp, bool], None] = lambda dsp, was_player: None
         self._settings = settings
-        self._services = services
-        self._patchbay = services.wiring.patchbay
-        self._patchbay.public_names.add(self.public_name)
-        self._urids = urids
+        self.server = server
+        self._spawner = spawner
         self._log = log
-        self._quit_seconds = _QUIT_SECONDS
+        self.is_slowed_by_tool = False
+
+    @property
+    def public_name(self) -> str:
+        return self.connections.public_name
 
     @property
     def player(self) -> Dsp | None:
@@ -73,46 +89,55 @@ class DspGroup:
     def spare(self) -> Dsp | None:
         player = self.player
         waiting = (dsp for dsp in self.members if dsp is not player and not dsp.played)
-        return next((dsp for dsp in waiting if not dsp.is_retired and not dsp.is_successor), None)
+        return next((d for d in waiting if d.purpose is Purpose.PLAY and not d.is_retiring), None)
+
+    @property
+    def has_given_up_name(self) -> bool:
+        return time.monotonic() < self.name_retry_due
+
+    @property
+    def _quit_seconds(self) -> float:
+        return TOOL_SECONDS if self.is_slowed_by_tool else _QUIT_SECONDS
 
     def holds(self, client: str) -> bool:
         return any(dsp.client == client for dsp in self.members)
 
-    async def hire(
-        self,
-        controls: Controls,
-        *,
-        public: bool = False,
-        successor: bool = False,
-        on_trial: bool = False,
+    def use_build(self, controls: Controls) -> None:
+        controls.parameter_values = self.controls.parameter_values
+        controls.observers = self.controls.observers
+        self.controls = controls
+        self.on_event({"event": "new-build"})
+
+    async def spawn(
+        self, purpose: Purpose, controls: Controls | None = None, *, public: bool = False
     ) -> Dsp:
         """Start a process, and have it join JACK with its ports but no plugin."""
-        environment = spawn.dsp_environment(await self._services.server.reach())
-        if self.is_disbanded:
+        environment = spawn.dsp_environment(await self.server.reach())
+        if self.is_stopping:
             raise LumaError(f"'{self.name}' is stopping")
+        controls, options = controls or self.controls, self._spawner.options
         sanitizer = sanitizer_settings(controls.plugin.binary)
-        started = self._services.spawn(spawn.DSP, environment | sanitizer)
-        options = self._services.options
         if sanitizer or options.wrap:
+            self.is_slowed_by_tool = True
             self.hang_timeout = self.hang_timeout and max(self.hang_timeout, TOOL_SECONDS)
-            self._quit_seconds = TOOL_SECONDS
-        dsp = Dsp(started.pid, started.socket, started.output, self._log.add, self.on_event)
-        dsp.is_successor = successor
-        dsp.is_on_trial = on_trial
+        started = self._spawner.spawn(spawn.DSP, environment | sanitizer)
+        child = Child(started.pid, started.socket, started.output)
+        dsp = Dsp(child, controls, ProcessHealth.create(), purpose)
         dsp.client = self.public_name if public else self._unused_name()
         dsp.socket_path = paths.runtime_folder(self.name) / f"dsp-{started.pid}.sock"
         dsp.scratch = paths.scratch_root(self.name) / str(started.pid)
-        self._enlist(dsp, controls, ProcessHealth.create())
+        self._add(dsp)
 
         segments = {
-            "urids": self._urids.segment,
+            "urids": controls.urids.segment,
             "handover": self.handover.segment,
             "ports": controls.shm.ports_segment,
             "ui": controls.shm.ui_segment,
             "health": dsp.health.segment,
         }
-        try:
-            description = await dsp.child.request(
+        async with self.retiring_on_error(dsp):
+            description = await self.ask(
+                dsp,
                 "open",
                 {name: segment.fd for name, segment in segments.items()},
                 role="luma-dsp" if public else "luma-spare",
@@ -128,158 +153,153 @@ class DspGroup:
                 dry=self._settings.on_failure == "dry",
                 trace=options.trace,
             )
-        except LumaError:
-            await self.retire(dsp)
-            raise
-        dsp.take_description(description)
+        self._on_joined(dsp, description)
         controls.sample_rate = dsp.sample_rate
-        self._join_patchbay(dsp, dsp.client)
         return dsp
 
-    def adopt(
-        self, orphan: Orphan, controls: Controls, health: ProcessHealth, snapshot: Snapshot
-    ) -> None:
-        """Take on a process whose supervisor died. `tone` is from the last checkpoint."""
-        group = os.getpgid(orphan.description["pid"])
-        dsp = Dsp(group, orphan.socket, orphan.output, self._log.add, self.on_event)
-        dsp.take_description(orphan.description)
-        dsp.socket_path, dsp.scratch = (
-            orphan.socket_path,
-            Path(orphan.description["setup"]["scratch"]),
-        )
-        self._enlist(dsp, controls, health)
-        self._join_patchbay(dsp, dsp.client)
-        self.set_audible(dsp, True)
-        if dsp is self.player and orphan.description["loaded"]:
+    def adopt(self, orphan: Orphan, snapshot: Snapshot) -> None:
+        """Take on a process whose supervisor died. `snapshot` is from the last checkpoint."""
+        health, description = ProcessHealth(orphan.segments["health"]), orphan.description
+        dsp = Dsp(orphan.child, self.controls, health, Purpose.PLAY)
+        dsp.socket_path, dsp.scratch = orphan.socket_path, Path(description["setup"]["scratch"])
+        self._add(dsp)
+        self._on_joined(dsp, description)
+        self.connections.set_audible(dsp, True)
+        if dsp is self.player and description["loaded"] and description["started"]:
             # Whatever it holds is what the user hears, and so is right.
+            dsp.step(DspState.READY)
             dsp.snapshot = snapshot
         else:
             # A spare is cheaper to replace than to catch up with.
-            self._services.in_background(self.retire(dsp))
+            self._retire_after(dsp, 0)
 
-    def _enlist(self, dsp: Dsp, controls: Controls, health: ProcessHealth) -> None:
-        dsp.controls = controls
-        dsp.health = health
-        self.members.append(dsp)
-        dsp.child.on_end = lambda: self._bury(dsp)
-
-    def _join_patchbay(self, dsp: Dsp, client: str) -> None:
-        def is_leading() -> bool:
-            return dsp.client == client and dsp is self.player and dsp.is_announced
-
-        def is_leaving() -> bool:
-            return dsp.is_dying or client not in (dsp.client, self.public_name)
-
-        self._patchbay.join(client, Member(self.public_name, is_leading, is_leaving))
-        dsp.clients.add(client)
-        self._services.wiring.touch()
-
-    def set_audible(self, dsp: Dsp, audible: bool) -> None:
-        for client in dsp.clients:
-            self._patchbay.members[client].audible = audible
-        self._services.wiring.touch()
+    async def ask(
+        self, dsp: Dsp, op: str, fds: Mapping[str, int] | None = None, /, **arguments: object
+    ) -> Any:
+        """A request that runs none of the plugin's code, so that only JACK can hold it up."""
+        patience = _ANSWER_SECONDS * (TOOL_SECONDS if self.is_slowed_by_tool else 1)
+        try:
+            return await dsp.request(op, patience, fds, **arguments)
+        except TimeoutError:
+            raise RefusedError("the JACK server does not answer", no_server=True) from None
 
     async def start(self, dsp: Dsp, *, own_values: bool = False) -> None:
-        """Wire a loaded process, and let it play whenever the stage names it."""
-        if (seconds := self._services.options.flight_recorder) and dsp.snapshot:
-            await dsp.record(seconds)
-        has_wires = await self.wire(dsp)
-        reply = await dsp.child.request("start", own_values=own_values, await_wires=has_wires)
-        dsp.is_started = True
-        if not reply["locked"]:
-            self._services.terminal.warn_once(f"Memory is not locked. {MEMLOCK_ADVICE}")
-
-    async def wire(self, dsp: Dsp) -> bool:
-        """Returns whether there was anything to wire."""
-        self.set_audible(dsp, True)
-        has_wires = bool(self._services.wiring.wanted_by(self.public_name))
-        # What has no wires must not be given the sound, unless nothing else has it.
-        while has_wires and not await self._services.wiring.sync():
-            if not dsp.child.is_alive or (dsp is self.player and not dsp.played):
-                break
-        return has_wires
+        """Wire a loaded process, and let it play whenever the handover state names it."""
+        if (seconds := self._spawner.options.flight_recorder) and dsp.snapshot:
+            tape = Tape.create(seconds, dsp.sample_rate, dsp.controls.signal_input_count)
+            await self.ask(dsp, "tap", {"tape": tape.segment.fd}, seconds=seconds)
+            dsp.use_tape(tape, seconds)
+        has_wires = await self.connections.wire(dsp, is_first=lambda: dsp is self.player)
+        reply = await self.ask(dsp, "start", own_values=own_values, await_wires=has_wires)
+        dsp.step(DspState.READY)
+        self.is_memory_locked = reply["locked"]
 
     async def announce(self, dsp: Dsp) -> None:
-        """Do for the client under the public name what could wait until it played."""
-        self._services.wiring.label(labels_of(dsp.client, dsp.controls.plugin))
-        # Until the wire agent is watching, a wire that the user made would be lost in a crash.
-        await self._services.wiring.sync()
-        dsp.is_announced = True
-        if not (await dsp.child.request("finish"))["priority"]:
-            self._services.terminal.warn_once(f"Audio has no real-time priority. {REALTIME_ADVICE}")
+        """Do for the player what could wait until it played."""
+        await self.connections.label(dsp)
+        await self.ask(dsp, "finish")
+        dsp.step(DspState.ANNOUNCED)
 
     async def take_public_name(self, dsp: Dsp) -> None:
-        await dsp.child.request("open_public", client=self.public_name)
-        self._join_patchbay(dsp, self.public_name)
-        await self.wire(dsp)
-        old_client, dsp.client = dsp.client, self.public_name
-        dsp.is_announced = False
+        old_client = dsp.client
         try:
-            await dsp.child.request("move")
+            await self.ask(dsp, "open_public", client=self.public_name)
+            self.connections.add_client(dsp, self.public_name, lambda: dsp is self.player)
+            await self.connections.wire(dsp)
+            if dsp.state is DspState.ANNOUNCED:
+                dsp.step(DspState.READY)
+            dsp.client = self.public_name
+            await self.ask(dsp, "move")
         except LumaError:
             dsp.client = old_client
             raise
-        dsp.clients.discard(old_client)
-        self._patchbay.leave(old_client)
+        self.connections.remove_client(dsp, old_client)
 
     async def hand_over(self, successor: Dsp, tail: float, keep: Dsp | None = None) -> None:
-        """Crossfade to a process that has started, and send the others away, but for `keep`."""
-        while (player := self.player) is not successor:
-            if not successor.child.is_alive:
-                raise ChildGoneError("it died as it took over")
-            if player is None:
-                self.take_empty_stage(successor)
-            else:
-                await self._pass(player, successor, tail)
+        """Crossfade to a process that has started, and end the others, but for `keep`."""
+        self.is_handing_over = True
+        try:
+            while (player := self.player) is not successor:
+                if not successor.child.is_alive:
+                    raise PeerGoneError("it died as it took over")
+                if player is None:
+                    self.make_player(successor)
+                else:
+                    await self._pass(player, successor, tail)
+        finally:
+            self.is_handing_over = False
+            successor.purpose = Purpose.PLAY
         for dsp in self.members:
-            if dsp is keep and dsp.is_started and not dsp.played:
+            if dsp is keep and dsp.state is DspState.READY and not dsp.played:
                 self.handover.enter(dsp.pid)
-            elif dsp is not successor and not dsp.is_on_trial:
+            elif dsp is not successor and dsp.purpose is not Purpose.TRIAL:
                 self._retire_after(dsp, 0)
 
-    def take_empty_stage(self, dsp: Dsp) -> None:
-        # The word may still name a process that died just as it was passed the sound.
+    def make_player(self, dsp: Dsp) -> None:
+        """Only while there is none."""
+        # It may still name a process that died just as it was given the sound.
         while self.player is None and self.handover.player:
             self.handover.leave(self.handover.player)
         self.handover.enter(dsp.pid)
 
+    def fill_gap(self, dsp: Dsp, *, forget_controllers: bool) -> None:
+        """Make it the player after a silence. It may pass the dry signal until it has loaded."""
+        # Nobody heard the keys that were let go in the gap, so hold none down.
+        self.handover.forget_midi(controllers_too=forget_controllers)
+        self.make_player(dsp)
+        self.connections.set_audible(dsp, True)
+
+    async def two_cycles(self) -> None:
+        """Give a plugin that plays the time in which it takes up what was just sent."""
+        counters, player = self.handover.counters, self.player
+        if player and player.played and not player.at_breakpoint:
+            goal, patience = counters.cycles + 2, 0.02 + 3 * player.period / player.sample_rate
+            await self.each_cycle_until(lambda: counters.cycles >= goal, patience)
+
+    async def each_cycle_until(self, condition: Callable[[], bool], patience: float) -> None:
+        """For what the audio thread does, since it makes no system call to tell us."""
+        player, deadline = self.player, time.monotonic() + patience
+        while player and not condition() and time.monotonic() < deadline:
+            await asyncio.sleep(player.period / player.sample_rate / 2)
+
     async def retire(self, dsp: Dsp) -> None:
-        dsp.is_retired = True
+        dsp.step(DspState.RETIRING)
         if dsp is not self.player:
             self.handover.leave(dsp.pid)
-        # One that is loading would not hear us, and nobody downstream waits for it yet.
-        await dsp.child.end(0 if dsp.is_loading and not dsp.is_started else self._quit_seconds)
+        await dsp.child.end(0 if dsp.defect is Defect.UNRESPONSIVE else self._quit_seconds)
 
     @contextlib.asynccontextmanager
-    async def retiring_if_refused(self, dsp: Dsp) -> AsyncIterator[None]:
+    async def retiring_on_error(self, dsp: Dsp) -> AsyncIterator[None]:
         try:
             yield
-        except RefusedError:
+        except (RefusedError, SlowLoadError):
             await self.retire(dsp)
             raise
 
-    async def dismiss(self, *, but_for_trials: bool = False) -> None:
-        leaving = [dsp for dsp in self.members if not (but_for_trials and dsp.is_on_trial)]
+    async def retire_all(self, *, but_for_trials: bool = False) -> None:
+        leaving = [d for d in self.members if not (but_for_trials and d.purpose is Purpose.TRIAL)]
         if self.handover.spare:
             self.handover.leave(self.handover.spare)
         for dsp in leaving:
-            dsp.is_retired = True
+            dsp.step(DspState.RETIRING)
         await asyncio.gather(*map(self.retire, leaving))
 
     async def _pass(self, player: Dsp, successor: Dsp, tail: float) -> None:
-        try:
-            async with asyncio.timeout(_PASS_SECONDS):
-                await player.child.request("pass", successor=successor.pid, tail=tail)
-                while self.player is player:
-                    await asyncio.sleep(0.002)
-            self._retire_after(player, tail)
-        except ChildGoneError:
-            pass
-        except TimeoutError:
-            # It is stuck in save(), or JACK is not running it, so it cannot leave politely.
+        if player.state.can_play:
+            with contextlib.suppress(TimeoutError, PeerGoneError):
+                async with asyncio.timeout(_PASS_SECONDS):
+                    await player.child.request("pass", successor=successor.pid, tail=tail)
+                    await self.changes.until(lambda: self.player is not player, None)
+        if self.player is player:
+            # It is stuck in the plugin, or JACK is not running it, so it cannot leave in order.
+            if self.handover.spare:
+                self.handover.leave(self.handover.spare)
             self.handover.enter(successor.pid)
-            player.is_retired = True
+            self.handover.leave(player.pid)
+            player.step(DspState.RETIRING)
             await player.child.end(0)
+        elif player.child.is_alive:
+            self._retire_after(player, tail)
 
     def _retire_after(self, dsp: Dsp, tail: float) -> None:
         async def retire_when_faded() -> None:
@@ -291,20 +311,43 @@ class DspGroup:
 
         # One that crashed on its way out is left to die, and to be reported.
         if not dsp.is_dying:
-            dsp.is_retired = True
-            self._services.in_background(retire_when_faded())
+            dsp.step(DspState.RETIRING)
+            in_background(retire_when_faded())
 
     def _unused_name(self) -> str:
         suffixes = (f".spare{number if number > 1 else ''}" for number in itertools.count(1))
         names = (paths.jack_name(self.name, suffix) for suffix in suffixes)
         return next(name for name in names if not self.holds(name))
 
-    def _bury(self, dsp: Dsp) -> None:
+    def _add(self, dsp: Dsp) -> None:
+        self.members.append(dsp)
+        dsp.child.on_output = self._log.add
+        dsp.child.on_event = lambda event: self._on_event(dsp, event)
+        dsp.child.on_end = lambda: self._on_end(dsp)
+
+    def _on_joined(self, dsp: Dsp, description: Message) -> None:
+        dsp.take_description(description)
+        dsp.step(DspState.EMPTY)
+        self.connections.add_client(dsp, dsp.client, lambda: dsp is self.player)
+
+    def _on_event(self, dsp: Dsp, event: Message) -> None:
+        """Any event, such as "took-over", may also change what is most needed."""
+        match event["event"]:
+            case "outdated":
+                dsp.defect = dsp.defect or Defect.OUTDATED
+            case "period":
+                dsp.period = event["period"]
+            case "faded":
+                dsp.faded.set()
+        self.on_event(event)
+        self.changes.notify()
+
+    def _on_end(self, dsp: Dsp) -> None:
         was_player = dsp is self.player or dsp.played > 0 or dsp.client == self.public_name
         self.handover.leave(dsp.pid)
         self.members.remove(dsp)
-        for client in dsp.clients:
-            self._patchbay.leave(client)
-        dsp.clients.clear()
+        for client in list(dsp.clients):
+            self.connections.remove_client(dsp, client)
         self.on_death(dsp, was_player)
-        dsp.clear_away()
+        dsp.remove_files()
+        self.changes.notify()

@@ -4,11 +4,9 @@ import asyncio
 import contextlib
 import os
 import shutil
-import signal
-import socket
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,29 +17,40 @@ from ...common.load_request import PackedState
 from ...shm.channel import Message
 from ...shm.health import ProcessHealth
 from ...shm.tape import Tape
-from ..slot.restart_policy import Death
 from ..state.snapshot import Snapshot, load_request_for
 from ..system import procfs
 from ..system.child import Child
 from ..system.exit_reason import how_it_ended
+from ..system.requests import PeerGoneError, RefusedError
 from .controls import Controls
+from .lifecycle import Defect, DspState, Purpose
 
-_SAVE_SECONDS = 60
+SAVE_SECONDS = 60
+LONGEST_LOAD_SECONDS = 600
 _WARM_UP_FRAMES = 2048
 """Enough silence for a plugin's smoothing to reach its control values."""
+_GLANCE_SECONDS = 0.5
+
+
+class SlowLoadError(LumaError):
+    pass
 
 
 class Dsp:
     def __init__(
-        self,
-        pid: int,
-        sock: socket.socket,
-        output: int,
-        on_output: Callable[[list[str]], None],
-        on_event: Callable[["Dsp", Message], None],
+        self, child: Child, controls: Controls, health: ProcessHealth, purpose: Purpose
     ) -> None:
-        self.child = Child(pid, sock, output, on_output, lambda event: on_event(self, event))
-        self.pid = pid
+        self.child = child
+        self.controls = controls
+        self.health = health
+        self.purpose = purpose
+        self.state = DspState.JOINING
+        """It stays as it was when the process dies."""
+        self.started_at = self.state_since = time.monotonic()
+        self.defect: Defect | None = None
+        self.at_breakpoint = False
+        self.killed_for = ""
+        self.pid = child.pid
         """Differs from the child's if a tool such as gdb wraps it."""
         self.client = ""
         """Its name in JACK."""
@@ -51,48 +60,44 @@ class Dsp:
         self.period = 0
         self.block_length = 0
         """The period that the instance was made for."""
-        self.tape: Tape | None = None
-        self.tape_seconds = 0.0
-        self.past_snapshots: deque[tuple[float, Snapshot]] = deque()
-        """What it held over the time that the tape covers, by how long it had played."""
         self.has_state = False
         self.snapshot: Snapshot | None = None
         """What it has loaded, or last saved. None until its first load, and in a stand-in."""
         self.attempt: Snapshot | None = None
         """What it was last asked to load."""
-        self.is_loading = False
-        """It stays so if the process dies of the load."""
-        self.is_started = False
-        """It plays as soon as the stage names it."""
-        self.is_stand_in = False
-        """It loads no plugin, and only holds the name and wires of one that has failed."""
-        self.is_outdated = False
-        """It must be replaced: it was promised a rate or period that no longer holds, say."""
-        self.is_deaf = False
-        """Its main thread is stuck in the plugin."""
-        self.is_retired = False
-        """Its end is our doing."""
-        self.is_successor = False
-        """It is to take over from a player that still lives."""
-        self.is_held = False
-        """A debugger has stopped it."""
-        self.is_on_trial = False
-        """It loads something that the user asked for, so its death is an error and no crash."""
-        self.is_announced = False
-        self.killed_for = ""
+        self.tape: Tape | None = None
+        self.tape_seconds = 0.0
+        self.past_snapshots: deque[tuple[float, Snapshot]] = deque()
+        """What it held over the time that the tape covers, by how long it had played."""
         self.faded = asyncio.Event()
-        self.controls: Controls
-        self.health: ProcessHealth
         self.socket_path: Path | None = None
         self.scratch: Path | None = None
+        self._one_request = asyncio.Lock()
 
     @property
     def played(self) -> float:
         return self.health.played_frames / self.sample_rate if self.sample_rate else 0.0
 
     @property
+    def is_retiring(self) -> bool:
+        return self.state is DspState.RETIRING
+
+    @property
     def is_dying(self) -> bool:
-        return self.is_retired or self.health.faulted or procfs.is_exiting(self.pid)
+        return self.is_retiring or self.health.faulted or procfs.is_exiting(self.pid)
+
+    def step(self, state: DspState) -> None:
+        if self.is_retiring and state is not DspState.RETIRING:
+            raise PeerGoneError("the process was ended")
+        assert self.state.can_step_to(state), f"a DSP cannot go from {self.state} to {state}"
+        if (self.state, state) == (DspState.LOADING, DspState.RETIRING):
+            self.child.kill()  # It would not hear us, and nobody downstream waits for it yet.
+        self.state, self.state_since = state, time.monotonic()
+
+    def kill(self, reason: str) -> None:
+        """`reason` follows "the plugin"."""
+        self.killed_for = reason
+        self.child.kill()
 
     def take_description(self, description: Message) -> None:
         self.pid = description["pid"]
@@ -101,20 +106,45 @@ class Dsp:
         self.period = description["period"]
         self.has_state = description["has_state"]
         self.block_length = description["block_length"]
-        self.is_started = description["started"]
 
-    async def load(self, snapshot: Snapshot, *, warm_up: bool = True) -> str | None:
+    async def request(
+        self, op: str, patience: float, fds: Mapping[str, int] | None = None, /, **arguments: object
+    ) -> Any:
+        """Raises TimeoutError once it has worked on this request for `patience` seconds.
+
+        Time behind another request, under a debugger, or in a suspend does not count.
+        """
+        async with self._one_request:
+            reply = asyncio.ensure_future(self.child.request(op, fds, **arguments))
+            try:
+                while not (await asyncio.wait([reply], timeout=_GLANCE_SECONDS))[0]:
+                    patience -= 0 if procfs.tracer(self.pid) else _GLANCE_SECONDS
+                    if patience <= 0:
+                        self.defect = Defect.UNRESPONSIVE
+                        raise TimeoutError
+                return reply.result()
+            finally:
+                reply.cancel()
+
+    async def load(
+        self, snapshot: Snapshot, patience: float = LONGEST_LOAD_SECONDS, *, warm_up: bool = True
+    ) -> str | None:
         """Returns the plugin's complaint about the state, if it had one."""
-        sound = load_request_for(snapshot, self.controls, self.snapshot)
-        self.is_loading, self.attempt = True, snapshot
+        sound = msgspec.to_builtins(load_request_for(snapshot, self.controls, self.snapshot))
+        is_reload = self.state is DspState.READY
+        done = DspState.READY if is_reload else DspState.LOADED
+        self.step(DspState.RELOADING if is_reload else DspState.LOADING)
+        self.attempt = snapshot
         try:
-            reply = await self.child.request(
-                "load",
-                sound=msgspec.to_builtins(sound),
-                warm_up_frames=_WARM_UP_FRAMES if warm_up else 1,
+            reply = await self.request(
+                "load", patience, sound=sound, warm_up_frames=_WARM_UP_FRAMES if warm_up else 1
             )
-        finally:
-            self.is_loading = not self.child.is_alive
+        except TimeoutError:
+            raise SlowLoadError(f"it did not load within {patience:g} seconds") from None
+        except RefusedError:
+            self.step(done)
+            raise
+        self.step(done)
         self.hold(snapshot)
         self.has_state, self.block_length = reply["has_state"], reply["block_length"]
         complaint: str | None = reply["complaint"]
@@ -124,71 +154,42 @@ class Dsp:
         self, files: Path, also_copy: Sequence[str] = (), *, patiently: bool = False
     ) -> PackedState | None:
         """Save into the folder above `files`. None if the plugin is busy loading something."""
-        deadline = time.monotonic() + (_SAVE_SECONDS if patiently else 0)
-        while not (reply := await self._ask_to_save(files, also_copy)):
-            if time.monotonic() > deadline or self.is_retired or self.is_outdated:
-                return None
-        return msgspec.convert(reply["state"], PackedState)
-
-    async def _ask_to_save(self, files: Path, also_copy: Sequence[str]) -> Any:
+        deadline = time.monotonic() + (SAVE_SECONDS if patiently else 0)
+        arguments = {"files": str(files), "also_copy": list(also_copy)}
         try:
-            async with asyncio.timeout(_SAVE_SECONDS):
-                return await self.child.request("save", files=str(files), also_copy=list(also_copy))
+            while not (reply := await self.request("save", SAVE_SECONDS, **arguments)):
+                if time.monotonic() > deadline or self.is_retiring or self.defect:
+                    return None
         except TimeoutError:
-            # It plays, but will answer nothing ever again.
-            self.is_outdated = self.is_deaf = not procfs.tracer(self.pid)
-            raise LumaError(f"the plugin's save() took more than {_SAVE_SECONDS} seconds") from None
+            raise LumaError(f"the plugin's save() took more than {SAVE_SECONDS} seconds") from None
+        return msgspec.convert(reply["state"], PackedState)
 
     def hold(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         if self.tape:
-            self.past_snapshots.append((self.played, snapshot))
-            while (
-                len(self.past_snapshots) > 1
-                and self.past_snapshots[1][0] <= self.played - self.tape_seconds
-            ):
-                self.past_snapshots.popleft()
+            past = self.past_snapshots
+            past.append((self.played, snapshot))
+            while len(past) > 1 and past[1][0] <= self.played - self.tape_seconds:
+                past.popleft()
 
-    async def record(self, seconds: float) -> None:
-        """Start the flight recorder."""
-        tape = Tape.create(seconds, self.sample_rate, self.controls.signal_input_count)
-        await self.child.request("tap", {"tape": tape.segment.fd}, seconds=seconds)
+    def use_tape(self, tape: Tape, seconds: float) -> None:
         self.tape, self.tape_seconds = tape, seconds
         if self.snapshot:
             self.hold(self.snapshot)
 
     def snapshot_at_tape_start(self) -> Snapshot | None:
         start = max(0, self.played - self.tape_seconds)
-        return next(
-            (snapshot for played, snapshot in reversed(self.past_snapshots) if played <= start),
-            None,
-        )
+        return next((each for at, each in reversed(self.past_snapshots) if at <= start), None)
 
     def can_become(self, snapshot: Snapshot) -> bool:
         """A restore leaves alone what it does not mention, so it must mention all that is held."""
-        held = self.snapshot.state.keys if self.snapshot and self.snapshot.state else ()
-        return set(held) <= set(snapshot.state.keys if snapshot.state else ())
+        return self.snapshot is None or self.snapshot.mentions() <= snapshot.mentions()
 
     def exit_reason(self) -> str:
-        return self.killed_for or how_it_ended(self.health.fault(), self.child.ended.result())
+        fault, status = self.health.fault(), self.child.ended.result()
+        return self.killed_for or how_it_ended(fault, status, self.child.passed_rt_limit_us)
 
-    def death(self) -> Death:
-        fault = self.health.fault()
-        status = self.child.ended.result()
-        sent_from_outside = status is None or -status in (
-            signal.SIGKILL,
-            signal.SIGTERM,
-            signal.SIGINT,
-        )
-        return Death(
-            played=self.played,
-            loaded=self.snapshot is not None and not self.is_loading,
-            call=fault.call if fault else "",
-            by_outsider=bool(fault.sender) if fault else sent_from_outside,
-            prompted=self.health.prompted,
-        )
-
-    def clear_away(self) -> None:
+    def remove_files(self) -> None:
         if self.socket_path:
             self.socket_path.unlink(missing_ok=True)
         if self.scratch:

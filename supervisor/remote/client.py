@@ -3,8 +3,6 @@
 import contextlib
 import json
 import os
-import socket
-import struct
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
@@ -12,6 +10,7 @@ from typing import Self
 from ...common.errors import LumaError, suggestion
 from ...shm.channel import Message, connect
 from ..system import paths
+from ..system.procfs import peer_pid
 
 PROTOCOL_VERSION = 1
 _CONNECT_SECONDS = 2.0
@@ -27,11 +26,6 @@ class OrphanedError(NotRunningError):
 
 class NoAnswerError(LumaError):
     pass
-
-
-def peer_pid(sock: socket.socket) -> int:
-    credentials = sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
-    return int(struct.unpack("3i", credentials)[0])
 
 
 def known_names() -> list[str]:

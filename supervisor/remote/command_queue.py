@@ -1,44 +1,68 @@
-"""Runs the commands of a door that has no client to wait: the FIFO, or OSC.
+"""Runs the commands of a way in that has no client to wait: the FIFO, or OSC.
 
-Those for one plugin run in order. One that is slow holds up neither the other plugins' commands,
-nor the few that a musician needs at once.
+Those for one plugin take effect in order. One that is slow holds up neither the other plugins'
+commands, nor those that a musician needs at once.
 """
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
 from ..commands import Answer, Call, execute
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
+from ..rig.rig import Rig
+from ..system.tasks import in_background
 
 MAX_WAITING = 1000
 _URGENT = ("bypass", "mute", "panic")
+_LAST_ONE_WINS = ("scene", "preset", "set", "mix")
+"""These come out right even while an earlier one of them is still loading."""
+
+
+@dataclass
+class _Line:
+    unfinished: set[asyncio.Task[None]] = field(default_factory=set)
+    barrier: asyncio.Task[None] | None = None
+    """The last command that nothing but an urgent one may pass."""
 
 
 class CommandQueue:
-    def __init__(self, rig: "Rig") -> None:
+    def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._room = asyncio.Semaphore(MAX_WAITING)
-        self._locks: dict[str | None, asyncio.Lock] = {}
+        self._lines: dict[str | None, _Line] = {}
 
     async def submit(self, words: list[str], on_done: Callable[[Answer | LumaError], None]) -> None:
         """Returns once the command is in line, which waits only if too many are."""
         await self._room.acquire()
-        self._rig.services.in_background(self._run(words, on_done))
-        await asyncio.sleep(0)
-
-    async def _run(self, words: list[str], on_done: Callable[[Answer | LumaError], None]) -> None:
         slots = self._rig.slots
         name = words[0] if len(words) > 1 and words[0] in slots else None
-        is_urgent = "".join(words[bool(name) :][:1]).casefold() in _URGENT
-        lock = self._locks.setdefault(name if len(slots) > 1 else None, asyncio.Lock())
+        line = self._lines.setdefault(name if len(slots) > 1 else None, _Line())
+        command, *arguments = [word.casefold() for word in words[bool(name) :]] or [""]
+        may_overlap = command in _LAST_ONE_WINS and (command, *arguments[:1]) != ("preset", "save")
+
+        before = set() if may_overlap else set(line.unfinished)
+        before |= {line.barrier} if line.barrier and not line.barrier.done() else set()
+        task = in_background(self._run(set() if command in _URGENT else before, words, on_done))
+        if may_overlap:
+            line.unfinished.add(task)
+            task.add_done_callback(line.unfinished.discard)
+        elif command not in _URGENT:
+            line.barrier = task
+            line.unfinished.clear()
+        await asyncio.sleep(0)
+
+    async def _run(
+        self,
+        before: set[asyncio.Task[None]],
+        words: list[str],
+        on_done: Callable[[Answer | LumaError], None],
+    ) -> None:
         try:
-            async with asyncio.Lock() if is_urgent else lock:
-                on_done(await execute(Call(self._rig, None, Path()), words))
+            if before:
+                await asyncio.wait(before)
+            on_done(await execute(Call(self._rig, None, Path()), words))
         except LumaError as error:
             on_done(error)
         finally:

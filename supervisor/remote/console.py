@@ -14,15 +14,13 @@ import threading
 from collections.abc import Coroutine, Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from ...common.errors import LumaError
 from ..commands import Call, completions, execute, split_line
+from ..rig.rig import Rig
 from ..system import paths
 from ..system.text import printable
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
 
 _Result = TypeVar("_Result")
 
@@ -36,7 +34,7 @@ def has_terminal() -> bool:
 
 
 class Console:
-    def __init__(self, rig: "Rig") -> None:
+    def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._call = Call(rig, None, Path())
         self._loop = asyncio.get_running_loop()

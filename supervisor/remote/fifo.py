@@ -4,21 +4,18 @@ import asyncio
 import os
 import stat
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
 from ..commands import Answer, split_line
+from ..rig.rig import Rig
 from .command_queue import CommandQueue
 from .socket_server import MAX_LINE_BYTES
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
 
 _UNFINISHED_LINE_SECONDS = 0.1
 
 
 class Fifo:
-    def __init__(self, rig: "Rig", path: Path) -> None:
+    def __init__(self, rig: Rig, path: Path) -> None:
         self._rig = rig
         self._queue = CommandQueue(rig)
         self._path = path

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import socket
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pythonosc.osc_message_builder import BuildError, OscMessageBuilder
 from pythonosc.osc_packet import OscPacket, ParseError
@@ -11,17 +11,15 @@ from pythonosc.osc_packet import OscPacket, ParseError
 from ...common.errors import LumaError
 from ...common.units import shortest
 from ..commands import Answer
+from ..rig.rig import Rig
 from .command_queue import CommandQueue
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
 
 _MAX_PACKET_BYTES = 1 << 16
 _MAX_REPLY_CHARACTERS = 8000
 
 
 class Osc:
-    def __init__(self, rig: "Rig", address: str) -> None:
+    def __init__(self, rig: Rig, address: str) -> None:
         self._rig = rig
         self._queue = CommandQueue(rig)
         host, _, port = address.rpartition(":")

@@ -6,19 +6,16 @@ import json
 import select
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import msgspec
 
-from ... import __version__
 from ...common.errors import LumaError
+from ...common.release import VERSION
 from ...shm.channel import Message, listen
 from ..commands import Answer, Call, completions, execute, split_line
+from ..rig.rig import Rig
+from ..slot.plugin_slot import PluginSlot
 from .client import PROTOCOL_VERSION
-
-if TYPE_CHECKING:
-    from ..rig.rig import Rig
-    from ..slot.plugin_slot import PluginSlot
 
 MAX_LINE_BYTES = 64 << 10
 MAX_CLIENTS = 128
@@ -35,7 +32,7 @@ class _Request(msgspec.Struct):
 
 
 class SocketServer:
-    def __init__(self, rig: "Rig", target: "PluginSlot | None", path: Path) -> None:
+    def __init__(self, rig: Rig, target: PluginSlot | None, path: Path) -> None:
         self._rig = rig
         self._target = target
         self._path = path
@@ -100,7 +97,7 @@ class SocketServer:
     async def _perform(self, request: _Request, forward: Callable[[Message], None]) -> Answer:
         if request.command == "hello":
             return Answer(
-                {"version": PROTOCOL_VERSION, "release": __version__}
+                {"version": PROTOCOL_VERSION, "release": VERSION}
                 | {"rig": self._rig.name, "ready": self._rig.is_ready}
             )
         if request.command == "subscribe":

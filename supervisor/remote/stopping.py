@@ -5,7 +5,7 @@ import os
 import select
 import shutil
 
-from ..dsp.adoption import end_orphans
+from ..dsp.orphans import end_orphans
 from ..jack import temporary_jackd
 from ..rig import plugin_list
 from ..system import paths

@@ -2,16 +2,17 @@
 
 import contextlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...common.errors import LumaError
 from ..system import paths
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # `status` and `stop` read the list, and should start quickly.
+    from ..config.formats import Formats
     from ..config.plan import Plan
     from ..config.rig_plan import RigPlan
-    from ..slot.services import Services
 
 _FILE = "roster.json"
 
@@ -32,7 +33,11 @@ def read(rig_name: str) -> dict[str, Any]:
         return {}
 
 
-def added_before(rig: "RigPlan", services: "Services") -> "list[Plan]":
+def has_orphans(rig_name: str) -> bool:
+    return any(map(_still_plays, read(rig_name)))
+
+
+def added_before(rig: "RigPlan", formats: "Formats", warn: Callable[[str], None]) -> "list[Plan]":
     """Plans for plugins that the last supervisor had beyond ours, and that still play."""
     import msgspec
 
@@ -41,11 +46,14 @@ def added_before(rig: "RigPlan", services: "Services") -> "list[Plan]":
 
     plans = []
     for name, (folder, settings) in read(rig.name).items():
-        is_ours = any(plan.name == name for plan in rig.plans)
-        if not is_ours and any(paths.runtime_folder(name).glob("dsp-*.sock")):
+        if all(plan.name != name for plan in rig.plans) and _still_plays(name):
             try:
                 own = msgspec.convert(settings, Settings)
-                plans.append(make_plan(services.catalog, name, own, Path(folder)))
+                plans.append(make_plan(formats, name, own, Path(folder)))
             except (LumaError, ValueError) as error:
-                services.terminal.warn(f"'{name}' still plays, and cannot be adopted: {error}")
+                warn(f"'{name}' still plays, and cannot be adopted: {error}")
     return plans
+
+
+def _still_plays(name: str) -> bool:
+    return any(paths.runtime_folder(name).glob("dsp-*.sock"))

@@ -2,50 +2,71 @@
 
 import asyncio
 import signal
-from collections.abc import Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
+from pathlib import Path
+from typing import Protocol
 
-from ...common.errors import LumaError, suggestion
-from ..cli.hints import hints
+from ...common.errors import LumaError
+from ..config.formats import Formats
 from ..config.plan import Plan
 from ..config.rig_plan import MAX_PLUGINS, RigPlan
-from ..remote import Remote
-from ..remote.socket_server import SocketServer
+from ..dsp.adoption import find_orphans
 from ..slot.plugin_slot import PluginSlot
 from ..slot.services import Services
-from ..system import garbage, paths
+from ..slot.startup import Origin
+from ..slot.status import StatusFeed
+from ..system import paths
 from ..system.name_lock import NameLock
 from ..system.plugin_log import PluginLog
 from ..system.systemd import Notifier
+from ..system.tasks import collect_garbage_soon
 from . import plugin_list
 from .scenes import Scenes
 
-_DOOR_DELAY_SECONDS = 1.0
+_REMOTE_DELAY_SECONDS = 1.0
 _LAST_REPLY_SECONDS = 0.1
 
 
-class _Running:
-    """A host, with the task and the socket that go with it."""
+class Remote(Protocol):
+    """A way in. Its constructor claims whatever it needs, so that errors come before any sound."""
 
-    def __init__(self, rig: "Rig", plan: Plan) -> None:
-        lock = NameLock(plan.name)
-        try:
-            self.slot = PluginSlot(plan, rig.services, lock)
-            self.socket = SocketServer(rig, self.slot, lock.folder / paths.SOCKET_NAME)
-        except BaseException:
-            lock.release()
-            raise
+    async def serve(self) -> None:
+        """Runs until it is cancelled."""
+
+    def close(self) -> None: ...
+
+
+class ControlSocket(Protocol):
+    async def open(self) -> None: ...
+
+    def stop_listening(self) -> None: ...
+
+    def close(self) -> None:
+        """Call after stop_listening()."""
+
+
+MakeSocket = Callable[["Rig", PluginSlot | None, Path], ControlSocket]
+
+
+class _Running:
+    """A slot, with the task and the socket that go with it."""
+
+    def __init__(self, slot: PluginSlot, socket: ControlSocket) -> None:
+        self.slot = slot
+        self.socket = socket
+        self.feed = StatusFeed(slot)
         self.task: asyncio.Task[None] | None = None
         self._stopping: asyncio.Task[None] | None = None
 
     async def start(self) -> None:
-        """Returns once the plugin plays, or has been found to keep crashing."""
-        self.task = asyncio.create_task(self.slot.run())
+        """Returns once the plugin plays, or has been found to keep failing."""
+        group, crashes = self.slot.group, self.slot.crashes
+        self.task = task = asyncio.create_task(self.slot.run())
+        task.add_done_callback(lambda _: group.changes.notify())
         await self.socket.open()
-        failover = self.slot.failover
-        while not (failover.has_played or failover.crash_handler.failure or self._stopping):
-            await asyncio.wait([self.task], timeout=0.005 if self.slot.group.members else 0.05)
-            if self.task.done() and not self.task.cancelled():
-                self.task.result()
+        await group.changes.until(lambda: group.has_played or crashes.failure or task.done(), None)
+        if task.done() and not task.cancelled():
+            task.result()
 
     async def stop(self) -> None:
         self._stopping = self._stopping or asyncio.create_task(self._stop())
@@ -61,46 +82,38 @@ class _Running:
 
 
 class Rig:
-    def __init__(self, plan: RigPlan, services: Services) -> None:
+    def __init__(
+        self, plan: RigPlan, services: Services, formats: Formats, make_socket: MakeSocket
+    ) -> None:
         self.name = plan.name
         self.folder = plan.folder
         self.services = services
+        self.formats = formats
         self.slots: dict[str, PluginSlot] = {}
-        self.scenes = Scenes(self, plan.scenes)
+        self.scenes = Scenes(plan.scenes, self.slots, plan.folder, services.reporter(plan.name))
         self.is_ready = False
         self.remote_log = PluginLog(plan.name, services.terminal.warn)
         """For what is said to a FIFO or by OSC, which may flood us with mistakes."""
         self._plan = plan
+        self._make_socket = make_socket
         self._running: dict[str, _Running] = {}
         self._remotes: list[Remote] = []
-        self._own: tuple[NameLock, SocketServer] | None = None
-        self._chores: list[asyncio.Task[None]] = []
+        self._own: tuple[NameLock, ControlSocket] | None = None
+        self._tasks: list[asyncio.Task[None]] = []
         self._systemd = Notifier()
         self._stop_requested = asyncio.Event()
         self._stopped = asyncio.Event()
         self._error: BaseException | None = None
-        services.on_program = self.scenes.on_program
 
-    async def run(self, remotes: Iterable[Remote]) -> None:
-        """Play until told to stop. Raises LumaError if a plugin cannot be started."""
+    async def run(self, remotes: Iterable[Remote], on_ready: Callable[[], Awaitable[None]]) -> None:
+        """Play until told to stop. Raises LumaError if it cannot be started."""
         loop = asyncio.get_running_loop()
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             # nohup has asked us to outlive the terminal.
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
                 loop.add_signal_handler(number, self._stop_requested.set)
-
         try:
-            if self.name not in (plan.name for plan in self._plan.plans):
-                lock = NameLock(self.name)
-                self._own = lock, SocketServer(self, None, lock.folder / paths.SOCKET_NAME)
-            for plan in self._plan.plans + plugin_list.added_before(self._plan, self.services):
-                self._enrol(plan)
-            for socket_path in remotes:
-                self._remotes.append(socket_path)
-            self.services.wiring.want(self._plan.other_wires)
-            for job in (self._start_all(), self.services.wiring.run()):
-                self._add_chore(job)
-            self.services.ticker.start(self._tick)
+            self._add_task(self._start_all(remotes, on_ready))
             await self._stop_requested.wait()
         finally:
             self.services.ticker.stop()
@@ -109,24 +122,24 @@ class Rig:
             raise self._error
 
     async def add(self, plan: Plan) -> None:
-        running = self._enrol(plan)
+        (running,) = await self._enrol([plan], must_start=True)
         try:
             await self._start(running)
         except Exception:
             await self.remove(running.slot)
             raise
-        self.services.emit("added", plan.name)
+        running.slot.reporter.emit("added")
 
     async def remove(self, slot: PluginSlot) -> None:
         if running := self._running.get(slot.name):
             await running.stop()
-            self.services.wiring.patchbay.forget(slot.group.public_name)
+            slot.group.connections.forget()
             self._running.pop(slot.name, None)
             self.slots.pop(slot.name, None)
-            self._list_members()
-            self.services.emit("removed", slot.name)
+            self._list_plugins()
+            slot.reporter.emit("removed")
             asyncio.get_running_loop().call_later(_LAST_REPLY_SECONDS, running.socket.close)
-            garbage.collect_soon()
+            collect_garbage_soon()
             if not self.slots:
                 self._stop_requested.set()
 
@@ -135,68 +148,94 @@ class Rig:
         await self._stopped.wait()
 
     def begin_listening(self) -> None:
+        """Changes count from now, and not from the next tick."""
         self.services.ticker.hurry()
-        for slot in self.slots.values():
-            slot.reporter.begin_listening()
+        for running in self._running.values():
+            running.feed.report_changes()
 
-    def _enrol(self, plan: Plan) -> _Running:
+    async def _enrol(self, plans: Sequence[Plan], *, must_start: bool) -> list[_Running]:
+        """Take the names, and find whatever still plays under them. Nothing is started."""
         if self._stop_requested.is_set():
             raise LumaError("The rig is stopping.")
-        if len(self.slots) >= MAX_PLUGINS:
+        if len(self.slots) + len(plans) > MAX_PLUGINS:
             raise LumaError(f"A rig can have at most {MAX_PLUGINS} plugins.")
-        self._running[plan.name] = running = _Running(self, plan)
-        self.slots[plan.name] = running.slot
-        self._list_members()
-        return running
+        services, locks = self.services, {}
+        try:
+            for plan in plans:
+                locks[plan.name] = NameLock(plan.name)
+            found = await asyncio.gather(
+                *(
+                    find_orphans(lock.folder, services.reporter(name))
+                    for name, lock in locks.items()
+                )
+            )
+            for plan, orphans in zip(plans, found, strict=True):
+                lock = locks[plan.name]
+                # One that ended as we came leaves only its checkpoints to go on from.
+                resume = services.options.resume or orphans is not None
+                origin = Origin(plan, lock, orphans or [], resume=resume)
+                slot = PluginSlot(plan, services, lock, origin, must_start=must_start)
+                slot.midi.on_program.append(self.scenes.on_program)
+                socket = self._make_socket(self, slot, lock.folder / paths.SOCKET_NAME)
+                self._running[plan.name], self.slots[plan.name] = _Running(slot, socket), slot
+                del locks[plan.name]
+        finally:
+            for lock in locks.values():
+                lock.release()
+        self._list_plugins()
+        return [self._running[plan.name] for plan in plans]
 
-    def _list_members(self) -> None:
+    def _list_plugins(self) -> None:
         plugin_list.write(self.name, [slot.plan for slot in self.slots.values()])
 
-    def _add_chore(self, job: Coroutine[None, None, None]) -> None:
-        self._chores.append(asyncio.create_task(job))
-        self._chores[-1].add_done_callback(self._on_chore_done)
+    def _add_task(self, job: Coroutine[None, None, None]) -> None:
+        self._tasks.append(asyncio.create_task(job))
+        self._tasks[-1].add_done_callback(self._on_task_done)
 
     async def _start(self, running: _Running) -> None:
         await running.start()
         if running.task:
-            running.task.add_done_callback(self._on_chore_done)
+            running.task.add_done_callback(self._on_task_done)
 
-    async def _start_all(self) -> None:
+    async def _start_all(
+        self, remotes: Iterable[Remote], on_ready: Callable[[], Awaitable[None]]
+    ) -> None:
+        services, plans = self.services, self._plan.plans
+        if self.name not in (plan.name for plan in plans):
+            lock = NameLock(self.name)
+            self._own = lock, self._make_socket(self, None, lock.folder / paths.SOCKET_NAME)
+        plans = plans + plugin_list.added_before(self._plan, self.formats, services.terminal.warn)
+        # One plugin's failure must not silence the others.
+        members = await self._enrol(plans, must_start=len(plans) == 1)
+        for remote in remotes:
+            self._remotes.append(remote)
+        services.wiring.want(self._plan.other_wires)
+        self._add_task(services.wiring.run())
+        services.ticker.start(self._tick)
+
         if self._own:
             await self._own[1].open()
-        starting = asyncio.gather(*map(self._start, self._running.values()))
+        starting = asyncio.gather(*map(self._start, members))
         # Better after the start-up lines, but one plugin that is slow must not keep them shut.
-        await asyncio.wait([starting], timeout=_DOOR_DELAY_SECONDS)
-        for socket_path in self._remotes:
-            self._add_chore(socket_path.serve())
+        await asyncio.wait([starting], timeout=_REMOTE_DELAY_SECONDS)
+        for remote in self._remotes:
+            self._add_task(remote.serve())
         await starting
         self.is_ready = True
         self._systemd.send("READY=1")
-        self._warn_of_missing_ports()
-        if self.services.options.hints:
-            self.services.terminal.say(await hints(self))
-
-    def _warn_of_missing_ports(self) -> None:
-        patchbay = self.services.wiring.patchbay
-        foreign = patchbay.foreign_ports()
-        asked = {wire for plan in self._plan.plans for wire in plan.wires}
-        for wire in sorted(asked & patchbay.wanted):
-            if (ports := foreign.intersection(wire)) and not patchbay.is_present(wire):
-                hint = suggestion(ports.pop().partition(":")[0], self.slots) if self._own else ""
-                self.services.terminal.warn(
-                    f"Cannot wire {wire[0]} to {wire[1]}: a port is missing or of another kind. "
-                    f"It will be wired when it can be.{hint}"
-                )
+        await on_ready()
 
     def _tick(self) -> None:
         self._systemd.tick()
         if self.services.listeners:
             self.services.ticker.hurry()
-        for slot in self.slots.values():
-            with self.services.surviving():
-                slot.tick()
+        for running in self._running.values():
+            if running.task:
+                with self.services.terminal.surviving():
+                    running.slot.tick()
+                    running.feed.tick()
 
-    def _on_chore_done(self, task: asyncio.Task[None]) -> None:
+    def _on_task_done(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
             self._error = self._error or task.exception()
             self._stop_requested.set()
@@ -205,17 +244,18 @@ class Rig:
         from ..jack import temporary_jackd
 
         self._systemd.send("STOPPING=1")
-        for chore in self._chores:
-            chore.cancel()
+        for task in self._tasks:
+            task.cancel()
         members = list(self._running.values())
         await asyncio.gather(*(each.stop() for each in members), self.services.wiring.close())
-        for socket_path in self._remotes:
-            socket_path.close()
+        for remote in self._remotes:
+            remote.close()
         sockets = [each.socket for each in members]
         if self._own:
             lock, own_socket = self._own
             own_socket.stop_listening()
-            lock.release()
+            # `stop` finds by this folder what we could not adopt.
+            lock.release(keep=plugin_list.has_orphans(self.name))
             sockets.append(own_socket)
         await self.services.server.finish_starting()
         temporary_jackd.stop_if_unused()

@@ -2,27 +2,35 @@
 
 import asyncio
 import time
-from typing import TYPE_CHECKING
+from collections.abc import Awaitable, Mapping
+from pathlib import Path
 
 from ...common.errors import LumaError, fold, suggestion
 from ..config.rig_plan import Cue, Scene
 from ..slot.plugin_slot import PluginSlot
-
-if TYPE_CHECKING:
-    from .rig import Rig
+from ..slot.preset_manager import OvertakenError
+from ..system.reporter import Reporter
+from ..system.tasks import in_background
 
 _ECHO_SECONDS = 0.1
 """One program change reaches every plugin that is wired to the pedal."""
 
 
 class Scenes:
-    def __init__(self, rig: "Rig", scenes: dict[str, Scene]) -> None:
+    def __init__(
+        self,
+        scenes: dict[str, Scene],
+        slots: Mapping[str, PluginSlot],
+        folder: Path,
+        reporter: Reporter,
+    ) -> None:
         self.by_name = scenes
         self.current: str | None = None
-        self._rig = rig
-        self._one_at_a_time = asyncio.Lock()
+        self._slots = slots
+        self._folder = folder
+        self._reporter = reporter
         self._last_program = (-1, 0.0)
-        self._wanted: Scene | None = None
+        self._requests = 0
 
     def find(self, name: str) -> Scene:
         folded = {fold(key): scene for key, scene in self.by_name.items()}
@@ -32,8 +40,20 @@ class Scenes:
         raise LumaError(f"There is no scene '{name}'.{hint}")
 
     async def switch(self, scene: Scene) -> None:
-        async with self._one_at_a_time:
-            await self._play(scene)
+        """No scene waits for another: each plugin goes straight for the last that it was given.
+
+        One plugin's failure does not keep the others from switching.
+        """
+        self._requests = request = self._requests + 1
+        cues = [(self._slots[name], cue) for name, cue in scene.cues.items() if name in self._slots]
+        errors = await asyncio.gather(
+            *(_outcome(slot, self._begin(slot, cue)) for slot, cue in cues)
+        )
+        if request == self._requests:
+            self.current = scene.name
+            self._reporter.emit("scene", scene=scene.name)
+        if any(errors):
+            raise LumaError("\n".join(filter(None, errors)))
 
     def on_program(self, number: int) -> None:
         last_number, last_time = self._last_program
@@ -42,39 +62,41 @@ class Scenes:
             return
         for scene in self.by_name.values():
             if scene.program == number:
-                self._rig.services.in_background(self._follow_pedal(scene))
+                in_background(self._follow_pedal(scene))
 
     async def _follow_pedal(self, scene: Scene) -> None:
-        self._wanted = scene
-        async with self._one_at_a_time:
-            # Of the scenes that were asked for while another loaded, only the last counts.
-            if self._wanted is scene:
-                try:
-                    await self._play(scene)
-                except LumaError as error:
-                    self._rig.services.terminal.warn(f"scene {scene.name}: {error}")
-
-    async def _play(self, scene: Scene) -> None:
-        """One plugin's failure does not keep the others from switching."""
-        slots = self._rig.slots
-        cues = {name: cue for name, cue in scene.cues.items() if name in slots}
-        problems = await asyncio.gather(
-            *(self._cue(slots[name], cue) for name, cue in cues.items())
-        )
-        self.current = scene.name
-        self._rig.services.emit("scene", self._rig.name, scene=scene.name)
-        if any(problems):
-            raise LumaError("\n".join(filter(None, problems)))
-
-    async def _cue(self, slot: PluginSlot, cue: Cue) -> str:
-        folder = self._rig.folder
         try:
-            await slot.await_values()
-            changes = [slot.controls.parse(*pair, folder) for pair in cue.all_controls().items()]
+            await self.switch(scene)
+        except LumaError as error:
+            self._reporter.terminal.warn(f"scene {scene.name}: {error}")
+
+    def _begin(self, slot: PluginSlot, cue: Cue) -> Awaitable[None]:
+        """It acts at once if it can, so that a command which comes after it also acts after it."""
+        if not slot.current.is_known:
+            return self._once_started(slot, cue)
+        done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        try:
+            changes = [
+                slot.controls.parse(*pair, self._folder) for pair in cue.all_controls().items()
+            ]
             if cue.preset is not None:
-                await slot.presets.load(slot.presets.find(cue.preset, folder), changes)
-            else:
-                slot.controls.set(changes)
+                return slot.presets.load(slot.presets.find(cue.preset, self._folder), changes)
+            slot.controls.set(changes)
+            done.set_result(None)
         except (LumaError, OSError) as error:
-            return f"{slot.name}: {error}"
-        return ""
+            done.set_exception(error)
+        return done
+
+    async def _once_started(self, slot: PluginSlot, cue: Cue) -> None:
+        await slot.playback.await_values()
+        await self._begin(slot, cue)
+
+
+async def _outcome(slot: PluginSlot, cue: Awaitable[None]) -> str:
+    try:
+        await cue
+    except OvertakenError:
+        pass
+    except (LumaError, OSError) as error:
+        return f"{slot.name}: {error}"
+    return ""

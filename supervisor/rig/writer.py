@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 import tomli_w
@@ -16,17 +16,17 @@ from ...common.errors import LumaError
 from ...common.files import copy_durably, read_text, write_atomically
 from ...common.plugin import Parameter
 from ...common.units import shortest
-from ...lv2.catalog import search_path
+from ..config.formats import Formats
 from ..config.rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, Cue
+from ..config.rig_reader import read_rig
 from ..config.settings import Typed
 from ..slot.plugin_slot import PluginSlot
+from ..state.checkpoint_store import Given
 from ..system import paths
-
-if TYPE_CHECKING:
-    from .rig import Rig
+from .rig import Rig
 
 
-async def save_rig(rig: "Rig", path: Path) -> None:
+async def save_rig(rig: Rig, path: Path) -> None:
     """Plugins' states go into a folder beside the file, and a file that was there is kept."""
     if path.suffix.casefold() != ".toml":
         raise LumaError("A rig file's name must end in .toml.")
@@ -34,12 +34,13 @@ async def save_rig(rig: "Rig", path: Path) -> None:
         raise LumaError(f"There is no folder {path.parent}.")
     slots, patchbay = dict(rig.slots), rig.services.wiring.patchbay
     for slot in slots.values():
-        await slot.playing()
+        await slot.playback.player()
     if path.exists():
         await asyncio.to_thread(_back_up, path)
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
         **({} if rig.name in slots else {"name": rig.name}),
+        **({"server": server} if (server := rig.services.options.server) else {}),
         "wires": sorted(map(patchbay.as_typed, patchbay.wanted)),
         "plugins": {name: await _plugin_table(slot, path) for name, slot in slots.items()},
     }
@@ -57,6 +58,10 @@ async def save_rig(rig: "Rig", path: Path) -> None:
     except UnicodeError as error:
         raise LumaError("A file's name is not UTF-8, so TOML cannot hold it. Rename it.") from error
     write_atomically(path, text)
+
+    # Otherwise --resume would take what the file now says for an edit, and undo later changes.
+    for plan in (await asyncio.to_thread(read_rig, Formats(), path, {})).plans:
+        await slots[plan.name].checkpointer.note_saved_as(path.resolve(), Given.by(plan))
 
 
 def _states_of(path: Path) -> Path:
@@ -80,7 +85,7 @@ def _back_up(path: Path) -> None:
 
 
 async def _plugin_table(slot: PluginSlot, path: Path) -> object:
-    player = await slot.playing()
+    player = await slot.playback.player()
     controls = slot.controls
     defaults = {port.symbol: port.scale.default for port in controls.host_inputs}
     defaults |= controls.defaults()
@@ -93,16 +98,17 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
     if player.has_state:
         preset = f"./{_states_of(path).name}/{paths.file_name(slot.name)}"
         await slot.presets.save(path.parent / preset)
+        await slot.checkpointer.take_now()
+        values |= slot.current.get().unsaved
     else:
         values |= controls.writable_parameter_values()
 
-    bundle = Path(slot.plugin.bundle)
     settings = replace(
-        slot.plan.written or slot.settings,
-        uri=slot.plugin.uri if bundle.parent in search_path() else str(bundle),
+        slot.plan.written or slot.plan.settings,
+        uri=controls.format.reference(slot.plugin),
         preset=preset,
         controls=values,
-        midi=tuple(slot.midi.mappings),
+        midi=slot.midi.mappings,
         programs=tuple(_moved(each, slot.plan.folder, path.parent) for each in slot.midi.programs),
     )
     return msgspec.to_builtins(settings)

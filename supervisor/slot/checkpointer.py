@@ -1,254 +1,193 @@
-"""Takes checkpoints at the right moments, and keeps the few that recovery may need.
-
-They live in the runtime folder, where the spare and a new supervisor find them, and are mirrored
-to disk for --resume. A full disk therefore costs the mirror, and never a handover.
-"""
+"""Takes a checkpoint of the player whenever one is due."""
 
 import asyncio
-import math
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
 from ...common.load_request import PackedState
 from ...common.state import FILES_PREFIX
+from ..dsp.dsp_group import DspGroup
+from ..dsp.lifecycle import Defect
 from ..dsp.process import Dsp
-from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint, Store
+from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint, Given
+from ..state.history import History
+from ..state.schedule import Schedule
 from ..state.snapshot import Snapshot
-from ..system.child import ChildGoneError
+from ..state.state_cache import StateCache
+from ..system.reporter import Reporter
+from ..system.requests import PeerGoneError
+from ..system.tasks import in_background
+from .current_snapshot import CurrentSnapshot
+from .midi_control import MidiControl
+from .restart_policy import RestartPolicy
 
-if TYPE_CHECKING:
-    from .plugin_slot import PluginSlot
-
-SETTLING_SECONDS = 0.2
-"""After a sign of change, so that one checkpoint covers a burst."""
-SHORTEST_GAP_SECONDS = 0.6
-BACK_OFF_FACTOR = 10
-"""Saving takes at most a tenth of the time."""
 PROOF_SECONDS = 1.0
-KEPT_CHECKPOINTS = 3
-KEPT_STATES = 3
-
-
-class Schedule:
-    """When the next checkpoint is due. Pure, but for the times that it is given."""
-
-    def __init__(self, interval: float) -> None:
-        self._interval = interval or math.inf
-        self._changed_at: float | None = -math.inf
-        self._last = -math.inf
-        self._cost = 0.0
-
-    def note_change(self, now: float) -> None:
-        if self._changed_at is None:
-            self._changed_at = now
-
-    def begin(self, now: float) -> None:
-        self._changed_at, self._last = None, now
-
-    def end(self, cost: float) -> None:
-        self._cost = cost
-
-    def is_due(self, now: float) -> bool:
-        if now - self._last < max(SHORTEST_GAP_SECONDS, self._cost * BACK_OFF_FACTOR):
-            return False
-        has_settled = self._changed_at is not None and now - self._changed_at >= SETTLING_SECONDS
-        return has_settled or now - self._last >= self._interval
-
-
-def worth_keeping(history: list[Checkpoint], proven: Checkpoint | None) -> list[Checkpoint]:
-    """Of checkpoints newest first: the last few, the last of each recent state, and `proven`."""
-    last_of_state = {checkpoint.snapshot.digest: checkpoint for checkpoint in reversed(history)}
-    by_state = sorted(last_of_state.values(), key=lambda each: -each.number)[:KEPT_STATES]
-    numbers = {each.number for each in (*history[:KEPT_CHECKPOINTS], *by_state, proven) if each}
-    return [checkpoint for checkpoint in history if checkpoint.number in numbers]
+_LAST_CHECKPOINT_SECONDS = 0.6
+_KEPT_SAVES = 8
 
 
 class Checkpointer:
-    def __init__(self, slot: "PluginSlot") -> None:
-        self.history: list[Checkpoint] = []
-        """Newest first."""
-        self.run: Store | None = None
-        """This run's folder on disk, once it has one."""
-        self.spares_older_runs = False
-        """Write nothing to disk until something changes, so that --resume finds the last run."""
-        self.mirrored: Checkpoint | None = None
-        """The newest that is whole on disk."""
-        self.schedule = Schedule(slot.settings.checkpoint_interval)
-        self.live = Store(slot.lock.folder)
-        self._slot = slot
-        self._failover = slot.failover
-        self._state_cache = slot.state_cache
-        self._archive = slot.startup.archive
+    def __init__(
+        self,
+        group: DspGroup,
+        current: CurrentSnapshot,
+        history: History,
+        states: StateCache,
+        policy: RestartPolicy,
+        midi: MidiControl,
+        reporter: Reporter,
+        given: Given,
+        interval: float,
+    ) -> None:
+        self.given = given
+        self.saved_as: dict[str, Given] = {}
+        self._group = group
+        self._current = current
+        self._history = history
+        self._states = states
+        self._policy = policy
+        self._midi = midi
+        self._reporter = reporter
+        self._calls_save = interval > 0
+        self._schedule = Schedule(interval)
         self._busy = asyncio.Lock()
-        self._is_write_due = False
-        self._signs = (0, 0)
-        self._proven: Checkpoint | None = None
+        self._signs: object = None
         self._on_probation: list[tuple[Checkpoint, int, float]] = []
         """Checkpoints, with the player that they came from and how long it had played."""
 
-    def is_due(self) -> bool:
-        now = time.monotonic()
-        counters = self._failover.group.handover.counters
-        signs = counters.control_changes, counters.state_changes
+    def tick(self, on_change: Callable[[], None]) -> None:
+        now, counters, midi = time.monotonic(), self._group.handover.counters, self._midi
+        wires = self._group.connections.wanted()
+        signs = (
+            counters.control_changes,
+            counters.state_changes,
+            midi.mappings,
+            midi.programs,
+            wires,
+        )
         if signs != self._signs:
             self._signs = signs
-            self.schedule.note_change(now)
-            self._slot.services.ticker.hurry()
+            self._schedule.note_change(now)
+            on_change()
         # While a crash is being blamed on settings, leave the older checkpoints alone.
-        is_calm = not self._busy.locked() and not self._failover.crash_handler.recovery.strikes
-        return is_calm and self.schedule.is_due(now) and self._source() is not None
+        is_calm = not self._busy.locked() and not self._policy.strikes
+        if is_calm and self._schedule.is_due(now) and self._source():
+            in_background(self._take(patiently=False))
 
-    async def take(self, *, patiently: bool = False) -> None:
-        """With `patiently`, wait for a plugin that is loading something, rather than try later."""
-        async with self._busy:
-            if (player := self._source()) is None:
-                return
-            start = time.monotonic()
-            self.schedule.begin(start)
-            try:
-                snapshot = await self._capture(player, patiently)
-            except ChildGoneError:
-                return
-            self.schedule.end(time.monotonic() - start)
-            if snapshot is None:
-                self.schedule.end(0)
-                self.schedule.note_change(start)
-                return
-            self._failover.snapshot = snapshot
-            player.hold(snapshot)
-            self._failover.poke()
-            self._prove(player)
-            if checkpoint := self._add(snapshot):
-                self._on_probation.append((checkpoint, player.pid, player.played))
-            await self._write()
+    async def take_now(self) -> None:
+        """Of all that has been asked of the plugin so far. It waits for one that is loading."""
+        await self._group.two_cycles()
+        await asyncio.shield(in_background(self._take(patiently=True)))
+
+    async def take_last(self) -> None:
+        """The same, but do not wait long for it."""
+        await asyncio.wait([in_background(self.take_now())], timeout=_LAST_CHECKPOINT_SECONDS)
 
     def note_settings(self) -> None:
-        """For a stop: save() may be slow or out of reach, but controls and wires do not need it."""
-        failover = self._failover
-        is_users_own = failover.has_played and not (
-            failover.is_switching or failover.crash_handler.recovery.tried
-        )
-        if is_users_own and (self.history or not self.spares_older_runs):
-            self._add(failover.present())
+        """save() may be slow or out of reach, but controls and wires do not need it."""
+        group, history = self._group, self._history
+        is_users_own = group.has_played and not (group.is_handing_over or self._policy.tried)
+        if is_users_own and (history.newest or not history.protects_older_runs):
+            history.add(self.describe(self._current.get()))
+
+    async def note_saved_as(self, file: Path, given: Given) -> None:
+        """The rig file that says `given` was written from what plays, and so is no news."""
+        others = [pair for pair in self.saved_as.items() if pair[0] != str(file)]
+        self.saved_as = dict([*others[1 - _KEPT_SAVES :], (str(file), given)])
+        self._history.protects_older_runs = False
+        self.note_settings()
+        await self.flush()
 
     async def flush(self) -> None:
         async with self._busy:
             await self._write()
 
-    def describe(self, snapshot: Snapshot, number: int = 1) -> Checkpoint:
-        slot, wiring = self._slot, self._slot.services.wiring
+    def describe(self, snapshot: Snapshot) -> Checkpoint:
         return Checkpoint(
             FORMAT_VERSION,
-            slot.plugin.uri,
-            number,
+            self._group.controls.plugin.uri,
+            1,
             time.time(),
             snapshot,
-            tuple(slot.midi.mappings),
-            tuple(slot.midi.programs),
-            tuple(map(wiring.patchbay.as_typed, wiring.wanted_by(slot.group.public_name))),
-            slot.startup.given,
+            self._midi.mappings,
+            self._midi.programs,
+            self._group.connections.wanted(),
+            self.given,
+            self.saved_as,
         )
-
-    async def reject(self, snapshot: Snapshot) -> Path:
-        """Keep something that crashed the plugin, for its author."""
-        store = self._archive.new_reject()
-        with self._state_cache.pinned(snapshot.state):
-            await asyncio.to_thread(store.write, self.describe(snapshot), self._slot.urids)
-        await asyncio.to_thread(self._archive.prune)
-        return store.folder
-
-    def check_complete(self, saved: PackedState) -> None:
-        """A plugin that had a state, and now saves none, has failed to save."""
-        player = self._failover.group.player
-        before = self._failover.present().state or (player and player.controls.default_state)
-        if before and before.keys and not saved.keys:
-            raise LumaError("the plugin's save() failed, or gave nothing")
 
     def _source(self) -> Dsp | None:
-        failover = self._failover
-        player = failover.group.player
-        if player is None or failover.is_switching or not failover.is_current(player):
+        player = self._group.player
+        if player is None or self._group.is_handing_over or not self._current.is_held_by(player):
             return None
-        return (
-            player
-            if player.played and not (player.health.faulted or player.is_held or player.is_deaf)
-            else None
-        )
+        is_mute = player.at_breakpoint or player.defect is Defect.UNRESPONSIVE
+        return player if player.played and not (player.health.faulted or is_mute) else None
+
+    async def _take(self, *, patiently: bool) -> None:
+        async with self._busy:
+            if (player := self._source()) is None:
+                return
+            start = time.monotonic()
+            self._schedule.begin(start)
+            try:
+                snapshot = await self._capture(player, patiently)
+            except PeerGoneError:
+                return
+            self._schedule.end(time.monotonic() - start if snapshot else 0)
+            if snapshot is None:
+                self._schedule.note_change(start)
+                return
+            self._current.follow(player, snapshot)
+            self._prove(player)
+            if checkpoint := self._history.add(self.describe(snapshot)):
+                self._on_probation.append((checkpoint, player.pid, player.played))
+            await self._write()
 
     async def _capture(self, player: Dsp, patiently: bool) -> Snapshot | None:
         """None if this is no moment for a checkpoint."""
-        before = self._failover.present()
-        state, parameters = before.state, player.controls.writable_parameter_values()
-        if player.has_state and self._slot.settings.checkpoint_interval:
+        controls, saved = player.controls, None
+        parameters = controls.writable_parameter_values()
+        if player.has_state and self._calls_save:
             try:
                 if not (saved := await self._save(player, patiently)):
                     return None
-                if saved.digest not in self._failover.crash_handler.recovery.bad_states:
-                    state, parameters = saved, {}
-            except ChildGoneError:
+            except PeerGoneError:
                 raise
             except (LumaError, OSError) as error:
-                self._failover.poke()
-                self._slot.reporter.warn_once(f"no checkpoint of the plugin's state: {error}.")
+                self._group.changes.notify()
+                self._reporter.warn_once(f"no checkpoint of the plugin's state: {error}.")
         if self._source() is not player:
             return None
-        return Snapshot(player.controls.lasting_values(), state, parameters)
+        if saved and saved.digest not in self._policy.bad_states:
+            return Snapshot(controls.lasting_values(), saved, {}, controls.unsaved_by(saved))
+        return Snapshot(controls.lasting_values(), self._current.get().state, parameters)
 
     async def _save(self, player: Dsp, patiently: bool) -> PackedState | None:
-        with self._state_cache.draft() as folder:
+        with self._states.draft() as folder:
             saved = await player.save(folder / FILES_PREFIX, patiently=patiently)
             if saved:
-                self.check_complete(saved)
-            return saved and self._state_cache.keep(saved)
-
-    def _add(self, snapshot: Snapshot) -> Checkpoint | None:
-        """None if nothing is new."""
-        checkpoint = self.describe(snapshot, self.history[0].number + 1 if self.history else 1)
-        if self.history and checkpoint.says_the_same(self.history[0]):
-            return None
-        self.spares_older_runs &= not self.history
-        self.history = worth_keeping([checkpoint, *self.history], self._proven)
-        self._is_write_due = True
-        return checkpoint
+                self._current.check_complete(saved)
+            return saved and self._states.keep(saved)
 
     async def _write(self) -> None:
-        if not self._is_write_due:
-            return
-        self._is_write_due = False
+        members = self._group.members
+        in_use = [
+            self._current.get(),
+            *self._policy.tried,
+            *(dsp.attempt for dsp in members if dsp.state.is_loading),
+            *(snapshot for dsp in members for _, snapshot in dsp.past_snapshots),
+        ]
         try:
-            self.live.write(self.history[0], None)
-            self.live.keep_only(self.history)
-            self._state_cache.tidy(self._digests_in_use())
-            if not self.spares_older_runs:
-                await asyncio.to_thread(self._mirror, self.history)
+            await self._history.write({snapshot.digest for snapshot in in_use if snapshot})
         except OSError as error:
-            self._is_write_due = True
-            self._slot.reporter.warn_once(f"cannot write a checkpoint: {error.strerror or error}.")
+            self._reporter.warn_once(f"cannot write a checkpoint: {error.strerror or error}.")
 
     def _prove(self, player: Dsp) -> None:
         """A checkpoint counts as good once its plugin has played on from it."""
         waiting = [each for each in self._on_probation if each[1] == player.pid]
         passed = [each for each in waiting if player.played - each[2] >= PROOF_SECONDS]
-        self._proven = passed[-1][0] if passed else self._proven
+        if passed:
+            self._history.proven = passed[-1][0]
         self._on_probation = waiting[len(passed) :]
-
-    def _mirror(self, history: list[Checkpoint]) -> None:
-        self.run = self.run or self._archive.new_run()
-        self.run.write(history[0], self._slot.urids)
-        self.run.keep_only(history)
-        self.run.drop_states_but({each.snapshot.digest for each in history})
-        self._archive.prune()
-        self.mirrored = history[0]
-
-    def _digests_in_use(self) -> set[str]:
-        failover = self._failover
-        snapshots = [
-            failover.snapshot,
-            *failover.crash_handler.recovery.tried,
-            *(checkpoint.snapshot for checkpoint in self.history),
-            *(dsp.attempt for dsp in failover.group.members if dsp.is_loading),
-            *(snapshot for dsp in failover.group.members for _, snapshot in dsp.past_snapshots),
-        ]
-        return {snapshot.digest for snapshot in snapshots if snapshot}

@@ -1,277 +1,288 @@
 """Keeps one plugin playing: looks at its processes, and takes the next step that they need.
 
-crew.py knows how to take each step, and judge.py what a death means for the next.
+dsp/dsp_group.py knows how to take each step, and crash_handler.py what a death means for the next.
 """
 
 import asyncio
 import contextlib
 import math
 import time
-from typing import TYPE_CHECKING
-
-from msgspec.structs import replace
+from collections.abc import Callable
 
 from ...common.errors import LumaError
-from ...shm.channel import Message
+from ..config.settings import Settings
 from ..dsp.controls import Controls
 from ..dsp.dsp_group import DspGroup
-from ..dsp.process import Dsp
+from ..dsp.lifecycle import DspState, Purpose
+from ..dsp.process import Dsp, SlowLoadError
+from ..jack.server import JackServer
 from ..state.snapshot import Snapshot
-from ..system.child import ChildGoneError, RefusedError
+from ..system.reporter import Reporter
+from ..system.requests import PeerGoneError, RefusedError
+from .checkpointer import Checkpointer
 from .crash_handler import CrashHandler
-
-if TYPE_CHECKING:
-    from .plugin_slot import PluginSlot
+from .current_snapshot import CurrentSnapshot
+from .slow_loads import Loader
 
 _JACK_RETRY_SECONDS = 0.3
 _NAME_RETRY_SECONDS = 5.0
+_RESTART_ATTEMPTS = 3
+
+FirstSnapshot = Callable[[], tuple[Snapshot, bool]]
+"""What to start with, and whether it is new from the user rather than from a checkpoint."""
 
 
 class Failover:
-    def __init__(self, slot: "PluginSlot", group: DspGroup) -> None:
-        self.group = group
-        self.crash_handler = CrashHandler(slot, self)
-        self.has_played = False
-        self.is_recovering = False
-        self.is_switching = False
-        self.snapshot: Snapshot | None = None
-        """What every process should hold. Its controls are stale; the control block has those."""
-        self._slot = slot
-        self._services = slot.services
+    def __init__(
+        self,
+        group: DspGroup,
+        current: CurrentSnapshot,
+        crashes: CrashHandler,
+        checkpointer: Checkpointer,
+        loader: Loader,
+        server: JackServer,
+        reporter: Reporter,
+        settings: Settings,
+    ) -> None:
+        self._group = group
+        self._current = current
+        self._crashes = crashes
+        self._checkpointer = checkpointer
+        self._loader = loader
+        self._server = server
+        self._reporter = reporter
+        self._settings = settings
         self._turn = asyncio.Lock()
-        self._changed = asyncio.Event()
-        self._name_due = 0.0
-        group.on_event = self._on_event
-        group.on_death = self.crash_handler.on_death
+        self._one_switch = asyncio.Lock()
 
-    @property
-    def has_given_up_name(self) -> bool:
-        return time.monotonic() < self._name_due
-
-    def present(self) -> Snapshot:
-        return replace(self.snapshot or Snapshot({}), controls=self._slot.controls.lasting_values())
-
-    def go_back_to(self, snapshot: Snapshot) -> None:
-        """Only while nobody plays. Mute, bypass and mix are the user's, and stay as they are."""
-        controls = self._slot.controls
-        controls.reset(snapshot.controls | controls.host_values())
-        controls.parameter_values = dict(snapshot.parameters)
-        self.snapshot = snapshot
-
-    def is_current(self, dsp: Dsp) -> bool:
-        """Whether it holds the state that it should."""
-        held, wanted = dsp.snapshot, self.snapshot
-        if held is None or wanted is None or held.parameters != wanted.parameters:
-            return False
-        return held.digest == wanted.digest
-
-    def is_ready(self, spare: Dsp) -> bool:
-        is_heir = self.group.handover.spare == spare.pid and not spare.is_dying
-        return is_heir and not spare.is_loading and self.is_current(spare)
-
-    def poke(self) -> None:
-        self._changed.set()
-
-    async def run(self) -> None:
-        """Raises LumaError if the plugin cannot be started in the first place."""
-        while True:
-            self._changed.clear()
-            async with self._turn:
-                is_busy = await self._try_step()
-            if self.crash_handler.fatal:
-                raise self.crash_handler.fatal
-            if not is_busy:
-                await self._rest()
-
-    async def switch(self, snapshot: Snapshot | None, controls: Controls | None = None) -> None:
-        """Hand over to a fresh process with `tone`, or with the present one if that is None.
-
-        If that process cannot load it, raises LumaError, and the sound stays as it is. While it
-        loads, which may take for ever, crashes are recovered from as usual.
-        """
-        if not self._services.server.is_running:
-            raise LumaError("there is no JACK server")
-        dsp = await self.group.hire(controls or self._slot.controls, successor=True, on_trial=True)
+    async def run(self, first: FirstSnapshot, on_playing: Callable[[Dsp], None]) -> None:
+        """Raises LumaError if the plugin must start, and cannot."""
+        changes = self._group.changes
+        racing = asyncio.create_task(self._loader.race_forever())
         try:
-            await self._load_successor(dsp, snapshot)
-            if (spare := self.group.spare) and spare.is_loading:
-                await self.group.retire(spare)  # The keeper's turn would last until it is done.
-            async with self._turn:
-                await self._hand_over(dsp, is_new_sound=snapshot is not None)
-            self.crash_handler.acquit()
-        except LumaError as error:
-            reason = str(error) if dsp.child.is_alive else f"it {dsp.exit_reason()}"
-            await self.group.retire(dsp)
-            raise LumaError(reason) from error
+            while True:
+                count = changes.count
+                async with self._turn:
+                    is_busy = await self._try_step(first, on_playing)
+                if self._crashes.fatal:
+                    raise self._crashes.fatal
+                if is_busy:
+                    changes.notify()
+                else:
+                    await changes.after(count, self._seconds_until_due())
         finally:
-            self.poke()
+            racing.cancel()
+
+    async def restart(self, build: Controls | None = None) -> None:
+        """Hand over to a fresh process with the current snapshot, and perhaps another build."""
+        for _ in range(_RESTART_ATTEMPTS - 1):
+            with contextlib.suppress(SlowLoadError):
+                return await self._switch(None, build)
+        return await self._switch(None, build)
+
+    async def switch(self, wanted: Callable[[], Snapshot]) -> None:
+        """Hand over to a fresh process with another snapshot.
+
+        `wanted` is asked again once that has loaded, and may raise LumaError to call it off.
+        """
+        await self._switch(wanted, None)
 
     def abandon_trials(self) -> None:
-        for dsp in self.group.members:
-            if dsp.is_on_trial and dsp.is_loading:
-                dsp.killed_for = "gave way to a newer request"
-                dsp.child.kill()
+        for dsp in self._group.members:
+            if dsp.purpose is Purpose.TRIAL and dsp.state.is_loading:
+                dsp.kill("gave way to a newer request")
 
     async def lose_server(self) -> None:
-        """The instances are sound, so save what they hold before they go."""
-        if members := [dsp for dsp in self.group.members if not dsp.is_retired]:
-            self._slot.reporter.say("the JACK server has gone.")
+        """The instances are healthy, so save what they hold before they go."""
+        group = self._group
+        if members := [dsp for dsp in group.members if not dsp.is_retiring]:
+            self._reporter.say("the JACK server has gone.")
             for dsp in members:
-                dsp.is_retired = True
-            self.is_recovering = True
-            self._services.wiring.on_server_gone()
-            await self._slot.last_checkpoint()
-            await asyncio.gather(*map(self.group.retire, members))
+                dsp.step(DspState.RETIRING)
+            group.is_recovering = True
+            group.connections.on_server_gone()
+            await self._checkpointer.take_last()
+            await asyncio.gather(*map(group.retire, members))
 
-    async def _rest(self) -> None:
-        now = time.monotonic()
-        times = (self._name_due, self.crash_handler.retry_due, self.crash_handler.spare_due)
-        soonest = min((due for due in times if due > now), default=math.inf)
-        with contextlib.suppress(TimeoutError):
-            # Not wait_for(), which can swallow a cancellation before Python 3.12.
-            async with asyncio.timeout(min(soonest - now, 3600)):
-                await self._changed.wait()
+    async def _switch(self, wanted: Callable[[], Snapshot] | None, build: Controls | None) -> None:
+        """Raises LumaError, and leaves the sound as it is, if the process cannot load.
 
-    async def _try_step(self) -> bool:
+        While it loads, which may take minutes, crashes are recovered from as usual.
+        """
+        group = self._group
+        async with self._one_switch:
+            if not self._server.is_running:
+                raise LumaError("there is no JACK server")
+            dsp = await group.spawn(Purpose.TRIAL, build)
+            try:
+                if complaint := await self._load_successor(dsp, wanted):
+                    raise LumaError(complaint)
+                # The turn of whoever waits for one of these would last until it is done.
+                loading = [other for other in group.members if other.state.is_loading]
+                await asyncio.gather(*map(group.retire, loading))
+                async with self._turn:
+                    await self._hand_over(dsp, is_new_sound=wanted is not None)
+                self._crashes.clear_failure()
+            except LumaError as error:
+                has_died = not dsp.child.is_alive
+                await group.retire(dsp)
+                if has_died:
+                    raise LumaError(f"it {dsp.exit_reason()}") from error
+                raise
+            finally:
+                group.changes.notify()
+
+    def _seconds_until_due(self) -> float:
+        crashes, now = self._crashes, time.monotonic()
+        times = self._group.name_retry_due, crashes.retry_due, crashes.spare_due, crashes.spawn_due
+        return min(min((due for due in times if due > now), default=math.inf) - now, 3600)
+
+    async def _try_step(self, first: FirstSnapshot, on_playing: Callable[[Dsp], None]) -> bool:
         try:
-            return await self._step()
-        except ChildGoneError:
-            pass  # The judge has drawn the conclusions.
+            return await self._step(first, on_playing)
+        except PeerGoneError:
+            pass  # The crash handler has drawn the conclusions.
+        except SlowLoadError as error:
+            self._reporter.warn(f"{error}; trying again.")
         except RefusedError as error:
-            if error.reply.get("no_server"):
+            if error.no_server:
                 await asyncio.sleep(_JACK_RETRY_SECONDS)
             else:
-                self.crash_handler.on_refusal(str(error))
+                self._crashes.on_refusal(str(error))
         except Exception:
-            if self.crash_handler.is_first_attempt:
+            if self._crashes.is_first_attempt and self._crashes.must_start:
                 raise
             # Out of memory or descriptors, perhaps. What plays must go on playing.
-            with self._services.surviving():
+            with self._reporter.terminal.surviving():
                 raise
             await asyncio.sleep(1)
         return True
 
-    async def _step(self) -> bool:
+    async def _step(self, first: FirstSnapshot, on_playing: Callable[[Dsp], None]) -> bool:
         """Do the one thing that is most needed. Returns False if there is none."""
-        group, crash_handler, player = self.group, self.crash_handler, self.group.player
-        if player and (player.is_dying or player.is_held):
+        group, crashes, player = self._group, self._crashes, self._group.player
+        now = time.monotonic()
+        if player and (player.is_dying or player.at_breakpoint):
             return False
         if player is None and any(dsp.is_dying and dsp.played for dsp in group.members):
             return False  # Wait for the verdict, and for the name.
-        if crash_handler.failure and time.monotonic() < crash_handler.retry_due:
-            return player is None and await self._bring_in_stand_in()
+        if player is None and now < crashes.spawn_due:
+            return False
+        if crashes.failure and now < crashes.retry_due:
+            return player is None and await self._start_stand_in()
 
         if player is None:
-            await self._start_cold(crash_handler.take_fallback())
-        elif crash_handler.fallback or player.is_outdated or not self.is_current(player):
-            await self._replace_player(crash_handler.take_fallback())
-        elif player.client != group.public_name and not self.has_given_up_name:
+            await self._start_cold(crashes.take_fallback(), first)
+        elif not self._current.is_known:
+            await group.retire(player)  # A stand-in, for a start that could not even begin
+        elif crashes.fallback or player.defect or not self._current.is_held_by(player):
+            await self._replace_player(crashes.take_fallback())
+        elif not player.state.can_play:
+            async with group.retiring_on_error(player):
+                await group.start(player)
+        elif player.client != group.public_name and not group.has_given_up_name:
             if group.holds(group.public_name):
                 # The last player still has it. Only a long tail is worth loading a spare during.
-                is_ringing = self._slot.settings.tail > 0 and not self.is_recovering
+                is_ringing = self._settings.tail > 0 and not group.is_recovering
                 return is_ringing and await self._tend_spare()
             await self._take_public_name(player)
-        elif not player.is_announced:
+        elif player.state is not DspState.ANNOUNCED:
             await group.announce(player)
-            self.has_played, self.is_recovering = True, False
-            self._slot.on_playing()
+            group.has_played, group.is_recovering = True, False
+            on_playing(player)
         else:
             return await self._tend_spare()
         return True
 
-    async def _start_cold(self, snapshot: Snapshot | None) -> None:
-        group, controls = self.group, self._slot.controls
-        if snapshot:
-            self.go_back_to(snapshot)
-        await group.dismiss(but_for_trials=True)
-        dsp = await group.hire(controls, public=True)
-        is_first = self.snapshot is None
-        if is_first:
-            self.snapshot = self._slot.startup.first_snapshot()
-            controls.reset(self.snapshot.controls)
-        self.give_empty_stage(dsp)
-
-        async with group.retiring_if_refused(dsp):
-            complaint = await dsp.load(self.present(), warm_up=not is_first)
-            if complaint and is_first and not self._slot.history():
-                raise RefusedError({"error": complaint})
-            await group.start(dsp)
+    async def _start_cold(self, fallback: Snapshot | None, first: FirstSnapshot) -> None:
+        group, current = self._group, self._current
+        if fallback:
+            current.go_back_to(fallback)
+        await group.retire_all(but_for_trials=True)
+        dsp = await group.spawn(Purpose.PLAY, public=True)
+        is_first, is_new = not current.is_known, False
+        try:
+            async with group.retiring_on_error(dsp):
+                if is_first:
+                    snapshot, is_new = _refusing_errors(first)
+                    current.begin(snapshot)
+                group.fill_gap(dsp, forget_controllers=self._crashes.is_falling_back)
+                complaint = await self._loader.load(dsp, current.get(), warm_up=not is_first)
+                if complaint and is_new:
+                    raise RefusedError(complaint)
+                await group.start(dsp)
+        except SlowLoadError as error:
+            self._crashes.on_endless_load(str(error))
+            return
         if complaint:
-            self._slot.reporter.warn(f"{complaint}.")
+            self._reporter.warn(f"{complaint}.")
 
-    def give_empty_stage(self, dsp: Dsp) -> None:
-        """It may pass the dry signal until it has loaded."""
-        # Nobody heard the keys that were let go in the gap, so hold none down.
-        self.group.handover.forget_midi(controllers_too=bool(self.crash_handler.recovery.tried))
-        self.group.take_empty_stage(dsp)
-        self.group.set_audible(dsp, True)
+    async def _replace_player(self, fallback: Snapshot | None) -> None:
+        wanted = (lambda: fallback) if fallback else None
+        dsp = await self._group.spawn(Purpose.REPLACE)
+        async with self._group.retiring_on_error(dsp):
+            await self._load_successor(dsp, wanted)
+            await self._hand_over(dsp, is_new_sound=fallback is not None)
 
-    async def _replace_player(self, snapshot: Snapshot | None) -> None:
-        dsp = await self.group.hire(self._slot.controls, successor=True)
-        async with self.group.retiring_if_refused(dsp):
-            await self._load_successor(dsp, snapshot)
-            await self._hand_over(dsp, is_new_sound=snapshot is not None)
-
-    async def _load_successor(self, dsp: Dsp, snapshot: Snapshot | None) -> None:
-        if snapshot is None:
-            await self._slot.checkpoint()
-        complaint = await dsp.load(snapshot or self.present())
-        if snapshot is None:
-            # The user has been playing all the while.
-            await self._slot.checkpoint()
-            if not self.is_current(dsp):
-                complaint = await dsp.load(self.present())
-        if complaint and dsp.is_on_trial:
-            raise LumaError(complaint)
+    async def _load_successor(self, dsp: Dsp, wanted: Callable[[], Snapshot] | None) -> str | None:
+        """It loads twice if need be, since the user has been playing all the while."""
+        if wanted:
+            complaint = await self._loader.load(dsp, wanted())
+            if not complaint and (snapshot := wanted()) != dsp.snapshot:
+                complaint = await self._loader.load(dsp, snapshot)
+            return complaint
+        await self._checkpointer.take_now()
+        complaint = await self._loader.load_or_give_up(dsp, self._current.get())
+        await self._checkpointer.take_now()
+        if not self._current.is_held_by(dsp):
+            complaint = await self._loader.load_or_give_up(dsp, self._current.get())
+        return complaint
 
     async def _hand_over(self, dsp: Dsp, *, is_new_sound: bool) -> None:
-        slot, group = self._slot, self.group
-        old_build = slot.controls if dsp.controls is not slot.controls else None
+        group = self._group
+        old_build = group.controls if dsp.controls is not group.controls else None
         if old_build and dsp.controls.shm is not old_build.shm:
             dsp.controls.reset(old_build.lasting_values())
         await group.start(dsp, own_values=is_new_sound)
 
-        self.is_switching = True
-        try:
-            tail = slot.settings.tail if is_new_sound and dsp.is_on_trial else 0
-            # The old build's spare stays, until the new build has shown that it can play.
-            await group.hand_over(dsp, tail, keep=group.spare if old_build else None)
-            self.snapshot = dsp.snapshot
-            if is_new_sound and dsp.snapshot:
-                slot.controls.parameter_values = dict(dsp.snapshot.parameters)
-            if old_build:
-                self.crash_handler.old_build = self.crash_handler.old_build or old_build
-                slot.use_build(dsp.controls)
-        finally:
-            self.is_switching = dsp.is_successor = dsp.is_on_trial = False
+        tail = self._settings.tail if is_new_sound and dsp.purpose is Purpose.TRIAL else 0
+        # The old build's spare stays, until the new build has shown that it can play.
+        await group.hand_over(dsp, tail, keep=group.spare if old_build else None)
+        assert dsp.snapshot
+        if is_new_sound:
+            self._current.take_over(dsp.snapshot)
+        else:
+            self._current.follow(dsp, dsp.snapshot)
+        if old_build:
+            self._crashes.old_build = self._crashes.old_build or old_build
+            group.use_build(dsp.controls)
 
-    async def _bring_in_stand_in(self) -> bool:
-        await self.group.dismiss(but_for_trials=True)
-        dsp = await self.group.hire(self._slot.controls, public=True)
-        dsp.is_stand_in = True
-        self.group.take_empty_stage(dsp)
-        await self.group.start(dsp)
-        await self.group.announce(dsp)
+    async def _start_stand_in(self) -> bool:
+        group = self._group
+        await group.retire_all(but_for_trials=True)
+        dsp = await group.spawn(Purpose.STAND_IN, public=True)
+        async with group.retiring_on_error(dsp):
+            group.make_player(dsp)
+            await group.start(dsp)
+            await group.announce(dsp)
         return True
 
     async def _take_public_name(self, player: Dsp) -> None:
         try:
-            await self.group.take_public_name(player)
+            await self._group.take_public_name(player)
         except RefusedError as error:
-            self._slot.reporter.warn_once(f"plays as '{player.client}' for now: {error}.")
-            self._name_due = time.monotonic() + _NAME_RETRY_SECONDS
+            self._reporter.warn_once(f"plays as '{player.client}' for now: {error}.")
+            self._group.name_retry_due = time.monotonic() + _NAME_RETRY_SECONDS
 
     async def _tend_spare(self) -> bool:
-        group, spare, controls = self.group, self.group.spare, self._slot.controls
-        if not self._slot.settings.spare or time.monotonic() < self.crash_handler.spare_due:
+        group, crashes, spare = self._group, self._crashes, self._group.spare
+        if not self._settings.spare or time.monotonic() < max(crashes.spare_due, crashes.spawn_due):
             return False
-        if spare and (
-            spare.is_held or spare.is_dying or spare.controls is self.crash_handler.old_build
-        ):
+        if spare and (spare.at_breakpoint or spare.is_dying or spare.controls is crashes.old_build):
             return False
-        snapshot = self.present()
+        snapshot = self._current.get()
         if spare and (
-            spare.controls is not controls or spare.is_outdated or not spare.can_become(snapshot)
+            spare.controls is not group.controls or spare.defect or not spare.can_become(snapshot)
         ):
             await group.retire(spare)
             return True
@@ -279,33 +290,26 @@ class Failover:
             return False
 
         try:
-            spare = spare or await group.hire(controls)
-            if spare.snapshot != self.present():
-                await spare.load(self.present())
-            if not spare.is_started:
+            spare = spare or await group.spawn(Purpose.PLAY)
+            if spare.snapshot != self._current.get():
+                await self._loader.load_or_give_up(spare, self._current.get())
+            if not spare.state.can_play:
                 await group.start(spare)
-        except RefusedError as error:
+        except (RefusedError, SlowLoadError) as error:
             if not (spare and spare.played):
-                self._slot.reporter.warn_once(f"there is no spare: {error}.")
-                self.crash_handler.put_off_spare()
+                self._reporter.warn_once(f"there is no spare: {error}.")
+                crashes.put_off_spare(str(error))
                 if spare:
                     await group.retire(spare)
             return True
-        self.crash_handler.on_spare_ready()
+        crashes.on_spare_ready()
         group.handover.enter(spare.pid)
         return True
 
-    def _on_event(self, dsp: Dsp, event: Message) -> None:
-        """Any event, such as "took-over", may also change what is most needed."""
-        match event["event"]:
-            case "server-gone":
-                self._services.in_background(self.lose_server())
-            case "outdated":
-                dsp.is_outdated = True
-            case "period":
-                dsp.period = event["period"]
-            case "faded":
-                dsp.faded.set()
-            case "control-midi":
-                self._slot.midi.on_messages(self._slot.controls.take_control_midi())
-        self.poke()
+
+def _refusing_errors(first: FirstSnapshot) -> tuple[Snapshot, bool]:
+    """A value may turn out to be beyond its range at this sample rate, or a preset be gone."""
+    try:
+        return first()
+    except LumaError as error:
+        raise RefusedError(str(error).removesuffix(".")) from error

@@ -2,140 +2,213 @@
 
 import asyncio
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
 from ...common.load_request import PackedState
-from ...common.plugin import Preset, Value
+from ...common.plugin import Port, Preset
 from ...common.state import FILES_PREFIX, State
 from ...common.units import shortest
-from ...lv2.state_reader import read_preset
-from ..config import presets
-from ..config.control_names import Control
+from ..config.control_names import Change
+from ..dsp.dsp_group import DspGroup
 from ..dsp.process import Dsp
 from ..state.snapshot import Snapshot
+from ..state.state_cache import StateCache
+from ..system.reporter import Reporter
+from ..system.tasks import Changes, in_background
+from .current_snapshot import CurrentSnapshot
+from .failover import Failover
+from .playback import Playback
 
-if TYPE_CHECKING:
-    from .plugin_slot import PluginSlot
+_GRACE_SECONDS = 0.5
+"""For an unwanted load to end by itself, since a killed client disturbs JACK."""
 
 
 class OvertakenError(LumaError):
     pass
 
 
+@dataclass
+class _Request:
+    preset: Preset
+    on_top: dict[str, Change]
+    """By symbol: the request's own changes, and then whatever the user has changed since."""
+    values: dict[str, float] = field(default_factory=dict)
+    """As last seen, to notice a knob that is turned in the UI or by MIDI."""
+
+
 class PresetManager:
-    def __init__(self, slot: "PluginSlot") -> None:
+    def __init__(
+        self,
+        group: DspGroup,
+        current: CurrentSnapshot,
+        playback: Playback,
+        failover: Failover,
+        states: StateCache,
+        reporter: Reporter,
+    ) -> None:
         self.label: str | None = None
         """Of the preset that was loaded last."""
-        self._slot = slot
+        self._group = group
+        self._current = current
+        self._playback = playback
+        self._failover = failover
+        self._states = states
+        self._reporter = reporter
+        self._format = group.controls.format
         self._origins: set[str] = set()
         """Saves of other hosts that were loaded, whose files a new save must not depend on."""
-        self._wanted: object = None
+        self._wanted: _Request | None = None
+        self._loading: _Request | None = None
+        self._requests = Changes()
         self._one_at_a_time = asyncio.Lock()
+        group.controls.observers.append(self._on_set)
 
     def all(self) -> list[Preset]:
-        catalog = self._slot.services.catalog
-        catalog.refresh()
-        return catalog.presets(self._slot.plugin.uri)
+        self._format.refresh()
+        return self._format.presets(self._group.controls.plugin)
 
     def find(self, text: str, folder: Path | None) -> Preset:
-        catalog = self._slot.services.catalog
-        catalog.refresh()
-        return presets.find_preset(catalog, self._slot.plugin, text, folder)
+        self._format.refresh()
+        return self._format.find_preset(self._group.controls.plugin, text, folder)
 
     def read(self, preset: Preset) -> State:
         """Blocks."""
-        state = read_preset(preset, self._slot.plugin, self._slot.urids)
-        folder = Path(state.properties.folder)
-        is_a_save = (folder / presets.STATE_FILE).exists() or folder.name.endswith(".preset.lv2")
-        if is_a_save and (folder / "manifest.ttl").exists():
-            self._origins.add(str(folder))
+        controls = self._group.controls
+        state = self._format.read_preset(controls.plugin, preset, controls.urids)
+        if self._format.is_saved_state(Path(state.properties.folder)):
+            self._origins.add(state.properties.folder)
         return state
 
     def snapshot_of(self, state: State) -> Snapshot:
-        values = self._slot.controls.values_of(state.controls)
-        return Snapshot(values, self._slot.state_cache.keep_properties(state.properties))
+        values = self._group.controls.values_of(state.controls)
+        return Snapshot(values, self._states.keep_properties(state.properties))
 
-    async def load(self, preset: Preset, changes: Sequence[tuple[Control, Value]] = ()) -> None:
-        """`changes` go on top, and those of the plugin's ports are heard together with it."""
-        slot = self._slot
-        # Of the presets that are asked for while one loads, only the last counts.
-        self._wanted = request = object()
-        slot.failover.abandon_trials()
-        async with self._one_at_a_time:
-            self._check_wanted(request, preset)
-            await slot.await_values()
-            snapshot = self.snapshot_of(await asyncio.to_thread(self.read, preset))
-            snapshot = snapshot.with_changes(
-                [each for each in changes if each[0].symbol in snapshot.controls]
-            )
-            with slot.state_cache.pinned(snapshot.state):
-                if snapshot.state is None and await self._is_all_controls():
-                    slot.controls.send(snapshot.controls)
-                else:
-                    self._check_wanted(request, preset)
-                    await self._switch(snapshot, preset, request)
-            slot.controls.set(changes)
-            self.label = preset.label
-        slot.services.emit("preset", slot.name, label=preset.label, uri=preset.uri)
+    def load(self, preset: Preset, changes: Sequence[Change] = ()) -> asyncio.Task[None]:
+        """`changes` go on top, and those of the plugin's ports are heard together with it.
+
+        The last request wins, from the moment of this call: an earlier preset that has yet to be
+        heard ends in OvertakenError, and whatever is set from now on outlasts this one.
+        """
+        self._wanted = request = _Request(preset, {each[0].symbol: each for each in changes})
+        self._requests.notify()
+        return in_background(self._load_in_turn(request))
 
     async def save(self, folder: Path, label: str = "") -> None:
-        slot = self._slot
         folder = Path(os.path.abspath(folder))
         async with self._one_at_a_time:
-            await slot.applied()
-            await asyncio.to_thread(presets.check_destination, folder, slot.plugin)
-            player = await slot.playing()
-            with slot.state_cache.draft() as draft:
+            await self._group.two_cycles()
+            controls = self._group.controls
+            await asyncio.to_thread(self._format.check_destination, controls.plugin, folder)
+            player = await self._playback.player()
+            with self._states.draft() as draft:
                 packed = await self._save_state(player, draft, folder) if player.has_state else None
-                controls = {
-                    port.symbol: shortest(slot.controls.shm.value(port.index))
-                    for port in slot.controls.inputs
-                    if not port.scale.trigger
+                values = {
+                    port.symbol: shortest(controls.shm.value(port.index))
+                    for port in controls.preset_inputs
                 }
                 await asyncio.to_thread(
-                    presets.write_bundle, folder, slot.plugin, slot.urids, controls, packed, label
+                    self._format.write_preset,
+                    *(controls.plugin, folder, label, values, packed, controls.urids),
                 )
 
     async def save_preset(self, label: str) -> Path:
-        folder = presets.preset_bundle(self._slot.plugin, label)
+        folder = self._format.new_preset_folder(self._group.controls.plugin, label)
         await self.save(folder, label)
         self.label = label
         return folder
 
+    def _on_set(self, changes: Sequence[Change]) -> None:
+        if request := self._wanted:
+            request.on_top |= {
+                each[0].symbol: each for each in changes if not each[0].scale.trigger
+            }
+            request.values |= {
+                control.symbol: self._group.controls.shm.value(control.index)
+                for control, _ in changes
+                if isinstance(control, Port) and control.symbol in request.values
+            }
+
+    def _note_turned_knobs(self, request: _Request) -> None:
+        controls, before = self._group.controls, request.values
+        request.values = controls.lasting_values()
+        request.on_top |= {
+            symbol: (controls.find(symbol), value)
+            for symbol, value in request.values.items()
+            if value != before.get(symbol, value)
+        }
+
+    def _check_wanted(self, request: _Request) -> None:
+        if request is not self._wanted:
+            raise OvertakenError(f"'{request.preset.label}' gave way to a newer preset.")
+
+    async def _load_in_turn(self, request: _Request) -> None:
+        while not await self._requests.until(
+            lambda: not self._loading or request is not self._wanted, _GRACE_SECONDS
+        ):
+            self._failover.abandon_trials()
+        self._check_wanted(request)
+        self._loading = request
+        try:
+            async with self._one_at_a_time:
+                await self._load(request)
+        finally:
+            self._loading = None
+            self._wanted = None if self._wanted is request else self._wanted
+            self._requests.notify()
+        self._reporter.emit("preset", label=request.preset.label, uri=request.preset.uri)
+
+    async def _load(self, request: _Request) -> None:
+        await self._playback.await_values()
+        controls = self._group.controls
+        request.values = controls.lasting_values()
+        preset = self.snapshot_of(await asyncio.to_thread(self.read, request.preset))
+
+        def wanted() -> Snapshot:
+            self._check_wanted(request)
+            self._note_turned_knobs(request)
+            driven = [(port, request.values[port.symbol]) for port in controls.driven_inputs]
+            own = [change for symbol, change in request.on_top.items() if symbol in preset.controls]
+            return preset.with_changes([*driven, *own])
+
+        with self._states.pinned(preset.state):
+            needs_process = preset.state is not None or not await self._is_all_controls()
+            if needs_process:
+                await self._switch(request, wanted)
+            else:
+                controls.send(wanted().controls)
+        controls.apply(list(request.on_top.values()))
+        self.label = request.preset.label
+        if needs_process:
+            await self._playback.player()
+
     async def _is_all_controls(self) -> bool:
         """If so, a preset needs no fresh instance to be sure of its sound."""
-        slot = self._slot
-        if slot.crash_handler.failure:
+        if self._playback.state == "failed":
             return False
-        player = await slot.playing()
+        player = await self._playback.player()
         if not player.has_state:
-            return not slot.controls.writable_parameter_values()
-        await slot.applied()
-        with slot.state_cache.draft() as draft:
+            return not self._group.controls.writable_parameter_values()
+        await self._group.two_cycles()
+        with self._states.draft() as draft:
             try:
                 saved = await player.save(draft / FILES_PREFIX)
             except LumaError:
                 return False
-        return saved is not None and not saved.keys
+        return bool(saved and not saved.keys and not self._group.controls.unsaved_by(saved))
 
-    def _check_wanted(self, request: object, preset: Preset) -> None:
-        if request is not self._wanted:
-            raise OvertakenError(f"'{preset.label}' gave way to a newer preset.")
-
-    async def _switch(self, snapshot: Snapshot, preset: Preset, request: object) -> None:
-        slot = self._slot
-        slot.refuse_while_debugging()
+    async def _switch(self, request: _Request, wanted: Callable[[], Snapshot]) -> None:
+        self._check_wanted(request)
+        self._playback.refuse_while_debugging()
         try:
-            await slot.failover.switch(snapshot)
+            await self._failover.switch(wanted)
         except LumaError as error:
-            self._check_wanted(request, preset)
+            self._check_wanted(request)
             raise LumaError(
-                f"Cannot load '{preset.label}': {error}. The sound is unchanged."
+                f"Cannot load '{request.preset.label}': {error}. The sound is unchanged."
             ) from error
-        await slot.playing()
 
     async def _save_state(self, player: Dsp, draft: Path, folder: Path) -> PackedState:
         files = draft / f"{FILES_PREFIX}-{os.urandom(4).hex()}"
@@ -143,7 +216,7 @@ class PresetManager:
         try:
             if not (packed := await player.save(files, origins, patiently=True)):
                 raise LumaError("the plugin is still busy loading")
-            self._slot.checkpointer.check_complete(packed)
+            self._current.check_complete(packed)
         except LumaError as error:
             raise LumaError(f"Nothing was saved: {error}.") from error
         return packed

@@ -7,12 +7,16 @@ from enum import Enum, auto
 from msgspec.structs import replace
 
 from ..state.snapshot import Snapshot
+from ..system.tasks import pause_before_retry
 
 INSTANT_SECONDS = 0.1
 """A plugin that dies this soon after it begins to play was killed by what it was given."""
 PROBATION_SECONDS = 3.0
 MAX_STRIKES = 3
 
+_FREE_KILLS = 5
+_KILL_WINDOW_SECONDS = 30.0
+_KILL_PAUSE_SECONDS = (0.1, 10.0)
 _CALLS_WITH_STATE = ("restore", "work", "work_response")
 _CALLS_WITH_SETTINGS = (*_CALLS_WITH_STATE, "run", "end_run")
 
@@ -89,6 +93,21 @@ class RestartPolicy:
         self.strikes = 0
         self.tried.clear()
 
+    def reset(self) -> None:
+        self.forgive()
+        self.bad_states.clear()
 
-def pause_before_retry(failures: int, first: float, longest: float) -> float:
-    return float(min(first * 2 ** min(failures - 1, 20), longest))
+
+@dataclass
+class KillRate:
+    """Slows the starting of processes that something keeps killing, as lack of memory does."""
+
+    times: list[float] = field(default_factory=list)
+
+    def pause_after_kill(self, now: float) -> float:
+        self.times = [*(each for each in self.times if now - each < _KILL_WINDOW_SECONDS), now]
+        excess = len(self.times) - _FREE_KILLS
+        return pause_before_retry(excess, *_KILL_PAUSE_SECONDS) if excess > 0 else 0
+
+    def is_excessive(self, now: float) -> bool:
+        return sum(now - each < _KILL_WINDOW_SECONDS for each in self.times) > _FREE_KILLS

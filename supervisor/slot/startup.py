@@ -2,155 +2,171 @@
 
 import shutil
 import time
-from typing import TYPE_CHECKING
 
 import msgspec
 from msgspec.structs import replace
 
 from ...common.errors import LumaError
-from ...common.plugin import Plugin, Value
+from ...common.plugin import Plugin
 from ...shm.control_block import ControlBlock
 from ...shm.handover import HandoverState
-from ...shm.health import ProcessHealth
 from ...shm.urids import Urids
-from ..config.control_names import Control
-from ..dsp.adoption import find_orphans
-from ..state.checkpoint_store import Archive, Checkpoint, Given, carry_over
+from ..config.control_names import Change
+from ..config.plan import Plan
+from ..dsp.adoption import Orphan
+from ..dsp.dsp_group import DspGroup
+from ..jack.wiring import Wiring
+from ..state.checkpoint_store import Archive, Given, carry_over
+from ..state.history import History
 from ..state.snapshot import Snapshot
 from ..system import paths
+from ..system.name_lock import NameLock
+from ..system.reporter import Reporter
+from .checkpointer import Checkpointer
+from .current_snapshot import CurrentSnapshot
+from .midi_control import MidiControl
+from .preset_manager import PresetManager
 
-if TYPE_CHECKING:
-    from .plugin_slot import PluginSlot
+
+class Origin:
+    """Finds or makes the shared memory. An error here costs an orphan nothing."""
+
+    def __init__(self, plan: Plan, lock: NameLock, orphans: list[Orphan], *, resume: bool) -> None:
+        self.archive = Archive(plan.name, plan.plugin.uri)
+        self.orphans = orphans
+        self.wants_resume = resume and not orphans
+        self.resumed = next(iter(self.archive.runs()), None) if self.wants_resume else None
+        self.adopted: tuple[Plugin, ControlBlock, int] | None = None
+        """What the orphans run, their control block, and their sample rate."""
+        if not orphans:
+            lock.empty()
+            shutil.rmtree(paths.scratch_root(plan.name), ignore_errors=True)
+            # With the same numbers for the same URIs, a state's bytes mean what they did.
+            self.urids = Urids.create(self.resumed.read_urids() if self.resumed else ())
+            self.handover = HandoverState.create()
+            return
+
+        lead = max(orphans, key=lambda orphan: orphan.description["pid"] == orphan.player)
+        plugin = msgspec.convert(lead.description["setup"]["plugin"], Plugin)
+        if plugin.uri != plan.plugin.uri:
+            raise LumaError(
+                f"'{plan.name}' is already running {plugin.name}, without a supervisor. "
+                "Choose another name, or end that one with `luma-supervise stop`."
+            )
+        shm = ControlBlock(lead.segments["ports"], lead.segments["ui"])
+        self.adopted = plugin, shm, lead.description["sample_rate"]
+        self.urids = Urids(lead.segments["urids"])
+        self.handover = HandoverState(lead.segments["handover"])
 
 
 class Startup:
-    def __init__(self, slot: "PluginSlot") -> None:
-        """Finds or makes the shared memory. An error here costs an orphan nothing."""
-        plan, settings = slot.plan, slot.settings
-        self.archive = Archive(plan.name, plan.plugin.uri)
-        self.given = Given(
-            plan.preset.uri if plan.preset else None,
-            settings.controls,
-            settings.midi,
-            settings.programs,
-            tuple(plan.wires),
-        )
-        self.adopted: tuple[Plugin, ControlBlock, int] | None = None
-        """What the orphans run, their control block, and their sample rate."""
-        self._slot = slot
-        self._orphans = find_orphans(slot.lock.folder, plan.name)
-        self._resumed = None
-        if self._orphans:
-            self.urids, self.handover = self._attach()
-            return
+    """The same command again should continue, so only what is new in it overrides a checkpoint."""
 
-        slot.lock.empty()
-        shutil.rmtree(paths.scratch_root(plan.name), ignore_errors=True)
-        if slot.services.options.resume:
-            self._resumed = next(iter(self.archive.runs()), None)
-        # With the same numbers for the same URIs, a state's bytes mean what they did.
-        self.urids = Urids.create(self._resumed.read_urids() if self._resumed else ())
-        self.handover = HandoverState.create()
+    def __init__(
+        self,
+        plan: Plan,
+        group: DspGroup,
+        current: CurrentSnapshot,
+        history: History,
+        checkpointer: Checkpointer,
+        presets: PresetManager,
+        midi: MidiControl,
+        reporter: Reporter,
+    ) -> None:
+        self._plan = plan
+        self._group = group
+        self._current = current
+        self._history = history
+        self._checkpointer = checkpointer
+        self._presets = presets
+        self._midi = midi
+        self._reporter = reporter
+        self._baseline: Given | None = None
 
-    def begin(self) -> None:
-        if self._orphans:
-            self._adopt()
+    def begin(self, origin: Origin, wiring: Wiring) -> None:
+        if origin.orphans:
+            self._history.read_live()
         else:
-            self._resume()
+            self._resume(origin)
+        self._continue_routing(wiring, is_adopting=bool(origin.orphans))
+        if origin.orphans:
+            self._adopt(origin.orphans)
 
-    def first_snapshot(self) -> Snapshot:
-        """Asked for once the sample rate is known, since some ranges depend on it."""
-        slot, controls = self._slot, self._slot.controls
-        last = next(iter(slot.checkpointer.history), None)
+    def first_snapshot(self) -> tuple[Snapshot, bool]:
+        """Asked for once the sample rate is known. Also returns whether it is all new."""
+        controls, presets, plan = self._group.controls, self._presets, self._plan
+        last, baseline = self._history.newest, self._baseline
         snapshot = last.snapshot if last else Snapshot({})
-        if slot.plan.preset and not (last and last.given.preset == self.given.preset):
-            snapshot, last = slot.presets.snapshot_of(slot.presets.read(slot.plan.preset)), None
-            slot.presets.label = slot.plan.preset.label
+        if plan.preset and not (baseline and baseline.preset == plan.preset.uri):
+            snapshot, baseline = presets.snapshot_of(presets.read(plan.preset)), None
+            presets.label = plan.preset.label
 
         own = {port.symbol: port.scale.default for port in controls.host_inputs}
-        changes = self._new_values(last)
+        changes = self._new_values(baseline)
         snapshot = replace(snapshot, controls=controls.defaults() | own | snapshot.controls)
-        snapshot = snapshot.with_changes(changes)
         controls.set([change for change in changes if change[0].scale.trigger])
-        controls.parameter_values.update(snapshot.parameters)
-        slot.midi.publish()
-        slot.has_values.set()
-        return snapshot
+        self._midi.publish()
+        return snapshot.with_changes(changes), last is None
 
-    def _new_values(self, last: Checkpoint | None) -> list[tuple[Control, Value]]:
-        """The same command line again should continue, so only a value that is new overrides."""
+    def _new_values(self, baseline: Given | None) -> list[Change]:
         return [
-            self._slot.controls.parse(name, typed, self._slot.plan.folder)
-            for name, typed in self.given.controls.items()
-            if not last or last.given.controls.get(name) != typed
+            self._group.controls.parse(name, typed, self._plan.folder)
+            for name, typed in self._plan.settings.controls.items()
+            if not baseline or baseline.controls.get(name) != typed
         ]
 
-    def _attach(self) -> tuple[Urids, HandoverState]:
-        handover = HandoverState(self._orphans[0].segments["handover"])
-        lead = max(self._orphans, key=lambda orphan: orphan.description["pid"] == handover.player)
-        plugin = msgspec.convert(lead.description["setup"]["plugin"], Plugin)
-        if plugin.uri != self._slot.plan.plugin.uri:
-            raise LumaError(
-                f"'{self._slot.name}' is already running {plugin.name}, without a supervisor. "
-                "Choose another name, or end that one with `luma-supervise stop`."
-            )
-        block = ControlBlock(lead.segments["ports"], lead.segments["ui"])
-        self.adopted = plugin, block, lead.description["sample_rate"]
-        return Urids(lead.segments["urids"]), handover
-
-    def _adopt(self) -> None:
-        slot = self._slot
-        history, _ = slot.checkpointer.live.read()
-        self._continue_from(history)
-        slot.failover.snapshot = snapshot = history[0].snapshot if history else Snapshot({})
-        for orphan in self._orphans:
-            slot.group.adopt(
-                orphan, slot.controls, ProcessHealth(orphan.segments["health"]), snapshot
-            )
-        self._orphans.clear()
-        slot.controls.parameter_values.update(snapshot.parameters)
+    def _adopt(self, orphans: list[Orphan]) -> None:
+        controls, last = self._group.controls, self._history.newest
+        snapshot = last.snapshot if last else Snapshot({})
+        self._current.take_over(snapshot)
+        while orphans:
+            if (orphan := orphans.pop()).child.is_alive:
+                self._group.adopt(orphan, snapshot)
         # The window may have been killed in the middle of a drag.
-        for control in range(slot.controls.shm.control_count):
-            slot.controls.shm.grab(control, False)
-        if history:
-            slot.controls.set(self._new_values(history[0]))
-        slot.midi.publish()
-        slot.has_values.set()
-        slot.reporter.say("adopted the plugin that was still playing.")
+        for control in range(controls.shm.control_count):
+            controls.shm.grab(control, False)
+        if last:
+            controls.set(self._new_values(self._baseline))
+        self._midi.publish()
+        self._reporter.say("adopted the plugin that was still playing.")
 
-    def _resume(self) -> None:
-        slot, checkpointer = self._slot, self._slot.checkpointer
-        history, problems = self._resumed.read() if self._resumed else ([], [])
-        for problem in problems:
-            slot.reporter.warn_once(f"{problem}.")
-        if history:
-            checkpointer.run = self._resumed
-            for checkpoint in history:
-                checkpointer.live.write(checkpoint, None)
-            history = checkpointer.live.read()[0]
-            slot.reporter.say(f"resuming from the checkpoint of {time.ctime(history[0].time)}.")
-        elif slot.services.options.resume:
-            slot.reporter.say("there is no checkpoint to resume from.")
-        self._continue_from(history)
-        checkpointer.spares_older_runs = not history and self._says_nothing_new()
-
-    def _says_nothing_new(self) -> bool:
-        """Whether this start may just be one where the user forgot --resume."""
-        last = next((run.last_given() for run in self.archive.runs()), None)
-        sound = self.given.preset, self.given.controls
-        return last is not None and sound in ((None, {}), (last.preset, last.controls))
-
-    def _continue_from(self, history: list[Checkpoint]) -> None:
-        slot, wiring = self._slot, self._slot.services.wiring
-        slot.checkpointer.history = history
-        if not history:
-            wiring.want(slot.plan.wires, only_if_port_missing=bool(self._orphans))
+    def _resume(self, origin: Origin) -> None:
+        history = self._history
+        for damage in history.resume(origin.resumed) if origin.resumed else ():
+            self._reporter.warn_once(f"{damage}.")
+        if history.newest:
+            self._reporter.say(
+                f"resuming from the checkpoint of {time.ctime(history.newest.time)}."
+            )
             return
-        last = history[0]
-        slot.midi.resume(last)
+        if origin.wants_resume:
+            self._reporter.say("there is no checkpoint to resume from.")
+        history.protects_older_runs = self._says_nothing_new(origin.archive)
+
+    def _says_nothing_new(self, archive: Archive) -> bool:
+        """Whether this start may just be one where the user forgot --resume."""
+        last, given = (
+            next((run.any_checkpoint() for run in archive.runs()), None),
+            Given.by(self._plan),
+        )
+        if last is None:
+            return False
+        before = last.baseline(self._plan.file, given)
+        return (given.preset, given.controls) in ((None, {}), (before.preset, before.controls))
+
+    def _continue_routing(self, wiring: Wiring, *, is_adopting: bool) -> None:
+        plan, last = self._plan, self._history.newest
+        if last is None:
+            wiring.want(plan.wires, only_if_port_missing=is_adopting)
+            return
+        self._baseline = baseline = last.baseline(plan.file, Given.by(plan))
+        saves = last.saved_as.items()
+        self._checkpointer.saved_as = {
+            file: given for file, given in saves if file != str(plan.file)
+        }
+        self._midi.resume(last, baseline)
         # To leave --connect off a command line is not to ask for a wire's removal.
-        before = last.given.wires if slot.plan.wires or slot.plan.written else ()
-        wiring.want([wire for wire in slot.plan.wires if wire not in before])
-        # With no supervisor to notice, the user may have cut a wire that we still wish for.
-        kept = carry_over(last.wires, before, slot.plan.wires)
-        wiring.want(kept, only_if_port_missing=bool(self._orphans))
+        before = baseline.wires if plan.wires or plan.written else ()
+        wiring.want([wire for wire in plan.wires if wire not in before])
+        # With no supervisor to notice, the user may have cut a wire that we still want.
+        wiring.want(carry_over(last.wires, before, plan.wires), only_if_port_missing=is_adopting)

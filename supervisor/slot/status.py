@@ -1,16 +1,18 @@
-"""A plugin's status, as JSON. docs/commands.md describes each field."""
+"""A plugin's status as JSON, and its changes as events. docs/commands.md describes both."""
 
+import contextlib
+import json
 import math
 import os
-from typing import TYPE_CHECKING
 
 from ...common.plugin import Value
 from ...common.units import shortest
 from ...shm.channel import Message
-from ..system.paths import SOCKET_NAME
-
-if TYPE_CHECKING:
-    from .plugin_slot import PluginSlot
+from ...shm.control_block import ChangeDetector
+from ..dsp.controls import Controls
+from ..system import procfs
+from ..system.paths import SOCKET_NAME, STATUS_FILE
+from .plugin_slot import PluginSlot
 
 
 def json_safe(value: Value | None) -> Value | None:
@@ -18,16 +20,17 @@ def json_safe(value: Value | None) -> Value | None:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def status_of(slot: "PluginSlot") -> Message:
-    group, controls, counters = slot.group, slot.controls, slot.handover.counters
-    player, spare = group.player, group.spare
+def status_of(slot: PluginSlot) -> Message:
+    group, controls, counters = slot.group, slot.controls, slot.group.handover.counters
+    player, spare, newest = group.player, group.spare, slot.history.newest
     host_values = controls.host_values()
-    newest = next(iter(slot.checkpointer.history), None)
     return {
         "name": slot.name,
         "plugin": slot.plugin.uri,
-        "state": slot.state,
-        "failure": slot.crash_handler.failure or None,
+        "format": controls.format.name,
+        "state": slot.playback.state,
+        "failure": slot.crashes.failure or None,
+        "problems": [{"kind": each.kind, "text": each.text} for each in slot.problems.present],
         "controls": {symbol: shortest(value) for symbol, value in controls.values().items()},
         "parameters": {
             each.symbol: json_safe(controls.peek(each)) for each in slot.plugin.parameters
@@ -39,6 +42,7 @@ def status_of(slot: "PluginSlot") -> Message:
         "xruns": counters.xruns,
         "load": counters.load_permille / 1000,
         "latency": counters.latency,
+        "memory": player and procfs.private_bytes(player.pid),
         "peaks": {
             side: {
                 port.symbol: json_safe(shortest(controls.shm.meter(port.index)))
@@ -50,16 +54,67 @@ def status_of(slot: "PluginSlot") -> Message:
         "dropped_events": counters.dropped_events + controls.shm.ui_to_dsp.dropped,
         "jack": player
         and {
-            "server": slot.services.server.kind,
+            "server": group.server.kind,
             "client": player.client,
             "sample_rate": player.sample_rate,
             "period": player.period,
         },
+        "wires": group.connections.status(),
         "supervisor": {"pid": os.getpid(), "socket": str(slot.lock.folder / SOCKET_NAME)},
-        "dsp": {"pid": player.pid if player else None, "restarts": slot.crash_handler.restarts},
-        "spare": spare and {"pid": spare.pid, "ready": slot.failover.is_ready(spare)},
+        "dsp": {"pid": player.pid if player else None, "restarts": slot.crashes.restarts},
+        "spare": spare and {"pid": spare.pid, "ready": slot.diagnosis.is_ready(spare)},
         "ui": slot.window.status(),
-        "checkpoint": newest
-        and {"time": newest.time, "on_disk": newest is slot.checkpointer.mirrored},
-        "last_recovery": slot.reporter.last_recovery,
+        "checkpoint": newest and {"time": newest.time, "on_disk": newest is slot.history.on_disk},
+        "last_recovery": slot.announcer.last_recovery,
     }
+
+
+class StatusFeed:
+    def __init__(self, slot: PluginSlot) -> None:
+        self._slot = slot
+        self._xruns = 0
+        self._detector: tuple[Controls, ChangeDetector] | None = None
+        self._state = ""
+        self._noted: object = None
+
+    def tick(self) -> None:
+        self._report_counters()
+        self._write_file()
+        if self._slot.reporter.listeners:
+            self.report_changes()
+        else:
+            self._detector = None
+
+    def report_changes(self) -> None:
+        """The first call only notes how things stand."""
+        reporter, controls = self._slot.reporter, self._slot.controls
+        ports = {port.index: port for port in (*controls.inputs, *controls.host_inputs)}
+        if self._detector is None or self._detector[0] is not controls:
+            self._detector = controls, ChangeDetector(controls.shm, list(ports), meters=False)
+            self._detector[1].changes()
+        for index, value in self._detector[1].changes():
+            reporter.emit("value", symbol=ports[index].symbol, value=shortest(value))
+        if (state := self._slot.playback.state) != self._state:
+            self._state = state
+            reporter.emit("state", state=state)
+
+    def _report_counters(self) -> None:
+        reporter, counters = self._slot.reporter, self._slot.group.handover.counters
+        if counters.xruns != self._xruns:
+            self._xruns = counters.xruns
+            reporter.emit("xrun", xruns=self._xruns)
+        if counters.bad_blocks:
+            reporter.warn_once("the plugin put out NaN or infinity, which was silenced.")
+        if counters.dropped_events:
+            reporter.warn_once("an event was too large or malformed, and was dropped.")
+
+    def _write_file(self) -> None:
+        """`status` reads this while a debugger has stopped the supervisor itself."""
+        slot, handover = self._slot, self._slot.group.handover
+        facts = handover.player, handover.spare, slot.window.pid, slot.history.newest
+        if facts != self._noted:
+            self._noted = facts
+            with contextlib.suppress(OSError):
+                draft = slot.lock.folder / "status.draft"
+                draft.write_text(json.dumps(status_of(slot)))
+                draft.replace(slot.lock.folder / STATUS_FILE)

@@ -13,9 +13,10 @@ import msgspec
 from msgspec.structs import replace
 
 from ...common.errors import LumaError
-from ...common.files import copy_durably, sync, write_atomically
+from ...common.files import checksum, copy_durably, sync, write_atomically
 from ...common.state import digest_of
 from ...shm.urids import Urids
+from ..config.plan import Plan
 from ..config.settings import Mapping, Typed
 from ..jack.patchbay import Wire
 from ..system import paths
@@ -36,6 +37,11 @@ class Given(msgspec.Struct, frozen=True):
     programs: tuple[str, ...] = ()
     wires: tuple[Wire, ...] = ()
 
+    @classmethod
+    def by(cls, plan: Plan) -> "Given":
+        preset, settings = plan.preset.uri if plan.preset else None, plan.settings
+        return cls(preset, settings.controls, settings.midi, settings.programs, tuple(plan.wires))
+
 
 class Checkpoint(msgspec.Struct, frozen=True):
     version: int
@@ -47,6 +53,14 @@ class Checkpoint(msgspec.Struct, frozen=True):
     programs: tuple[str, ...] = ()
     wires: tuple[Wire, ...] = ()
     given: Given = Given()
+    saved_as: dict[str, Given] = {}
+    """By path: what the rig files say that `rig save` wrote from this run."""
+
+    def baseline(self, file: Path | None, given: Given) -> Given:
+        """What a start from `file` with `given` is compared with, to find the user's edits."""
+        if given in self.saved_as.values():
+            return given
+        return self.saved_as.get(str(file), self.given)
 
     def says_the_same(self, other: "Checkpoint") -> bool:
         return replace(other, number=self.number, time=self.time) == self
@@ -100,11 +114,11 @@ class Store:
                 problems.append(f"{file} is damaged ({error})")
         return sorted(checkpoints, key=lambda each: -each.number), problems
 
-    def last_given(self) -> Given | None:
+    def any_checkpoint(self) -> Checkpoint | None:
         """Without the cost of checking a state against its digest."""
         for file in self.folder.glob("checkpoint-*.json"):
             with contextlib.suppress(OSError, ValueError, RecursionError):
-                return msgspec.convert(json.loads(file.read_bytes()), Checkpoint).given
+                return msgspec.convert(json.loads(file.read_bytes()), Checkpoint)
         return None
 
     def read_urids(self) -> list[str | None]:
@@ -149,7 +163,7 @@ class Archive:
     """The runs on disk of one plugin under one name, and the checkpoints that crashed it."""
 
     def __init__(self, name: str, plugin_uri: str) -> None:
-        key = f"{paths.file_name(name)}.{paths.checksum(plugin_uri)}"
+        key = f"{paths.file_name(name)}.{checksum(plugin_uri)}"
         self.folder = paths.state_root() / "checkpoints" / key
 
     def runs(self) -> list[Store]:

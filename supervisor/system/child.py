@@ -2,90 +2,47 @@
 
 import asyncio
 import contextlib
-import itertools
 import os
 import signal
 import socket
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 from ...common.errors import LumaError
-from ...shm.channel import Channel, Message, encode
-from . import garbage, procfs
+from ...shm.channel import Message
+from . import procfs
+from .requests import Peer
+from .tasks import collect_garbage_soon
 
 _OUTPUT_PAUSE_SECONDS = 0.05
 _MAX_LINE_BYTES = 2000
+_DYING_SECONDS = 3.0
+"""Not even SIGKILL ends a process that waits for a disk that is gone."""
 
 
-class ChildGoneError(LumaError):
+def ignore(_: object) -> None:
     pass
 
 
-class RefusedError(LumaError):
-    def __init__(self, reply: Message) -> None:
-        super().__init__(reply["error"])
-        self.reply = reply
-
-
-class Child:
+class Child(Peer):
     def __init__(
         self,
         pid: int,
         sock: socket.socket,
         output: int,
-        on_output: Callable[[list[str]], None],
-        on_event: Callable[[Message], None],
+        on_output: Callable[[list[str]], None] = ignore,
+        on_event: Callable[[Message], None] = ignore,
     ) -> None:
         """`pid` leads its own process group. It need not be our child, if it was adopted."""
+        self._pidfd = os.pidfd_open(pid)
+        super().__init__(sock, on_event)
         self.pid = pid
-        self._loop = loop = asyncio.get_running_loop()
-        self.ended: asyncio.Future[int | None] = loop.create_future()
-        """Its exit status, negative for a signal, or None for one that we adopted."""
-        self.on_end: Callable[[], None] = lambda: None
-        """Runs before anything that waits for the child learns of its end."""
-        self._on_output = on_output
-        self._on_event = on_event
+        self.on_output = on_output
+        self.passed_rt_limit_us = 0
+        """Once it has ended: its RLIMIT_RTTIME, if that is what the kernel killed it for."""
         self._output = output
         self._partial_line = b""
-        self._ids = itertools.count(1)
-        self._replies: dict[int, asyncio.Future[Message]] = {}
-        self._sending = asyncio.Lock()
-        self._pidfd = os.pidfd_open(pid)
-        sock.setblocking(False)
-        self._channel = Channel(sock)
-        loop.add_reader(sock, self._read_channel)
-        loop.add_reader(output, self._read_output)
-        loop.add_reader(self._pidfd, self._reap)
-
-    @property
-    def is_alive(self) -> bool:
-        return not self.ended.done()
-
-    async def request(
-        self, op: str, fds: Mapping[str, int] | None = None, /, **arguments: object
-    ) -> Any:
-        return (await self.exchange(op, fds, **arguments))["result"]
-
-    async def exchange(
-        self, op: str, fds: Mapping[str, int] | None = None, /, **arguments: object
-    ) -> Message:
-        """Raises RefusedError for a reply that is an error, and ChildGoneError for none."""
-        if not self.is_alive:
-            raise ChildGoneError("the process has ended")
-        number = next(self._ids)
-        self._replies[number] = answer = self._loop.create_future()
-        try:
-            await asyncio.shield(
-                self._send(encode({"id": number, "op": op, **arguments}, fds), fds)
-            )
-            reply: Message = await answer
-        finally:
-            del self._replies[number]
-            if answer.done() and not answer.cancelled():
-                answer.exception()
-        if "error" in reply:
-            raise RefusedError(reply)
-        return reply
+        self._loop.add_reader(output, self._read_output)
+        self._loop.add_reader(self._pidfd, self._reap)
 
     async def end(self, patience: float) -> None:
         """Ask it to quit, and kill it if it has not within `patience` seconds."""
@@ -94,39 +51,13 @@ class Child:
                 await self.request("quit")
                 await asyncio.shield(self.ended)
         self.kill()
-        await asyncio.shield(self.ended)
+        await asyncio.wait([self.ended], timeout=_DYING_SECONDS)
 
     def kill(self) -> None:
         """Kill the whole group, so that no helper of the plugin's is left."""
         if self.is_alive:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.pid, signal.SIGKILL)
-
-    async def _send(self, line: bytes, fds: Mapping[str, int] | None) -> None:
-        sock = self._channel.socket
-        async with self._sending:
-            with contextlib.suppress(OSError):
-                while line:
-                    try:
-                        line = line[socket.send_fds(sock, [line], list((fds or {}).values())) :]
-                        fds = None
-                    except BlockingIOError:
-                        await asyncio.sleep(0.002)
-
-    def _read_channel(self) -> bool:
-        try:
-            messages = self._channel.receive()
-        except EOFError:
-            self._loop.remove_reader(self._channel.socket)
-            return False
-        for message in messages:
-            number = message.get("id")
-            answer = self._replies.get(number) if isinstance(number, int) else None
-            if "event" in message:
-                self._on_event(message)
-            elif answer and not answer.done():
-                answer.set_result(message)
-        return bool(messages)
 
     def _read_output(self) -> None:
         # Pausing between reads bounds what a plugin that prints without end can cost us.
@@ -148,12 +79,13 @@ class Child:
             lines, rest = [*lines, rest], b""
         self._partial_line = rest
         texts = [line[:_MAX_LINE_BYTES].decode(errors="replace").rstrip() for line in lines]
-        self._on_output([text for text in texts if text])
+        self.on_output([text for text in texts if text])
         return bool(data)
 
     def _reap(self) -> None:
         # While it is a zombie its number cannot be reused, so the group is still its own.
         self.kill()
+        self.passed_rt_limit_us = procfs.passed_rt_limit_us(self.pid)
         status = None
         with contextlib.suppress(ChildProcessError):
             pid, code = os.waitpid(self.pid, os.WNOHANG)
@@ -164,14 +96,8 @@ class Child:
 
         self._read_channel()
         self._drain_output(b"\n")
-        for fd in (self._channel.fileno(), self._output, self._pidfd):
+        for fd in (self._output, self._pidfd):
             self._loop.remove_reader(fd)
-        self._channel.close()
-        os.close(self._output)
-        os.close(self._pidfd)
-        self.ended.set_result(status)
-        for answer in self._replies.values():
-            if not answer.done():
-                answer.set_exception(ChildGoneError("the process has ended"))
-        self.on_end()
-        garbage.collect_soon()
+            os.close(fd)
+        self._finish(status)
+        collect_garbage_soon()

@@ -40,8 +40,8 @@ class NameLock:
             elif path.name != "name":
                 path.unlink()
 
-    def release(self) -> None:
+    def release(self, *, keep: bool = False) -> None:
         """The folder stays if a DSP that we did not end still listens in it."""
-        if not any(self.folder.glob("dsp-*.sock")):
+        if not keep and not any(self.folder.glob("dsp-*.sock")):
             shutil.rmtree(self.folder, ignore_errors=True)
         os.close(self._fd)

@@ -2,10 +2,10 @@
 
 import os
 import re
-import zlib
 from pathlib import Path
 
 from ...common.errors import LumaError
+from ...common.files import checksum
 
 SOCKET_NAME = "control.sock"
 STATUS_FILE = "status.json"
@@ -49,10 +49,6 @@ def file_name(name: str) -> str:
     """The name itself if it is plain; otherwise a plain likeness, told apart by a checksum."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:40]
     return name if name and plain == name else f"{plain}.{checksum(name)}"
-
-
-def checksum(text: str) -> str:
-    return f"{zlib.crc32(os.fsencode(text)):08x}"
 
 
 def check_name(name: str) -> None:

@@ -1,6 +1,10 @@
 """What the kernel says of a process."""
 
+import contextlib
+import os
 import re
+import socket
+import struct
 from pathlib import Path
 
 _EXITING_FLAG = 0x4
@@ -26,6 +30,24 @@ def tracer(pid: int) -> int:
     """The pid of the debugger that is attached, or 0."""
     match = re.search(r"^TracerPid:\s*(\d+)", _read(pid, "status"), re.MULTILINE)
     return int(match[1]) if match else 0
+
+
+def peer_pid(sock: socket.socket) -> int:
+    credentials = sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, struct.calcsize("3i"))
+    return int(struct.unpack("3i", credentials)[0])
+
+
+def private_bytes(pid: int) -> int:
+    """Its resident memory, without files and shared segments."""
+    pages = [int(field) for field in _read(pid, "statm").split()[:3]] or [0, 0, 0]
+    return (pages[1] - pages[2]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def has_realtime_thread(pid: int) -> bool:
+    with contextlib.suppress(OSError):
+        threads = map(int, os.listdir(f"/proc/{pid}/task"))
+        return any(os.sched_getparam(thread).sched_priority for thread in threads)
+    return False
 
 
 def is_stopped(pid: int) -> bool:

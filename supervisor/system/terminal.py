@@ -4,7 +4,7 @@ import contextlib
 import os
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from .text import printable
 
@@ -30,6 +30,18 @@ class Terminal:
         if text not in self._warned:
             self._warned.add(text)
             self.warn(text)
+
+    @contextlib.contextmanager
+    def surviving(self) -> Iterator[None]:
+        """Ending the supervisor in good order would end the sound, so not even a bug may."""
+        try:
+            yield
+        except OSError as error:
+            self.warn_once(f"luma-supervise: {error}")
+        except Exception:
+            import traceback
+
+            self.warn_once(f"A bug in luma-supervise:\n{traceback.format_exc()}")
 
     def close(self, patience: float = 0.2) -> None:
         for stream in self._streams.values():

@@ -7,8 +7,7 @@ import sys
 from pathlib import Path
 
 from ...common.errors import LumaError
-from ...common.files import write_atomically
-from .paths import checksum
+from ...common.files import checksum, write_atomically
 
 UNIT_NAME = "luma-supervise@.service"
 _TEMPLATE_COMMAND = "%h/.local/bin/luma-supervise"

@@ -8,43 +8,57 @@ import contextlib
 import os
 import signal
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Protocol
 
 import msgspec
 from msgspec import Meta, Struct
 
 from ...common.errors import LumaError
 from ...common.plugin import Value
-from ...lv2.ui_choice import Choice
+from ...common.ui_choice import Choice
 from ...shm.channel import Message
 from ...shm.health import ProcessHealth
+from ..dsp.dsp_group import DspGroup
 from ..dsp.process import Dsp
-from ..slot.restart_policy import PROBATION_SECONDS
 from ..system import procfs
 from ..system.child import Child
 from ..system.debug_tools import TOOL_SECONDS, sanitizer_settings
 from ..system.exit_reason import how_it_ended
+from ..system.plugin_log import PluginLog
+from ..system.reporter import Reporter
+from ..system.tasks import in_background
 from .guest import Guest
 from .launcher import Launcher
-from .requests import answer
 from .restart_policy import Ending, Outcome
-
-if TYPE_CHECKING:
-    from ..slot.plugin_slot import PluginSlot
 
 FROZEN_SECONDS = 8.0
 OPENING_SECONDS = 60.0
 QUIT_SECONDS = 0.9
 
-_LAST_WORDS_SECONDS = 0.3
+_BACKTRACE_SECONDS = 0.3
 _HANG_SIGNAL = signal.SIGRTMAX - 2
 _EXIT_DISPLAY_LOST = 75
 _MOST_UNANSWERED = 16
 _MOST_VICTIMS = 2
+_SUSPECT_SECONDS = 3.0
 
 _Coordinate = Annotated[int, Meta(ge=-32768, le=32767)]
 _Length = Annotated[int, Meta(ge=1, le=32767)]
 Place = tuple[_Coordinate, _Coordinate, _Length, _Length]
+
+
+class WindowOwner(Protocol):
+    """What a window needs of the plugin that it belongs to."""
+
+    async def await_values(self) -> None: ...
+
+    async def await_player(self) -> None: ...
+
+    async def refresh_parameters(self) -> None: ...
+
+    async def answer(self, words: list[str], *, is_panel: bool) -> Message: ...
+
+    def on_crash(self, pid: int, cause: str, health: ProcessHealth) -> None: ...
 
 
 class _Event(Struct):
@@ -59,17 +73,27 @@ class _Event(Struct):
 
 class UiProcess:
     def __init__(
-        self, slot: "PluginSlot", choice: Choice, place: Place | None, launcher: Launcher
+        self,
+        choice: Choice,
+        place: Place | None,
+        group: DspGroup,
+        owner: WindowOwner,
+        launcher: Launcher,
+        reporter: Reporter,
+        log: PluginLog,
     ) -> None:
         self.choice = choice
         self.place = place
-        self.controls = slot.controls
+        self.controls = group.controls
         self.health = ProcessHealth.create()
         self.is_shown = False
         self.on_shown: Callable[[], None] = lambda: None
-        self._slot = slot
-        self._sample_rate = slot.controls.sample_rate
-        self._farewell: Ending | None = None
+        self._group = group
+        self._owner = owner
+        self._reporter = reporter
+        self._options = launcher.options
+        self._sample_rate = group.controls.sample_rate
+        self._own_ending: Ending | None = None
         """Why it is about to end, in its own words."""
         self._killed_for = ""
         self._pulse = 0
@@ -78,21 +102,21 @@ class UiProcess:
         self._unanswered = 0
         self._grabs: set[int] = set()
         self._told: dict[str, Value] = {}
-        self._greeted = slot.group.player, slot.handover.counters.control_changes
+        self._greeted = group.player, group.handover.counters.control_changes
         self._victims = 0
         sanitizer = sanitizer_settings(choice.ui.binary) if choice.ui else {}
-        self._is_wrapped = bool(slot.services.options.wrap_ui)
+        self._is_wrapped = bool(self._options.wrap_ui)
         is_slowed = self._is_wrapped or bool(sanitizer)
         self._frozen_seconds = TOOL_SECONDS if is_slowed else FROZEN_SECONDS
         self._quit_seconds = TOOL_SECONDS if is_slowed else QUIT_SECONDS
         self._child: Child | Guest
         if choice.in_process:
-            assert slot.group.player
-            self._child = Guest(slot.group.player, self._on_event)
+            assert group.player
+            self._child = Guest(group.player, self._on_event)
         else:
             started = launcher.take(sanitizer)
             self._child = Child(
-                started.pid, started.socket, started.output, slot.log.add, self._on_event
+                started.pid, started.socket, started.output, log.add, self._on_event
             )
         self._child.on_end = self._let_go
         self.pid = self._child.pid
@@ -104,12 +128,12 @@ class UiProcess:
     @property
     def is_outdated(self) -> bool:
         """It is tied to a control block, a sample rate or an instance that has been replaced."""
-        slot, child = self._slot, self._child
-        if isinstance(child, Guest) and child.dsp is not slot.group.player:
+        group, child = self._group, self._child
+        if isinstance(child, Guest) and child.dsp is not group.player:
             return True
         return (self.controls.shm, self._sample_rate) != (
-            slot.controls.shm,
-            slot.controls.sample_rate,
+            group.controls.shm,
+            group.controls.sample_rate,
         )
 
     async def run(self, *, may_take_focus: bool) -> Ending:
@@ -134,57 +158,56 @@ class UiProcess:
 
         if self.is_alive:
             self._unanswered += 1
-            self._slot.services.in_background(send())
+            in_background(send())
 
     def on_new_instance(self) -> None:
         """The UI repeats its opening messages to each instance, unless they are what kills it."""
-        slot = self._slot
+        group = self._group
         before, changes_before = self._greeted
-        self._greeted = slot.group.player, slot.handover.counters.control_changes
+        self._greeted = group.player, group.handover.counters.control_changes
         is_suspect = before and self._greeted[1] == changes_before and _died_of_a_message(before)
         self._victims = self._victims + 1 if is_suspect and self.choice.ui else 0
         if self._victims < _MOST_VICTIMS:
             self.tell("new-instance")
         else:
-            self._farewell = Ending(Outcome.REFUSED, "the plugin crashes whenever it is open")
-            slot.services.in_background(self.end())
+            self._own_ending = Ending(Outcome.REFUSED, "the plugin crashes whenever it is open")
+            in_background(self.end())
 
-    def tick(self) -> None:
-        seconds = self._slot.services.ticker.seconds
+    def tick(self, seconds: float) -> None:
         self._shown_seconds += seconds if self.is_shown else 0
         self._watch_pulse(seconds)
         # The rest of the room is for its questions, since it waits for each answer.
         if self._pulse and self._unanswered < _MOST_UNANSWERED // 2:
-            controls = self._slot.controls
+            controls = self._group.controls
             known = controls.saved_parameter_values | controls.parameter_values
             if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
                 self._told |= news
                 self.tell("parameters", values=news)
 
     async def _open(self, may_take_focus: bool) -> None:
-        slot, block = self._slot, self.controls.shm
+        group, shm = self._group, self.controls.shm
         pid = (await self._child.exchange("hello")).get("result")
         if self._is_wrapped and type(pid) is int:
             self.pid = pid
-        block.set_ui_listening(self.choice.ui is not None)
+        shm.set_ui_listening(self.choice.ui is not None)
         read_only = {
-            "ports": block.ports_segment.reopen_read_only(),
-            "handover": slot.handover.segment.reopen_read_only(),
+            "ports": shm.ports_segment.reopen_read_only(),
+            "handover": group.handover.segment.reopen_read_only(),
         }
-        writable = {"ui": block.ui_segment, "urids": slot.urids.segment}
+        writable = {"ui": shm.ui_segment, "urids": self.controls.urids.segment}
         writable["health"] = self.health.segment
         try:
             await self._child.exchange(
                 "open",
                 read_only | {name: segment.fd for name, segment in writable.items()},
-                name=slot.name,
+                name=group.name,
                 plugin=msgspec.to_builtins(self.controls.plugin),
                 kind=self.choice.kind,
                 ui=msgspec.to_builtins(self.choice.ui),
                 sample_rate=self._sample_rate,
                 place=self.place,
                 may_take_focus=may_take_focus,
-                dump=slot.services.options.dump,
+                dump=self._options.dump,
             )
         finally:
             for fd in read_only.values():
@@ -201,8 +224,8 @@ class UiProcess:
         if overdue < 0 or not self.is_alive:
             return
         if isinstance(self._child, Guest):
-            self._slot.reporter.warn_once("the UI inside the DSP hangs; `restart` replaces both.")
-        elif overdue >= _LAST_WORDS_SECONDS:
+            self._reporter.warn_once("the UI inside the DSP hangs; `restart` replaces both.")
+        elif overdue >= _BACKTRACE_SECONDS:
             self._child.kill()
         elif not self._killed_for:
             how = "was stopped" if procfs.is_stopped(self.pid) else "did not respond"
@@ -227,9 +250,9 @@ class UiProcess:
                 self._grabs.add(event.control)
             case "ask" if self._unanswered < _MOST_UNANSWERED:
                 self._unanswered += 1
-                self._slot.services.in_background(self._answer(event))
-            case "closed" | "no-display" | "refused" if not self._farewell:
-                self._farewell = Ending(Outcome(event.event), event.reason[:500])
+                in_background(self._answer(event))
+            case "closed" | "no-display" | "refused" if not self._own_ending:
+                self._own_ending = Ending(Outcome(event.event), event.reason[:500])
                 # Its window is gone, so a hang in its cleanup would go unseen.
                 self._kill_after(self._quit_seconds)
 
@@ -238,7 +261,7 @@ class UiProcess:
 
         def kill() -> None:
             is_debugged = self.is_alive and not self._is_wrapped and procfs.tracer(self.pid)
-            if is_debugged and not self._slot.group.is_disbanded:
+            if is_debugged and not self._group.is_stopping:
                 self._kill_after(QUIT_SECONDS)
             else:
                 self._child.kill()
@@ -247,7 +270,7 @@ class UiProcess:
 
     async def _answer(self, event: _Event) -> None:
         try:
-            reply = await answer(self._slot, event.words, is_panel=self.choice.ui is None)
+            reply = await self._owner.answer(event.words, is_panel=self.choice.ui is None)
             self.tell("answer", number=event.number, answer=reply)
         finally:
             self._unanswered -= 1
@@ -258,9 +281,9 @@ class UiProcess:
             self.controls.shm.grab(control, False)
 
     def _ending(self, status: int | None) -> Ending:
-        if farewell := self._farewell:
-            is_stillborn = farewell.outcome is Outcome.CLOSED and not self.is_shown
-            return Ending(Outcome.REFUSED, "it closed as it opened") if is_stillborn else farewell
+        if ending := self._own_ending:
+            is_stillborn = ending.outcome is Outcome.CLOSED and not self.is_shown
+            return Ending(Outcome.REFUSED, "it closed as it opened") if is_stillborn else ending
         if status == _EXIT_DISPLAY_LOST:
             return Ending(Outcome.NO_DISPLAY)
         if isinstance(self._child, Guest):
@@ -279,4 +302,4 @@ class UiProcess:
 def _died_of_a_message(dsp: Dsp) -> bool:
     fault = dsp.health.fault()
     is_own_fault = fault is not None and not fault.sender
-    return is_own_fault and dsp.health.prompted and dsp.played < PROBATION_SECONDS
+    return is_own_fault and dsp.health.prompted and dsp.played < _SUSPECT_SECONDS

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from ..slot.restart_policy import pause_before_retry
+from ..system.tasks import pause_before_retry
 
 MAX_STRIKES = 4
 PROBATION_SECONDS = 20.0

@@ -3,37 +3,48 @@
 import asyncio
 import contextlib
 import os
-from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
-from ...lv2 import ui_choice
-from ...lv2.ui_choice import PANEL, Choice
+from ...common.ui_choice import PANEL, Choice
 from ...shm.channel import Message
+from ..config.settings import Settings
+from ..dsp.dsp_group import DspGroup
+from ..dsp.spawner import Spawner
+from ..system.plugin_log import PluginLog
+from ..system.reporter import Reporter
+from ..system.tasks import in_background
 from .launcher import Launcher
-from .process import Place, UiProcess
+from .process import Place, UiProcess, WindowOwner
 from .restart_policy import Ending, Outcome, Strikes
-
-if TYPE_CHECKING:
-    from ..slot.plugin_slot import PluginSlot
 
 
 class Window:
-    def __init__(self, slot: "PluginSlot") -> None:
-        self._slot = slot
-        self._launcher = Launcher(slot.services)
+    def __init__(
+        self,
+        settings: Settings,
+        group: DspGroup,
+        owner: WindowOwner,
+        spawner: Spawner,
+        reporter: Reporter,
+        log: PluginLog,
+    ) -> None:
+        self._settings = settings
+        self._group = group
+        self._owner = owner
+        self._launcher = Launcher(spawner)
+        self._reporter = reporter
+        self._log = log
         self._ui: UiProcess | None = None
-        self._keeping: asyncio.Task[str] | None = None
+        self._task: asyncio.Task[str] | None = None
         """Runs for as long as a window is wanted, and returns why there is none any more."""
         self._is_shown = asyncio.Event()
         self._one_at_a_time = asyncio.Lock()
-        self._wants_panel = slot.settings.ui == "panel"
+        self._wants_panel = settings.ui == "panel"
         self._has_begun = False
         self._is_closed = False
         self._restarts = 0
         self._places: dict[str | None, Place | None] = {}
         """By the URI of each UI that has been open. The panel has none."""
-        if slot.settings.ui and os.environ.get("DISPLAY"):
-            asyncio.get_running_loop().call_soon(self._prepare)
 
     @property
     def pid(self) -> int | None:
@@ -45,30 +56,33 @@ class Window:
         kind, ready = ui.choice.kind, ui.is_shown and ui.is_alive
         return {"pid": ui.pid, "restarts": self._restarts, "kind": kind, "ready": ready}
 
-    def tick(self) -> None:
+    def prepare(self) -> None:
+        if self._settings.ui and os.environ.get("DISPLAY"):
+            asyncio.get_running_loop().call_soon(self._launcher.prepare)
+
+    def tick(self, seconds: float) -> None:
         if self._ui:
-            self._ui.tick()
+            self._ui.tick(seconds)
 
     def on_new_instance(self) -> None:
-        slot, ui = self._slot, self._ui
+        ui = self._ui
         if not self._has_begun:
             self._has_begun = True
-            if slot.settings.ui and os.environ.get("DISPLAY"):
+            if self._settings.ui and os.environ.get("DISPLAY"):
                 self._start()
-            elif slot.settings.ui:
-                slot.reporter.say("there is no display, so it plays headless.")
+            elif self._settings.ui:
+                self._reporter.say("there is no display, so it plays headless.")
         elif ui and ui.is_outdated:
-            slot.services.in_background(self.reopen())
+            in_background(self.reopen())
         elif ui:
             ui.on_new_instance()
-            slot.services.in_background(self._learn_parameters())
+            in_background(self._learn_parameters())
 
     async def show(self, panel: bool = False) -> None:
         """Returns once there is a window, and raises LumaError if there can be none."""
         if not os.environ.get("DISPLAY"):
             raise LumaError("There is no display: DISPLAY was not set when the plugin started.")
-        if not self._slot.has_values.is_set():
-            await self._slot.playing()
+        await self._owner.await_values()
         async with self._one_at_a_time:
             self._has_begun, self._wants_panel = True, panel
             if self._ui and self._ui.choice in (self._own_choices() or [PANEL]):
@@ -88,7 +102,7 @@ class Window:
     async def reopen(self) -> None:
         """Load the UI afresh, if there is a window."""
         async with self._one_at_a_time:
-            if self._keeping and not self._keeping.done():
+            if self._task and not self._task.done():
                 await self._stop()
                 self._start()
 
@@ -96,31 +110,26 @@ class Window:
         self._is_closed = True
         await self.hide()
 
-    def _prepare(self) -> None:
-        # If the rest of the host could not be built, its claim has been released by now.
-        if self._slot.lock.folder.exists() and not self._has_begun:
-            self._launcher.prepare()
-
     def _start(self) -> None:
         self._is_shown.clear()
         if not self._is_closed:
-            self._keeping = self._slot.services.in_background(self._keep_open())
+            self._task = in_background(self._keep_open())
 
     async def _stop(self) -> None:
-        keeping, self._keeping = self._keeping, None
-        if keeping:
-            keeping.cancel()
-            await asyncio.wait([keeping])
+        task, self._task = self._task, None
+        if task:
+            task.cancel()
+            await asyncio.wait([task])
 
     async def _await_shown(self) -> None:
-        while keeping := self._keeping:
+        while task := self._task:
             shown = asyncio.create_task(self._is_shown.wait())
-            await asyncio.wait([shown, keeping], return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.wait([shown, task], return_when=asyncio.FIRST_COMPLETED)
             shown.cancel()
             if self._is_shown.is_set():
                 return
-            if keeping.done() and not keeping.cancelled():
-                raise LumaError(f"There is no window: {keeping.result()}")
+            if task.done() and not task.cancelled():
+                raise LumaError(f"There is no window: {task.result()}")
             async with self._one_at_a_time:
                 pass  # Whoever ended that attempt may be about to make another.
         raise LumaError("The window was hidden before it had opened.")
@@ -128,11 +137,13 @@ class Window:
     def _own_choices(self) -> list[Choice]:
         if self._wants_panel:
             return []
-        plugin, settings = self._slot.plugin, self._slot.settings
-        return ui_choice.choices(plugin, settings.ui_uri, in_process=settings.ui == "in-process")
+        controls, settings = self._group.controls, self._settings
+        return controls.format.ui_choices(
+            controls.plugin, settings.ui_uri, settings.ui == "in-process"
+        )
 
     async def _keep_open(self) -> str:
-        reporter, own = self._slot.reporter, self._own_choices()
+        reporter, own = self._reporter, self._own_choices()
         if not own and not self._wants_panel:
             self._explain_panel()
         for choice in [*own, PANEL]:
@@ -175,13 +186,21 @@ class Window:
             self._restarts += 1
 
     async def _run_once(self, choice: Choice) -> Ending:
-        slot, key = self._slot, choice.ui.uri if choice.ui else None
+        key = choice.ui.uri if choice.ui else None
         if choice.in_process:
-            slot.reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
+            self._reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
             await self._launcher.discard()
-            await slot.playing()
+            await self._owner.await_player()
         may_take_focus = not self._places
-        self._ui = ui = UiProcess(slot, choice, self._places.get(key), self._launcher)
+        self._ui = ui = UiProcess(
+            choice,
+            self._places.get(key),
+            self._group,
+            self._owner,
+            self._launcher,
+            self._reporter,
+            self._log,
+        )
         ui.on_shown = lambda: self._on_shown(ui)
         try:
             ending = await ui.run(may_take_focus=may_take_focus)
@@ -191,24 +210,23 @@ class Window:
                 await ui.end()
             self._places[key], self._ui = ui.place, None
         if ending.outcome in (Outcome.CRASHED, Outcome.KILLED) and not choice.in_process:
-            slot.reporter.on_crash("ui", ui.pid, ending.cause, ui.health)
+            self._owner.on_crash(ui.pid, ending.cause, ui.health)
         return ending
 
     def _on_shown(self, ui: UiProcess) -> None:
-        slot = self._slot
         self._is_shown.set()
-        slot.reporter.say(f"UI {ui.pid} is open ({ui.choice.kind}).")
-        slot.services.in_background(self._learn_parameters())
+        self._reporter.say(f"UI {ui.pid} is open ({ui.choice.kind}).")
+        in_background(self._learn_parameters())
 
     async def _learn_parameters(self) -> None:
-        if self._slot.plugin.parameters:
+        if self._group.controls.plugin.parameters:
             with contextlib.suppress(LumaError):
-                await self._slot.refresh_parameters()
+                await self._owner.refresh_parameters()
 
     def _explain_panel(self) -> None:
-        slot = self._slot
-        for ui in slot.plugin.uis:
-            if slot.settings.ui_uri in (None, ui.uri):
-                reason = ui_choice.objection(ui, in_process=slot.settings.ui == "in-process")
-                slot.reporter.say(f"showing the panel in place of the plugin's own UI: {reason}.")
+        controls, settings = self._group.controls, self._settings
+        for ui in controls.plugin.uis:
+            if settings.ui_uri in (None, ui.uri):
+                reason = controls.format.ui_objection(ui, settings.ui == "in-process")
+                self._reporter.say(f"showing the panel in place of the plugin's own UI: {reason}.")
                 return

@@ -25,6 +25,7 @@ from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
 from luma_supervise.lv2.state_reader import find_saved_state, read_preset
 from luma_supervise.shm.urids import Urids
+from luma_supervise.supervisor.config.formats import Formats
 from luma_supervise.supervisor.config.rig_reader import read_rig
 from luma_supervise.supervisor.state.checkpoint_store import Store
 
@@ -104,9 +105,11 @@ def test_patch_messages(catalog):
 
 
 def test_rig_files(sandbox, catalog):
+    formats = Formats()
+
     def parse(data):
         (sandbox.home / "rig.toml").write_bytes(data)
-        read_rig(catalog, sandbox.home / "rig.toml", {})
+        read_rig(formats, sandbox.home / "rig.toml", {})
 
     assert survivors(mutations([(ROOT / "tests/samples/rig-1.toml").read_bytes()], 600), parse)
 

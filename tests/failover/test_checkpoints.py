@@ -9,7 +9,7 @@ import pytest
 
 from harness import is_alive, wait_for
 from harness.building import ROOT
-from luma_supervise.supervisor.slot.checkpointer import Schedule
+from luma_supervise.supervisor.state.schedule import Schedule
 
 AMP = "urn:luma-test:amp"
 KEEPER = "urn:luma-test:keeper"

@@ -1,16 +1,17 @@
 """Notices a DSP that has been stopped, which stalls every JACK client downstream of it.
 
-A run() that hangs is caught sooner, inside the process, by dsp_worker/core/jack/guard.c.
+A run() that hangs is caught sooner, inside the process, by dsp_worker/core/jack/watchdog.c.
 """
 
 import time
 import weakref
 from dataclasses import dataclass
 
-from ..dsp.process import Dsp
 from ..system import procfs
 from ..system.ticker import Ticker
-from .failover import Failover
+from .dsp_group import DspGroup
+from .lifecycle import DspState
+from .process import Dsp
 
 _SLEPT_SECONDS = 1.0
 _WAKING_SECONDS = 2.0
@@ -25,10 +26,9 @@ class _Record:
 
 
 class Watchdog:
-    def __init__(self, failover: Failover, ticker: Ticker) -> None:
+    def __init__(self, group: DspGroup, ticker: Ticker) -> None:
+        self._group = group
         self._ticker = ticker
-        self._failover = failover
-        self._group = failover.group
         self._records: weakref.WeakKeyDictionary[Dsp, _Record] = weakref.WeakKeyDictionary()
         self._last_tick = time.monotonic()
         self._patient_until = 0.0
@@ -47,7 +47,7 @@ class Watchdog:
         is_stopped = pulse == record.pulse and procfs.is_stopped(dsp.pid)
         record.pulse = pulse
         is_debugged = (is_stopped or dsp.health.faulted) and bool(procfs.tracer(dsp.pid))
-        self._set_held(dsp, is_stopped and is_debugged)
+        self._set_at_breakpoint(dsp, is_stopped and is_debugged)
         if is_stopped or dsp.health.faulted:
             self._ticker.hurry()
         if is_debugged or not may_kill:
@@ -57,17 +57,17 @@ class Watchdog:
         record.stopped_seconds = record.stopped_seconds + self._ticker.seconds if is_stopped else 0
         record.faulted_seconds += self._ticker.seconds if dsp.health.faulted else 0
         if 0 < self._group.hang_timeout <= record.stopped_seconds:
-            dsp.killed_for = "was stopped, and held up the audio"
-            dsp.child.kill()
+            dsp.kill("was stopped, and held up the audio")
         elif record.faulted_seconds >= _DYING_SECONDS:
             dsp.child.kill()
 
-    def _set_held(self, dsp: Dsp, is_held: bool) -> None:
+    def _set_at_breakpoint(self, dsp: Dsp, at_breakpoint: bool) -> None:
         """Unplug the outputs of a process at a breakpoint, so that the rest of the graph runs."""
-        if is_held != dsp.is_held:
-            dsp.is_held = is_held
-            if dsp.is_started:
-                self._group.set_audible(dsp, not is_held)
-            if is_held and dsp is not self._group.player:
-                self._group.handover.leave(dsp.pid)
-            self._failover.poke()
+        group = self._group
+        if at_breakpoint != dsp.at_breakpoint:
+            dsp.at_breakpoint = at_breakpoint
+            if dsp.state.can_play or dsp.state is DspState.RELOADING or dsp.played:
+                group.connections.set_audible(dsp, not at_breakpoint)
+            if at_breakpoint and dsp is not group.player:
+                group.handover.leave(dsp.pid)
+            group.changes.notify()

@@ -5,15 +5,14 @@ import re
 import shutil
 from pathlib import Path
 
-from ...common.errors import LumaError, fold, suggestion
-from ...common.files import copy_durably, path_of
-from ...common.load_request import PackedState
-from ...common.plugin import Plugin, Preset
-from ...common.state import Properties, State, own_files, unpack
-from ...lv2.catalog import Catalog, user_folder
-from ...lv2.state_reader import find_saved_state
-from ...shm.urids import Urids
-from ..system.paths import checksum
+from ..common.errors import LumaError, fold, suggestion
+from ..common.files import checksum, copy_durably, path_of
+from ..common.load_request import PackedState
+from ..common.plugin import Plugin, Preset
+from ..common.state import Properties, State, own_files, unpack
+from ..shm.urids import Urids
+from .catalog import Catalog, user_folder
+from .state_reader import find_saved_state
 
 STATE_FILE = "state.ttl"
 MAX_LABEL_CHARACTERS = 200
@@ -58,7 +57,7 @@ def preset_bundle(plugin: Plugin, label: str) -> Path:
 
 
 def check_destination(folder: Path, plugin: Plugin) -> None:
-    from ...lv2 import state_writer
+    from . import state_writer
 
     state_writer.check_destination(folder, STATE_FILE, plugin.uri)
 
@@ -72,7 +71,7 @@ def write_bundle(
     label: str,
 ) -> None:
     """New files go in under a new name first, so the old state is whole until it is replaced."""
-    from ...lv2.state_writer import write_state
+    from .state_writer import write_state
 
     made = own_files(Path(packed.folder)) if packed else []
     state = State(controls, Properties(unpack(packed) if packed else ()), label)

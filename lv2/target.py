@@ -4,19 +4,15 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from ...common.errors import LumaError
-from ...common.files import path_of
-from ...lv2.catalog import Catalog
-from ...lv2.state_reader import find_saved_state
+from ..common.errors import LumaError
+from ..common.files import path_of
+from .catalog import Catalog
+from .state_reader import find_saved_state
 
 
 class Target(NamedTuple):
     uri: str
     preset: str | None = None
-
-
-def is_rig_file(text: str) -> bool:
-    return text.casefold().endswith(".toml")
 
 
 def resolve(catalog: Catalog, text: str, folder: Path | None = None) -> Target:

@@ -1,0 +1,28 @@
+"""Starts DSP and UI processes, under whatever tool the user has asked for."""
+
+from collections.abc import Mapping
+
+from ...shm.child import WAIT_VARIABLE
+from ..config.settings import RunOptions
+from ..system.debug_tools import command_of, steps_to_instantiate
+from ..system.spawn import DSP, UI, Spawned, start
+from ..system.tasks import in_background
+
+
+class Spawner:
+    def __init__(self, options: RunOptions) -> None:
+        self.options = options
+        self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")
+
+    def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:
+        wrapper = self.options.wrap_ui if module == UI else self.options.wrap
+        words = command_of(wrapper, "Wrapping") if wrapper else []
+        if self._gdb_for != module:
+            return start(module, environment, words)
+
+        from ..system.gdb_session import accompany
+
+        self._gdb_for = None  # There is only one terminal.
+        started = start(module, {**environment, WAIT_VARIABLE: "1"}, words)
+        in_background(accompany(started.pid, steps_to_instantiate()))
+        return started
