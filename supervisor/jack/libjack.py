@@ -61,7 +61,7 @@ class Client:
         """`on_change` is told the name of a port that has gone, and None of any other change."""
 
         def on_port(number: int, registered: int, _: int) -> None:
-            port = None if registered else _lib.jack_port_by_id(self._jack, number)
+            port = None if registered else self.port_by_number(number)
             on_change(_lib.jack_port_name(port) if port else None)
 
         self._name = name.encode()
@@ -99,12 +99,15 @@ class Client:
     def frame(self) -> int:
         return int(_lib.jack_last_frame_time(self._jack))
 
-    def port_names(self, expression: bytes | None = None) -> list[bytes]:
-        return _take_names(_lib.jack_get_ports(self._jack, expression, None, 0))
+    def port_names(self) -> list[bytes]:
+        return _take_names(_lib.jack_get_ports(self._jack, None, None, 0))
 
     def port(self, name: bytes) -> int | None:
         """By its own name or an alias."""
         return _lib.jack_port_by_name(self._jack, name) or None
+
+    def port_by_number(self, number: int) -> int | None:
+        return _lib.jack_port_by_id(self._jack, number) or None
 
     def name(self, port: int) -> bytes:
         return _lib.jack_port_name(port) or b""

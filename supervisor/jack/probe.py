@@ -39,10 +39,14 @@ def jackd_runs() -> bool:
 
 
 def pipewire_runs() -> bool:
+    return is_bound(pipewire_socket())
+
+
+def pipewire_socket() -> str:
     folder = os.environ.get("PIPEWIRE_RUNTIME_DIR") or os.environ.get(
         "XDG_RUNTIME_DIR", "/run/pipewire"
     )
-    return is_bound(os.path.join(folder, os.environ.get("PIPEWIRE_REMOTE") or "pipewire-0"))
+    return os.path.join(folder, os.environ.get("PIPEWIRE_REMOTE") or "pipewire-0")
 
 
 def has_pipewire_layer() -> bool:

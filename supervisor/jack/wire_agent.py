@@ -17,11 +17,10 @@ import time
 from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
 from ...shm.jack_memory import release_jack_memory
-from . import libjack
+from . import libjack, probe
 from .quirks import pipewire_aliases
+from .quirks.pipewire_defaults import DefaultDevices
 
-_ALIAS_POLL_SECONDS = 0.25
-"""No notice comes when an alias moves, as system:playback_1 does with PipeWire's default."""
 _DEFAULTS = "system:playback", "system:capture"
 _XRUN_PAUSE_SECONDS = 0.1
 _KINDS = {b"32 bit float mono audio": "audio", b"8 bit raw midi": "MIDI", b"32 bit raw UMP": "MIDI"}
@@ -38,25 +37,32 @@ class _Agent:
         self._sending = threading.Lock()
         self._has_prompted = False
         self._graph: Message | None = None
-        self._not_ports: list[str] = []
-        """The names in use that are no port's own, and so may be aliases."""
+        self._defaults: DefaultDevices | None = None
 
     def run(self) -> None:
-        with contextlib.suppress(EOFError):
+        with contextlib.suppress(EOFError, ConnectionError, TimeoutError):
             while True:
-                timeout = _ALIAS_POLL_SECONDS if self._not_ports else None
-                ready = select.select([self._channel.fileno(), self._notices], [], [], timeout)[0]
-                if self._channel.fileno() in ready:
-                    for request in self._channel.receive():
-                        if request["op"] == "quit":
-                            return
-                        self._answer(request)
-                elif self._take_notices() or self._has_moved_alias():
+                ready = self._wait()
+                defaults = self._defaults
+                has_new_default = defaults and defaults.fileno() in ready and defaults.read()
+                if self._take_notices() or has_new_default:
                     self._prompt()
+                for request in self._channel.receive() if self._channel.fileno() in ready else ():
+                    if request["op"] == "quit":
+                        return
+                    self._answer(request)
 
     def close(self) -> None:
         if self._is_open:
             self._jack.close()
+
+    def _wait(self) -> list[int]:
+        sources, timeout = [self._channel.fileno(), self._notices], None
+        if self._defaults:
+            self._defaults.refresh_if_due()
+            sources.append(self._defaults.fileno())
+            timeout = max(0, self._defaults.refresh_due - time.monotonic())
+        return select.select(sources, [], [], timeout)[0]
 
     def _answer(self, request: Message) -> None:
         try:
@@ -91,9 +97,6 @@ class _Agent:
         except BlockingIOError:
             return False
 
-    def _has_moved_alias(self) -> bool:
-        return self._graph is not None and self._read_aliases() != self._graph["aliases"]
-
     def _prompt(self) -> None:
         if not self._has_prompted:
             self._has_prompted = True
@@ -105,6 +108,11 @@ class _Agent:
             name, self._on_change, self._on_xrun, on_shutdown=lambda: os._exit(0)
         )
         self._is_open = True
+        if self._jack.is_pipewire:
+            # If it cannot be reached this way, the JACK layer's word is better than none.
+            with contextlib.suppress(OSError):
+                self._defaults = DefaultDevices(probe.pipewire_socket())
+                self._defaults.catch_up()
         threading.Thread(target=self._report_xruns, daemon=True).start()
         release_jack_memory()
 
@@ -152,25 +160,23 @@ class _Agent:
             ports[name] = is_input, kind, is_hardware, list(filter(None, map(_text, others)))
             if not is_input:
                 links += [(name, peer) for peer in map(_text, jack.peers(port)) if peer]
-        self._not_ports = [name for name in names if name not in ports]
-        aliases = self._read_aliases()
+        aliases = {
+            alias: name
+            for alias, port in self._look_up([name for name in names if name not in ports]).items()
+            if port and (name := _text(jack.name(port))) in ports
+        }
         return {"ports": ports, "links": links, "aliases": aliases, "clock": jack.clock()}
 
-    def _read_aliases(self) -> dict[str, str]:
-        aliases = {}
-        for name in self._not_ports:
-            if "*" not in name and not (self._jack.is_pipewire and name.startswith(_DEFAULTS)):
-                port = self._jack.port(name.encode())
-                aliases[name] = _text(self._jack.name(port)) if port else ""
-        for side, stem in zip(("playback", "capture"), _DEFAULTS, strict=True):
-            if self._jack.is_pipewire and any(
-                name.startswith((stem, "system:*")) for name in self._not_ports
-            ):
-                aliases |= pipewire_aliases.default_ports(self._search, side)
-        return {name: port for name, port in aliases.items() if port and port != name}
-
-    def _search(self, expression: str) -> list[str]:
-        return list(map(_text, self._jack.port_names(expression.encode())))
+    def _look_up(self, aliases: list[str]) -> dict[str, int | None]:
+        jack, defaults = self._jack, self._defaults
+        found = {
+            alias: jack.port(alias.encode())
+            for alias in aliases
+            if "*" not in alias and not (defaults and alias.startswith(_DEFAULTS))
+        }
+        if defaults:
+            found |= {alias: jack.port_by_number(number) for alias, number in defaults.ports()}
+        return found
 
 
 def _text(name: bytes) -> str:

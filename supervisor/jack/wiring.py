@@ -26,6 +26,8 @@ from .server import JackServer
 
 MAX_WIRES = 2048
 _LOOK_SECONDS = 2.0
+_SECOND_LOOK_SECONDS = 0.3
+"""A new port gets its aliases and its pretty name a moment later, with no notice."""
 _MISSING_SECONDS = 2.0
 _SYNC_PATIENCE_SECONDS = 3.0
 _LISTING_PATIENCE_SECONDS = 1.0
@@ -199,20 +201,21 @@ class Wiring:
         with contextlib.suppress(LumaError):
             await agent.open()
             while True:
-                await self._converge(agent)
-                await self._rest()
+                is_new = await self._converge(agent)
+                await self._rest(_SECOND_LOOK_SECONDS if is_new else _LOOK_SECONDS)
         agent.child.kill()
         self._agent, self._was_server_stuck = None, agent.has_timed_out
         return agent.has_timed_out
 
-    async def _converge(self, agent: AgentProcess) -> None:
+    async def _converge(self, agent: AgentProcess) -> bool:
+        """Returns whether the graph had changed."""
         patchbay, waiters = self._patchbay, dict(self._waiters)
         is_idle = not self._changed.is_set() and patchbay.next_due == math.inf and not waiters
         self._changed.clear()
         look = await agent.look(patchbay.wanted.foreign_names())
         self._was_server_stuck = False
         if is_idle and not look.is_new and not self._missing_since:
-            return
+            return False
 
         now = time.monotonic()
         patchbay.observe(look.graph, look.gone, now)
@@ -228,10 +231,11 @@ class Wiring:
         for waiter, since in waiters.items():
             if (is_complete or now - since > _LISTING_PATIENCE_SECONDS) and not waiter.done():
                 waiter.set_result(None)
+        return look.is_new
 
-    async def _rest(self) -> None:
-        is_awaited = any(not waiter.done() for waiter in self._waiters)
-        seconds = _LISTING_PATIENCE_SECONDS / 10 if is_awaited else _LOOK_SECONDS
+    async def _rest(self, seconds: float) -> None:
+        if any(not waiter.done() for waiter in self._waiters):
+            seconds = _SECOND_LOOK_SECONDS
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(min(seconds, self._patchbay.next_due - time.monotonic())):
                 await self._changed.wait()

@@ -7,11 +7,13 @@ import functools
 import json
 import os
 import re
+import signal
 import subprocess
 import tempfile
 from pathlib import Path
 
 from luma_supervise.supervisor.jack.probe import is_bound
+from luma_supervise.supervisor.jack.quirks.pipewire_protocol import Connection
 
 from .waiting import wait_for
 
@@ -209,6 +211,36 @@ class PipeWire(_Server):
     def force(self, setting, value):
         """The "rate" or the "quantum"."""
         self._run("pw-metadata", "-n", "settings", "0", f"clock.force-{setting}", str(value))
+
+    def choose_default_unheard(self, name):
+        """While one client subscribes to the metadata, the others are not told of a change."""
+        listing = self._run("pw-cli", "ls", "Metadata").partition('"default"')[0]
+        metadata = int(re.findall(r"id (\d+),", listing)[-1]), "PipeWire:Interface:Metadata", 3
+        connection = Connection(f"{self._environment['XDG_RUNTIME_DIR']}/pipewire-0")
+        core, client, registry, first, second = range(5)
+
+        def sync():
+            connection.call(core, 2, core, 0)
+            while (core, 1) not in [event[:2] for event in connection.receive()]:
+                pass
+
+        with connection.socket:
+            connection.socket.settimeout(20)
+            connection.call(core, 1, 3)
+            connection.call(client, 2, (0,))
+            connection.call(core, 5, 3, registry)
+            connection.call(registry, 1, *metadata, first)
+            sync()
+            self._wireplumber.process.send_signal(signal.SIGSTOP)
+            value = json.dumps({"name": name})
+            connection.call(first, 1, 0, "default.audio.sink", "Spa:String:JSON", value)
+            connection.call(registry, 1, *metadata, second)
+            self._run("pw-link", "-o")  # By its end, the server has passed both on.
+            self._wireplumber.process.send_signal(signal.SIGCONT)
+            sync()
+
+    def describe(self):
+        return self._run("pw-link", "-l") + self._run("pw-top", "-b", "-n", "2")
 
     def _run(self, *command):
         return subprocess.run(

@@ -69,6 +69,15 @@ def test_the_sound_follows_the_default_sink(sandbox, pipewire, probe):
     assert "system:playback_1" in saved and "playback_FL" not in saved
 
 
+def test_a_new_default_is_followed_though_pipewire_drops_the_news(sandbox, pipewire, probe):
+    pipewire.plug("speakers")
+    pipewire.plug("phones", priority=500)
+    sandbox.start(AMP, "--no-spare", wires=TO_DEFAULT)
+    hear(probe, "speakers")
+    pipewire.choose_default_unheard("phones")
+    hear(probe, "phones")
+
+
 def test_the_input_follows_the_default_source(sandbox, pipewire, probe):
     pipewire.plug("mic", "Audio/Source/Virtual")
     sandbox.start(AMP, wires=["in=system:capture_1"])
