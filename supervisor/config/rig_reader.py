@@ -194,7 +194,9 @@ class _Reader:
                 hint = (
                     f" Begin each key of a scene with one, as in {next(iter(self._plans))}.{name}."
                 )
-            raise LumaError(f"The rig has no such plugin.{hint}")
+            raise LumaError(
+                f"The rig has no such plugin.{hint or ' A name with a dot needs quotes.'}"
+            )
         if not isinstance(table, dict):
             raise LumaError(f'Expected a table, such as {name}.preset = "Clean".')
         plugin = self._plans[name].plugin

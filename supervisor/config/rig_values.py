@@ -124,6 +124,8 @@ def _number(value: Any, kind: inspect.IntType | inspect.FloatType, key: str) -> 
 
 def _list(value: Any, kind: inspect.ListType | inspect.VarTupleType, place: str, key: str) -> Any:
     """One item may stand for a list of one."""
+    if key == "chain" and isinstance(value, str):
+        value = re.split(r"\s*(?:,|->)\s*", value.strip())
     is_one_pair = isinstance(kind.item_type, inspect.TupleType) and (
         isinstance(value, list) and value and all(isinstance(each, str) for each in value)
     )
@@ -152,6 +154,8 @@ def _fields(table: dict[str, Any], kind: inspect.StructType, place: str) -> dict
 
 def _no_such_key(key: str, value: Any, keys: list[str]) -> str:
     hint = suggestion(key, keys) or f" The keys here are {', '.join(keys)}."
+    if "plugins" in keys and isinstance(value, dict) and "uri" in value:
+        hint = f" A plugin's table begins with: [plugins.{key}]"
     if "controls" in keys and isinstance(value, str | int | float):
         hint += f" A control is set with: controls = {{ {key} = {_shown(value)} }}"
     return f"There is no such key.{hint}"
@@ -173,7 +177,8 @@ def _complaint(value: Any, kind: inspect.Type, place: str, key: str) -> str:
     is_text = any(isinstance(each, inspect.StrType) for each in members)
     if is_text and isinstance(value, float | datetime.date | datetime.time):
         return f'{text} Put it in quotes: "{value}"'
-    return f"{text} For example: {key} = {_example(members[0], key)}"
+    numbers = [each for each in members if isinstance(each, inspect.FloatType)]
+    return f"{text} For example: {key} = {_example([*numbers, *members][0], key)}"
 
 
 def _in_words(kind: inspect.Type, key: str) -> str:

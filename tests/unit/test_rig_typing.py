@@ -83,6 +83,12 @@ def test_what_has_one_meaning_reads_like_the_clean_file(read, old, new):
     assert read(old, new) == read()
 
 
+@pytest.mark.parametrize("chain", ["system, drive, system", '"system -> drive -> system"'])
+def test_a_chain_without_brackets(read, chain):
+    clean = 'chain = ["system", "drive", "system"]'
+    assert read("version = 1", f"chain = {chain}") == read("version = 1", clean)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "line"),
     [
@@ -135,6 +141,8 @@ def test_what_is_in_doubt_is_shown_as_it_should_be_written(read, old, new, line)
         ("[plugins.drive]", "[[plugins]]", "a line [plugins.NAME]"),
         ('{ gain = "3 dB" }', "[gain = 3]", "Keys with values go in { }"),
         ('"a:out", "drive:in"', '"a:out"', "wires[0]: A list of 1 will not do"),
+        ("[plugins.drive]", "[drive]", "[plugins.drive]"),
+        ('"big solo"', "verse 1.2", "A name with a dot needs quotes"),
         ("drive.mix", "mix", "as in drive.mix"),
         ("version = 1", 'version = "2"\nnew = 1', "Upgrade"),
     ],
