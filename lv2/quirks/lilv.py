@@ -10,7 +10,7 @@ from ...common.errors import LumaError
 def number_of_any_datatype(text: str) -> float | None:
     """The finite number that a Turtle literal holds, if any.
 
-    lilv 0.24.14 takes an xsd:float for no number at all.
+    lilv (0.24.14, 0.24.26) takes an xsd:float for no number at all.
     """
     if text in ("", "true", "false"):
         return float(text == "true") if text else None

@@ -7,7 +7,7 @@ from .._lilv import ffi, lib
 
 
 def turtle_without_statement(urids: Urids, type_urid: int, body: bytes) -> str:
-    """An atom as a Turtle term. sratom (0.6.14, 0.6.18) writes only whole statements."""
+    """An atom as a Turtle term. sratom 0.6.14 writes only whole statements."""
     name = ffi.new("uint8_t[]", b"urn:x")
     node = ffi.new("SerdNode*", lib.serd_node_from_string(lib.SERD_URI, name))
     sratom = lib.sratom_new(urids.map_feature)
