@@ -80,6 +80,9 @@ def ctl(as_json: bool, name: str, words: tuple[str, ...]) -> None:
     """Send a command to a running plugin or rig. `ctl NAME help` lists them."""
     if len(words) > 1 and words[-1] == "--json":
         as_json, words = True, words[:-1]
+    if words == ("status", "--watch"):
+        click.get_current_context().invoke(status, name=name, as_json=as_json, watch=True)
+        return
     with Connection(name) as connection:
         if words == ("events",):
             connection.request("subscribe")

@@ -66,4 +66,6 @@ async def rig(call: Call, action: str, first: str, *rest: str) -> Answer:
         raise LumaError("Usage: rig save FILE")
     path = Path(os.path.abspath(call.folder / os.path.expanduser(" ".join([first, *rest]))))
     await save_rig(call.rig, path)
-    return Answer(str(path), f"Saved in {path}")
+    states = path.with_suffix(".states")
+    beside = f"\nIt needs the folder {states.name} beside it. Copy the two together."
+    return Answer(str(path), f"Saved in {path}{beside * states.exists()}")

@@ -23,6 +23,7 @@ from ..system import paths
 from ..system.text import printable
 
 _Result = TypeVar("_Result")
+_WATCH_SECONDS = 0.5
 
 
 def has_terminal() -> bool:
@@ -40,6 +41,7 @@ class Console:
         self._loop = asyncio.get_running_loop()
         self._modes = termios.tcgetattr(0)
         self._prompt: Any = None
+        self._app: Any = None
         self._is_open = True
         self._thread = threading.Thread(target=self._converse, daemon=True)
         # If we are sent to the background, lose the console rather than be stopped.
@@ -52,8 +54,7 @@ class Console:
     def close(self) -> None:
         self._is_open = False
         self._rig.services.terminal.divert = None
-        if self._prompt and self._prompt.app.is_running:
-            app = self._prompt.app
+        if (app := self._app) and app.is_running:
             app.loop.call_soon_threadsafe(lambda: app.is_done or app.exit(exception=EOFError))
             self._thread.join(0.3)
         with contextlib.suppress(termios.error):
@@ -63,6 +64,7 @@ class Console:
         from prompt_toolkit.patch_stdout import patch_stdout
 
         self._prompt = self._make_prompt()
+        self._app = self._prompt.app
         terminal = self._rig.services.terminal
         with contextlib.suppress(EOFError, OSError, CancelledError, RuntimeError), patch_stdout():
             terminal.divert = print if sys.__stdout__ and sys.__stdout__.isatty() else None
@@ -73,12 +75,35 @@ class Console:
                 terminal.divert = None
 
     def _obey(self, line: str) -> None:
+        words = split_line(line)
+        if words[-2:] == ["status", "--watch"]:
+            self._watch(words[:-1])
+        elif words and (text := self._answer(words)):
+            print(text)
+
+    def _answer(self, words: list[str]) -> str:
         try:
-            text = self._in_loop(execute(self._call, split_line(line))).text if line.strip() else ""
+            return printable(self._in_loop(execute(self._call, words)).text)
         except LumaError as error:
-            text = str(error)
-        if text:
-            print(printable(text))
+            return printable(str(error))
+
+    def _watch(self, words: list[str]) -> None:
+        """Keep a command's answer fresh until any key, for Ctrl+C here must not end the rig."""
+        from prompt_toolkit import Application
+        from prompt_toolkit.key_binding import KeyBindings
+        from prompt_toolkit.layout import FormattedTextControl, Layout, Window
+
+        def text() -> str:
+            return f"{self._answer(words)}\nPress any key to go back to the prompt."
+
+        keys = KeyBindings()
+        keys.add("<any>")(lambda event: event.app.is_done or event.app.exit())
+        layout = Layout(Window(FormattedTextControl(text), wrap_lines=True))
+        self._app = Application(layout, key_bindings=keys, refresh_interval=_WATCH_SECONDS)
+        try:
+            self._app.run(handle_sigint=False)
+        finally:
+            self._app = self._prompt.app
 
     def _in_loop(self, job: Coroutine[Any, Any, _Result]) -> _Result:
         return asyncio.run_coroutine_threadsafe(job, self._loop).result()

@@ -186,6 +186,21 @@ def test_status_watch(luma, amp, probe):
     assert screen.process.wait(20) == 0
 
 
+def test_status_watch_at_the_prompt(luma, probe):
+    screen = Screen(luma, AMP, "-n", "amp")
+    screen.type("status --watch\r")
+    screen.expect("any key")
+    Running(luma, "amp", screen.process, screen.log).ctl("mute")
+    screen.expect("mute")
+    screen.type("\x03")
+    screen.expect(">")
+    screen.type("get gain\rstatus --watch\r")
+    screen.expect("any key")
+    screen.process.terminate()
+    assert screen.process.wait(20) == 0
+    assert termios.tcgetattr(screen.theirs)[3] & termios.ECHO
+
+
 def test_the_fifo(luma, probe):
     fifo = luma.home / "commands"
     amp = luma.start(AMP, "--fifo", fifo, wires=THROUGH)
