@@ -20,6 +20,7 @@ class Connections:
     def __init__(self, name: str, wiring: Wiring) -> None:
         self.public_name = paths.jack_name(name)
         self._wiring = wiring
+        self._xruns_seen = wiring.xruns
         wiring.patchbay.public_names.add(self.public_name)
 
     def wanted(self) -> tuple[Wire, ...]:
@@ -34,6 +35,14 @@ class Connections:
 
     def problems(self) -> list[Problem]:
         return self._wiring.problems(self.public_name)
+
+    def take_xruns(self) -> int:
+        """Those since the last call, on a server where the DSP cannot count them itself."""
+        seen, self._xruns_seen = self._xruns_seen, self._wiring.xruns
+        return self._xruns_seen - seen
+
+    async def sync(self) -> bool:
+        return await self._wiring.sync()
 
     def on_server_gone(self) -> None:
         self._wiring.on_server_gone()

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from ..system import procfs
 from ..system.ticker import Ticker
+from .breakpoints import Breakpoints
 from .dsp_group import DspGroup
-from .lifecycle import DspState
 from .process import Dsp
 
 _SLEPT_SECONDS = 1.0
@@ -29,6 +29,7 @@ class Watchdog:
     def __init__(self, group: DspGroup, ticker: Ticker) -> None:
         self._group = group
         self._ticker = ticker
+        self._breakpoints = Breakpoints(group)
         self._records: weakref.WeakKeyDictionary[Dsp, _Record] = weakref.WeakKeyDictionary()
         self._last_tick = time.monotonic()
         self._patient_until = 0.0
@@ -47,7 +48,7 @@ class Watchdog:
         is_stopped = pulse == record.pulse and procfs.is_stopped(dsp.pid)
         record.pulse = pulse
         is_debugged = (is_stopped or dsp.health.faulted) and bool(procfs.tracer(dsp.pid))
-        self._set_at_breakpoint(dsp, is_stopped and is_debugged)
+        self._breakpoints.follow(dsp, is_stopped and is_debugged)
         if is_stopped or dsp.health.faulted:
             self._ticker.hurry()
         if is_debugged or not may_kill:
@@ -60,14 +61,3 @@ class Watchdog:
             dsp.kill("was stopped, and held up the audio")
         elif record.faulted_seconds >= _DYING_SECONDS:
             dsp.child.kill()
-
-    def _set_at_breakpoint(self, dsp: Dsp, at_breakpoint: bool) -> None:
-        """Unplug the outputs of a process at a breakpoint, so that the rest of the graph runs."""
-        group = self._group
-        if at_breakpoint != dsp.at_breakpoint:
-            dsp.at_breakpoint = at_breakpoint
-            if dsp.state.can_play or dsp.state is DspState.RELOADING or dsp.played:
-                group.connections.set_audible(dsp, not at_breakpoint)
-            if at_breakpoint and dsp is not group.player:
-                group.handover.leave(dsp.pid)
-            group.changes.notify()

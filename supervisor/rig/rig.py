@@ -227,6 +227,7 @@ class Rig:
 
     def _tick(self) -> None:
         self._systemd.tick()
+        self.services.wiring.tick()
         if self.services.listeners:
             self.services.ticker.hurry()
         for running in self._running.values():

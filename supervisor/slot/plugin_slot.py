@@ -153,6 +153,9 @@ class PluginSlot:
     def tick(self) -> None:
         ticker = self._services.ticker
         self._watchdog.tick()
+        if (xruns := self.group.connections.take_xruns()) and self.group.player:
+            counters = self.group.handover.counters
+            counters.xruns = (counters.xruns + xruns) & 0xFFFFFFFF
         self.crashes.tick()
         self.window.tick(ticker.seconds)
         if self.controls.read_reports() | bool(self._reloader and self._reloader.tick()):

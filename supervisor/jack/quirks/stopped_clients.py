@@ -61,9 +61,11 @@ def unmute(pid: int) -> None:
                 _write(memory, start + kind, True)
 
 
-async def unblock_server(answer: Awaitable[object], cause_xrun: Callable[[], None]) -> None:
-    """Cause xruns until `answer`, which needs the request thread, has come."""
-    waiting = asyncio.ensure_future(answer)
+async def unblock_server(
+    ask: Callable[[], Awaitable[object]], cause_xrun: Callable[[], None]
+) -> None:
+    """Cause xruns until `ask`, which needs the request thread, has its answer."""
+    waiting = asyncio.ensure_future(ask())
     try:
         for _ in range(_MOST_XRUNS):
             if (await asyncio.wait([waiting], timeout=_ANSWER_SECONDS))[0]:
