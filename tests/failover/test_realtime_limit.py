@@ -58,6 +58,13 @@ def test_a_hang_is_caught_before_the_kernel_kills(luma, probe, manner, place):
     await_fallback(hog, probe)
 
 
+def test_a_kill_by_the_limit_is_named_and_the_settings_are_suspected(luma, probe):
+    hog = start_limited(luma, "-c", "manner=no-signals", "--hang-timeout", 3000)
+    hog.ctl("set", "busy", 5000)
+    assert first_report(hog)["cause"] == f"was killed by SIGKILL for passing {LIMIT}"
+    await_fallback(hog, probe)
+
+
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGXCPU])
 def test_an_outsiders_signal_is_not_put_down_to_the_limit(luma, probe, number):
     hog = start_limited(luma)
