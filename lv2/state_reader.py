@@ -50,7 +50,9 @@ def read_preset(preset: Preset, plugin: Plugin, urids: Urids) -> State:
         controls = _controls(graph, preset.uri)
         properties = _properties(graph, preset.uri, urids, source)
 
-    has_settings = any(port.is_input for port in plugin.ports if port.kind == "control")
+    # Triggers, and the ports that the host drives, are in no saved state.
+    inputs = plugin.ports_of("control", is_input=True)
+    has_settings = any(not (port.designation or port.scale.trigger) for port in inputs)
     if has_settings and not controls and not properties.items:
         raise LumaError(f"{source} holds no settings for '{preset.label}'. Was it cut short?")
     for path in _files_named(properties, urids):
