@@ -43,6 +43,11 @@ def find_preset(catalog: Catalog, plugin: Plugin, text: str, folder: Path | None
         raise LumaError("\n".join([f"'{text}' is ambiguous. Give one of these presets:", *lines]))
     if owners := catalog.owners_of_preset(text):
         raise LumaError(f"The preset {text} is for {owners[0]}, not for {plugin.uri}.")
+    if ".states" in path.parent.suffixes and not path.parent.exists():
+        raise LumaError(
+            f"The folder {path.parent} is missing. `rig save` wrote it beside the rig file, "
+            "and it must be copied along with that."
+        )
     hint = suggestion(text, [preset.label for preset in presets])
     hint += catalog.note_on_problems()
     raise LumaError(f"{plugin.name} has no preset '{text}', and there is no such folder.{hint}")

@@ -2,7 +2,10 @@
 
 import pytest
 
-from harness.plugin_trial import Trial
+from harness import plugin_trial
+from harness.plugin_trial import ShortfallError, Trial
+from luma_supervise.lv2.catalog import Catalog
+from luma_supervise.lv2.describe import describe
 
 LSP = "http://lsp-plug.in/plugins/lv2/"
 PLUGINS = {
@@ -25,4 +28,20 @@ PLUGINS = {
 @pytest.mark.parametrize("uri", PLUGINS.values(), ids=PLUGINS)
 def test_plays_saves_and_restores(sandbox, uri):
     sandbox.jackd.start(period=1024)
-    Trial(sandbox, sandbox.probe(), uri).run()
+    Trial(sandbox, sandbox.probe(), describe(Catalog(), uri)).run()
+
+
+@pytest.mark.parametrize(
+    ("fixture", "shortfall", "runs"), [("clock", "is silent", True), ("synth", "restarted", False)]
+)
+def test_the_trial_fails_on_silence_and_on_a_crash(
+    luma, probe, monkeypatch, fixture, shortfall, runs
+):
+    monkeypatch.setenv("LV2_PATH", luma.environment["LV2_PATH"])
+    monkeypatch.setenv("XDG_CACHE_HOME", str(luma.home / ".cache"))
+    monkeypatch.setattr(plugin_trial, "_NOTES", [(0, 13)])  # The synth crashes on this key.
+    monkeypatch.setattr(plugin_trial, "_LONGEST_FRAMES", 0)
+    trial = Trial(luma, probe, describe(Catalog(), f"urn:luma-test:{fixture}"))
+    with pytest.raises(ShortfallError, match=shortfall):
+        trial.run()
+    assert trial.runs == runs
