@@ -74,7 +74,7 @@ class Graph:
         lib.serd_reader_free(reader)
         lib.serd_env_free(env)
         if status > lib.SERD_FAILURE or self._error_lines:
-            raise LumaError(_syntax_error(path, text, next(filter(None, self._error_lines), 0)))
+            raise LumaError(_syntax_error(path, text, self._error_lines))
 
     def objects(self, subject: Node | str, predicate: str) -> list[Node]:
         return [row[2] for row in self.triples(subject, predicate, None)]
@@ -122,9 +122,9 @@ class Graph:
         return self._uris[term]
 
 
-def _syntax_error(path: Path, text: bytes, line: int) -> str:
-    prefix = serd.locate_undeclared_prefix(text)
-    if prefix and (not line or prefix[0] < line):
+def _syntax_error(path: Path, text: bytes, lines: list[int]) -> str:
+    line = next(filter(None, lines), 0)
+    if lines[:1] == [0] and (prefix := serd.locate_undeclared_prefix(text)):
         return (
             f"{path}, line {prefix[0]}: this is not valid Turtle. Add an @prefix for {prefix[1]}:"
         )

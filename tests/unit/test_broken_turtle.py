@@ -8,9 +8,9 @@ from luma_supervise.common.errors import LumaError
 from luma_supervise.lv2 import ui_choice
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
+from luma_supervise.lv2.presets import find_preset
 from luma_supervise.lv2.state_reader import read_preset
 from luma_supervise.shm.urids import Urids
-from luma_supervise.supervisor.config.presets import find_preset
 
 PREFIXES = (
     "@prefix lv2: <http://lv2plug.in/ns/lv2core#> . "
