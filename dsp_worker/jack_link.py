@@ -27,7 +27,9 @@ class JackLink:
         self._ports: Any = None
         self._second: tuple[str, Any] | None = None
         self.name = name
-        """As it was asked for. The server may have given another."""
+        """As it was asked for."""
+        self._given_names: dict[str, str] = {}
+        """What the server has made of each name, once the client is active."""
         self.client = jack2_futexes.open_first_client(lambda: self._open(name, patience))
         release_jack_memory()
         self.sample_rate: int = lib.client_sample_rate(self.client)
@@ -38,7 +40,7 @@ class JackLink:
 
     @property
     def given_name(self) -> str:
-        return _name_of(self.client)
+        return self._given_names[self.name]
 
     @property
     def has_new_rate(self) -> bool:
@@ -47,7 +49,7 @@ class JackLink:
     def activate(self, engine: Any, ports_at: Callable[[int], Any]) -> Any:
         """`ports_at` makes the table of ports for a sample rate. Returns the one in use."""
         self._engine, self._ports = engine, ports_at(self.sample_rate)
-        self._activate(self.client)
+        self._activate(self.client, self.name)
         if (rate := pipewire_sample_rate.true_rate(self.client, _wait_until)) != self.sample_rate:
             self.sample_rate, self._ports = rate, ports_at(rate)
             lib.engine_correct_rate(engine, rate, self._ports)
@@ -58,7 +60,7 @@ class JackLink:
         if self._second is None:
             client = self._open(name, patience)
             try:
-                self._activate(client)
+                self._activate(client, name)
                 # Once wired, one that does not run would hold up all who are downstream.
                 if not _wait_until(lambda: lib.client_cycles(client)):
                     raise LumaError("JACK does not run a second client")
@@ -66,7 +68,7 @@ class JackLink:
                 self._close_one_of_two(client)
                 raise
             self._second = name, client
-        return _name_of(self._second[1])
+        return self._given_names[name]
 
     def move_to_second(self) -> None:
         """Carry on under the second client, whose wires must have been asked for by now."""
@@ -116,10 +118,11 @@ class JackLink:
             time.sleep(0.01)
         return client
 
-    def _activate(self, client: Any) -> None:
+    def _activate(self, client: Any, name: str) -> None:
         if refused := lib.engine_add_client(self._engine, client, self._ports):
             what = os.fsdecode(ffi.string(refused))
             raise LumaError(f"JACK refused '{what}'. It may be out of ports: see jackd --port-max")
+        self._given_names[name] = os.fsdecode(ffi.string(lib.client_name(client)))
         keep_sockets_private()
 
 
@@ -132,10 +135,6 @@ def keep_sockets_private() -> None:
                 os.set_inheritable(fd, False)
                 sockets.append(fd)
     lib.engine_keep_from_forks(sockets, len(sockets))
-
-
-def _name_of(client: Any) -> str:
-    return os.fsdecode(ffi.string(lib.client_name(client)))
 
 
 def _is_jacks(fd: int) -> bool:

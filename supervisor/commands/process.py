@@ -1,8 +1,8 @@
 """Commands for a plugin's processes and wires."""
 
 from ...common.errors import LumaError
-from ..jack.ports import wire_for
-from ..jack.wiring import MAX_WIRES
+from ...shm.channel import Message
+from ..jack.ports import check_not_misspelt, wire_for
 from ..slot.status import status_of
 from .registry import COMMANDS, Answer, Call, command
 from .status_text import describe_status
@@ -49,40 +49,30 @@ async def restart(call: Call) -> None:
 @command("connect OURS THEIRS")
 async def connect(call: Call, ours: str, theirs: str) -> Answer:
     """Wire one of the plugin's ports, by symbol, to a JACK port, now or when that appears."""
-    wiring = call.rig.services.wiring
     wire = wire_for(call.slot.name, call.slot.plugin, ours, theirs)
-    if len(wiring.patchbay.wanted) >= MAX_WIRES:
-        raise LumaError(f"A rig can keep at most {MAX_WIRES} wires. Use `disconnect` first.")
-    wiring.want([wire])
-    await wiring.sync()
-    is_made = wiring.patchbay.is_present(wiring.patchbay.wanted_for(wire) or wire)
+    check_not_misspelt(theirs, {name: slot.plugin for name, slot in call.rig.slots.items()})
+    is_made = await call.rig.services.wiring.connect(wire)
     return Answer(is_made, "" if is_made else f"{theirs} will be wired when it can be.")
 
 
 @command("disconnect OURS THEIRS")
 async def disconnect(call: Call, ours: str, theirs: str) -> None:
     """Remove a wire for good."""
-    wiring = call.rig.services.wiring
     wire = wire_for(call.slot.name, call.slot.plugin, ours, theirs)
-    if not (wish := wiring.patchbay.wanted_for(wire)):
-        raise LumaError(f"There is no wire from {wire[0]} to {wire[1]}; `wires` lists them.")
-    wiring.drop(wish)
-    await wiring.sync()
+    await call.rig.services.wiring.disconnect(wire)
 
 
 @command("wires")
 async def wires(call: Call) -> Answer:
     """List the wires that are kept through restarts."""
-    wiring = call.rig.services.wiring
     slots = [call.target] if call.target else call.rig.slots.values()
-    wanted = sorted({wish for slot in slots for wish in wiring.wanted_by(slot.group.public_name)})
-    rows = [(*wish, wiring.patchbay.is_present(wish)) for wish in wanted]
-    return Answer(
-        [{"from": source, "to": sink, "connected": made} for source, sink, made in rows],
-        "\n".join(
-            f"{source} -> {sink}{'' if made else ' (waiting)'}" for source, sink, made in rows
-        ),
-    )
+    rows = call.rig.services.wiring.status(*(slot.group.public_name for slot in slots))
+    return Answer(rows, "\n".join(map(_describe_wire, rows)))
+
+
+def _describe_wire(row: Message) -> str:
+    typed = f" (for {' -> '.join(row['wanted'])})" if "wanted" in row else ""
+    return f"{row['from']} -> {row['to']}{typed}{'' if row['connected'] else ' (waiting)'}"
 
 
 @command("stop")

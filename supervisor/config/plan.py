@@ -10,7 +10,7 @@ from ...common.plugin import Plugin, Port, Preset, Scale
 from ...common.plugin_format import PluginFormat
 from ...common.units import parse_value
 from ...shm.urids import Urids
-from ..jack.patchbay import Wire
+from ..jack.graph import Wire
 from ..system import paths
 from .control_names import ControlNames
 from .formats import Formats

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 
 from ...shm.channel import Message
-from ..jack.patchbay import Member, Wire
+from ..jack.graph import Wire
+from ..jack.members import Member
 from ..jack.ports import labels_of
 from ..jack.wiring import Wiring
 from ..system import paths
@@ -21,17 +22,17 @@ class Connections:
         self.public_name = paths.jack_name(name)
         self._wiring = wiring
         self._xruns_seen = wiring.xruns
-        wiring.patchbay.public_names.add(self.public_name)
+        wiring.add_plugin(self.public_name)
 
     def wanted(self) -> tuple[Wire, ...]:
         """As the user gave them, for storing."""
-        return tuple(map(self._wiring.patchbay.as_typed, self._wiring.wanted_by(self.public_name)))
+        return tuple(self._wiring.wanted_by(self.public_name))
 
     def status(self) -> list[Message]:
         return self._wiring.status(self.public_name)
 
     def forget(self) -> None:
-        self._wiring.patchbay.forget(self.public_name)
+        self._wiring.remove_plugin(self.public_name)
 
     def problems(self) -> list[Problem]:
         return self._wiring.problems(self.public_name)
@@ -54,18 +55,16 @@ class Connections:
         def is_leaving() -> bool:
             return dsp.is_dying or client not in (dsp.client, self.public_name)
 
-        self._wiring.patchbay.join(client, Member(self.public_name, is_leading, is_leaving))
+        self._wiring.join(dsp.jack_names[client], Member(self.public_name, is_leading, is_leaving))
         dsp.clients.add(client)
-        self._wiring.touch()
 
     def remove_client(self, dsp: Dsp, client: str) -> None:
         dsp.clients.discard(client)
-        self._wiring.patchbay.leave(client)
+        self._wiring.leave(dsp.jack_names[client])
 
     def set_audible(self, dsp: Dsp, audible: bool) -> None:
         for client in dsp.clients:
-            self._wiring.patchbay.members[client].audible = audible
-        self._wiring.touch()
+            self._wiring.set_audible(dsp.jack_names[client], audible)
 
     async def wire(self, dsp: Dsp, is_first: Callable[[], bool] = lambda: False) -> bool:
         """Returns whether there was anything to wire.
@@ -83,6 +82,6 @@ class Connections:
         return has_wires
 
     async def label(self, dsp: Dsp) -> None:
-        self._wiring.label(labels_of(dsp.client, dsp.controls.plugin))
+        self._wiring.label(labels_of(dsp.jack_name, dsp.controls.plugin))
         # Until the wire agent is watching, a wire that the user made would be lost in a crash.
         await self._wiring.sync()

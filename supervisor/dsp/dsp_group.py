@@ -203,7 +203,8 @@ class DspGroup:
     async def take_public_name(self, dsp: Dsp) -> None:
         old_client = dsp.client
         try:
-            await self.ask(dsp, "open_public", client=self.public_name)
+            given = await self.ask(dsp, "open_public", client=self.public_name)
+            dsp.jack_names[self.public_name] = given
             self.connections.add_client(dsp, self.public_name, lambda: dsp is self.player)
             await self.connections.wire(dsp)
             if dsp.state is DspState.ANNOUNCED:

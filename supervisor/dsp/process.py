@@ -53,9 +53,11 @@ class Dsp:
         self.pid = child.pid
         """Differs from the child's if a tool such as gdb wraps it."""
         self.client = ""
-        """Its name in JACK."""
+        """The name that it has asked JACK for."""
         self.clients: set[str] = set()
         """The same, but there are two while it moves to the public name."""
+        self.jack_names: dict[str, str] = {}
+        """What the server has made of each of those names."""
         self.sample_rate = 0
         self.period = 0
         self.block_length = 0
@@ -99,9 +101,14 @@ class Dsp:
         self.killed_for = reason
         self.child.kill()
 
+    @property
+    def jack_name(self) -> str:
+        return self.jack_names.get(self.client, self.client)
+
     def take_description(self, description: Message) -> None:
         self.pid = description["pid"]
         self.client = description["client"]
+        self.jack_names[self.client] = description["jack_name"]
         self.sample_rate = description["sample_rate"]
         self.period = description["period"]
         self.has_state = description["has_state"]

@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 from .cuts import CutDetector
 from .graph import Graph, Link, client_of, touches
-from .graph import Wire as Wire
-from .members import Member as Member
-from .members import Members
+from .members import Member, Members
 from .wanted import WantedWires
 
 _FIRST_RETRY_SECONDS = 0.05

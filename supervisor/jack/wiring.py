@@ -19,7 +19,6 @@ from . import diagnosis
 from .agent_process import AgentProcess
 from .graph import Wire, client_of, touches
 from .members import Member
-from .old_calls import OldPatchbay
 from .patchbay import Patchbay
 from .ports import Label
 from .server import JackServer
@@ -40,7 +39,6 @@ class Wiring:
         self.xruns = 0
         """jack2's notices so far. A DSP asks for none there, since unread ones block the server."""
         self._patchbay = Patchbay()
-        self.patchbay = OldPatchbay(self._patchbay, self.leave)
         self._server = server
         self._terminal = terminal
         self._agent: AgentProcess | None = None
@@ -65,14 +63,7 @@ class Wiring:
     def wanted_by(self, public_name: str) -> list[Wire]:
         return sorted(wire for wire in self._patchbay.wanted.wires if touches(wire, public_name))
 
-    def touch(self) -> None:
-        self._changed.set()
-
-    def drop(self, wire: Wire) -> None:
-        if not self._patchbay.wanted.cut_link(wire):
-            self._patchbay.wanted.discard(wire)
-
-    def want(self, wires: Iterable[Wire], *, only_if_port_missing: bool = False) -> None:
+    def want(self, wires: Iterable[Wire]) -> None:
         for wire in wires:
             self._patchbay.wanted.add(wire)
             self._is_needed.set()
@@ -135,10 +126,12 @@ class Wiring:
             del self._waiters[done]
         return done.done()
 
-    def status(self, public_name: str) -> list[dict[str, Any]]:
+    def status(self, *public_names: str) -> list[dict[str, Any]]:
         """A row for each link. Where it comes of an alias or a pattern, `wanted` has that."""
         rows = []
-        for wire in self._needed(self.wanted_by(public_name)):
+        for wire in self._needed(
+            sorted({wire for name in public_names for wire in self.wanted_by(name)})
+        ):
             resolved = self._patchbay.wanted.resolved.get(wire)
             links = resolved.links if resolved else set()
             for link in sorted(links or [wire]):

@@ -32,7 +32,7 @@ async def save_rig(rig: Rig, path: Path) -> None:
         raise LumaError("A rig file's name must end in .toml.")
     if not path.parent.is_dir():
         raise LumaError(f"There is no folder {path.parent}.")
-    slots, patchbay = dict(rig.slots), rig.services.wiring.patchbay
+    slots = dict(rig.slots)
     for slot in slots.values():
         await slot.playback.player()
     if path.exists():
@@ -41,7 +41,7 @@ async def save_rig(rig: Rig, path: Path) -> None:
         "version": FORMAT_VERSION,
         **({} if rig.name in slots else {"name": rig.name}),
         **({"server": server} if (server := rig.services.options.server) else {}),
-        "wires": sorted(map(patchbay.as_typed, patchbay.wanted)),
+        "wires": sorted(rig.services.wiring.wanted),
         "plugins": {name: await _plugin_table(slot, path) for name, slot in slots.items()},
     }
     for scene in rig.scenes.by_name.values():

@@ -97,7 +97,7 @@ class Announcer:
         ports = jack_ports(plugin)
         lines = [
             f"{self._group.name}: {plugin.name} <{plugin.uri}>",
-            f"  JACK     {self._server.kind}, {_timing(player)}, as '{player.client}'",
+            f"  JACK     {self._server.kind}, {_timing(player)}, as '{player.jack_name}'",
             f"  inputs   {_some([port for port in ports if ports[port] and port != CONTROL_PORT])}",
             f"  outputs  {_some([port for port in ports if not ports[port]])}",
             f"  pids     supervisor {os.getpid()}, DSP {player.pid}",

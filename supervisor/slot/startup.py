@@ -88,7 +88,7 @@ class Startup:
             self._history.read_live()
         else:
             self._resume(origin)
-        self._continue_routing(wiring, is_adopting=bool(origin.orphans))
+        self._continue_routing(wiring)
         if origin.orphans:
             self._adopt(origin.orphans)
 
@@ -154,10 +154,10 @@ class Startup:
         before = last.baseline(self._plan.file, given)
         return (given.preset, given.controls) in ((None, {}), (before.preset, before.controls))
 
-    def _continue_routing(self, wiring: Wiring, *, is_adopting: bool) -> None:
+    def _continue_routing(self, wiring: Wiring) -> None:
         plan, last = self._plan, self._history.newest
         if last is None:
-            wiring.want(plan.wires, only_if_port_missing=is_adopting)
+            wiring.want(plan.wires)
             return
         self._baseline = baseline = last.baseline(plan.file, Given.by(plan))
         saves = last.saved_as.items()
@@ -168,5 +168,4 @@ class Startup:
         # To leave --connect off a command line is not to ask for a wire's removal.
         before = baseline.wires if plan.wires or plan.written else ()
         wiring.want([wire for wire in plan.wires if wire not in before])
-        # With no supervisor to notice, the user may have cut a wire that we still want.
-        wiring.want(carry_over(last.wires, before, plan.wires), only_if_port_missing=is_adopting)
+        wiring.want(carry_over(last.wires, before, plan.wires))

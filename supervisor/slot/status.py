@@ -55,7 +55,7 @@ def status_of(slot: PluginSlot) -> Message:
         "jack": player
         and {
             "server": group.server.kind,
-            "client": player.client,
+            "client": player.jack_name,
             "sample_rate": player.sample_rate,
             "period": player.period,
         },

@@ -18,7 +18,7 @@ from ...common.state import digest_of
 from ...shm.urids import Urids
 from ..config.plan import Plan
 from ..config.settings import Mapping, Typed
-from ..jack.patchbay import Wire
+from ..jack.graph import Wire
 from ..system import paths
 from .snapshot import Snapshot
 

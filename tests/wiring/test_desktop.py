@@ -1,5 +1,8 @@
 """The way to the speakers on PipeWire with WirePlumber, judged through the sink's monitor."""
 
+import os
+import signal
+
 import pytest
 
 from harness import wait_for
@@ -117,3 +120,15 @@ def test_a_latency_at_another_rate_than_the_graphs_plays(sandbox, probe):
     probe.await_level(LEVEL)
     status = amp.await_spare()
     assert (status["jack"]["sample_rate"], status["dsp"]["pid"]) == (48000, first)
+
+
+def test_a_stopped_pipewire_is_a_problem_until_it_goes_on(sandbox, pipewire, probe):
+    amp = sandbox.start(AMP, wires=["in=source:out", "out=sink:in"])
+    amp.await_spare()
+    os.kill(pipewire.process.pid, signal.SIGSTOP)
+    try:
+        amp.await_status(lambda status: "PipeWire does not answer" in str(status["problems"]))
+    finally:
+        os.kill(pipewire.process.pid, signal.SIGCONT)
+    amp.await_status(lambda status: "does not answer" not in str(status["problems"]))
+    probe.await_level(LEVEL)
