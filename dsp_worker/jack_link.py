@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..common.errors import LumaError
-from ..shm.jack_memory import release_jack_memory
+from ..shm.quirks.jack2_port_table import release_port_table
 from ._core import ffi, lib
 from .quirks import jack1_name_limit, jack2_futexes, pipewire_sample_rate
 
@@ -31,7 +31,7 @@ class JackLink:
         self._given_names: dict[str, str] = {}
         """What the server has made of each name, once the client is active."""
         self.client = jack2_futexes.open_first_client(lambda: self._open(name, patience))
-        release_jack_memory()
+        release_port_table()
         self.sample_rate: int = lib.client_sample_rate(self.client)
 
     @property

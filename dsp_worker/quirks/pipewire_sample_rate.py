@@ -7,7 +7,7 @@ Seen in 0.3.65 and 1.4.2.
 from collections.abc import Callable
 from typing import Any
 
-from ...shm.jack_memory import is_pipewire_client
+from ...shm.quirks.which_server import is_pipewire_client
 from .._core import lib
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_uint32, c_uint64, c_ulong, c_void_p
 from typing import Any
 
-from ...shm.jack_memory import is_jack2_client, is_pipewire_client
+from ...shm.quirks.which_server import is_jack2_client, is_pipewire_client
 
 IS_INPUT, IS_PHYSICAL = 0x1, 0x4
 _NO_START_SERVER = 0x1

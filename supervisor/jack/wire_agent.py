@@ -16,7 +16,7 @@ import time
 
 from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
-from ...shm.jack_memory import release_jack_memory
+from ...shm.quirks.jack2_port_table import release_port_table
 from . import libjack, probe
 from .quirks import pipewire_aliases
 from .quirks.pipewire_defaults import DefaultDevices
@@ -114,7 +114,7 @@ class _Agent:
                 self._defaults = DefaultDevices(probe.pipewire_socket())
                 self._defaults.catch_up()
         threading.Thread(target=self._report_xruns, daemon=True).start()
-        release_jack_memory()
+        release_port_table()
 
     def _do_look(self, request: Message) -> Message:
         """The graph is None if it is as it was."""

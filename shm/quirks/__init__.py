@@ -1,0 +1,1 @@
+"""Workarounds that both a DSP and the wire agent need."""
