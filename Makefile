@@ -9,7 +9,7 @@ TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 3 || echo 0)
 NATIVE := $(shell find shm lv2 dsp_worker ui_proc examples -name '*.[ch]' -o -name '*.cdef')
 RECIPE := pyproject.toml setup.py tools/extensions.py tools/bundles.py
 
-.PHONY: run test lint bench-packages clean
+.PHONY: run test test-fast lint bench-packages clean
 
 run: .venv/built
 	@tools/install-packages run
@@ -18,6 +18,10 @@ run: .venv/built
 test: lint
 	@tools/install-packages run test
 	$(BIN)/pytest -n $(TEST_JOBS) $(ARGS)
+
+test-fast: .venv/built .venv/tools
+	@tools/install-packages run test
+	$(BIN)/pytest -m 'not server' $(ARGS)
 
 lint: .venv/built .venv/tools
 	$(BIN)/ruff check .

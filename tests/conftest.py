@@ -14,6 +14,17 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "server: has a sandbox, to start servers and processes in")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "sandbox" in item.fixturenames:
+            item.add_marker("server")
+
+
 @pytest.fixture
 def sandbox():
     """A private home and runtime folder, with no server running."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from harness.building import ROOT, fixture_plugins
 from luma_supervise.common.errors import LumaError
-from luma_supervise.lv2.catalog import Catalog
+from luma_supervise.supervisor.config.formats import Formats
 from luma_supervise.supervisor.config.rig_reader import read_rig
 from luma_supervise.supervisor.config.toml_repair import read_loosely
 
@@ -45,7 +45,7 @@ def read(tmp_path, monkeypatch):
     def read(old="", new=""):
         assert old in RIG
         (tmp_path / "rig.toml").write_text(RIG.replace(old, new, 1))
-        return read_rig(Catalog(), tmp_path / "rig.toml", {})
+        return read_rig(Formats(), tmp_path / "rig.toml", {})
 
     return read
 
