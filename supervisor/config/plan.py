@@ -22,7 +22,7 @@ from .settings import Settings, Typed
 class Plan:
     name: str
     settings: Settings
-    format: PluginFormat
+    format: PluginFormat = field(compare=False)
     plugin: Plugin
     folder: Path
     """Where the relative paths in its settings start."""
