@@ -50,6 +50,8 @@ class Wiring:
         self._labels: dict[str, list[Label]] = {}
         self._labelled: set[str] = set()
         self._missing_since: dict[Wire, float] = {}
+        self._diagnoses: dict[Wire, Problem] = {}
+        """Kept until something changes, since looking for a similar name is slow."""
 
     @property
     def agent_pid(self) -> int | None:
@@ -148,7 +150,7 @@ class Wiring:
             return []
         long_ago = time.monotonic() - _MISSING_SECONDS
         return [
-            diagnosis.missing_wire(wire, self._patchbay)
+            self._diagnose(wire)
             for wire, since in sorted(self._missing_since.items())
             if since < long_ago and self._is_told_by(wire, public_name)
         ]
@@ -207,7 +209,7 @@ class Wiring:
         self._changed.clear()
         look = await agent.look(patchbay.wanted.foreign_names())
         self._was_server_stuck = False
-        if is_idle and not look.is_new and not self._missing_since:
+        if is_idle and not look.is_new:
             return False
 
         now = time.monotonic()
@@ -233,8 +235,14 @@ class Wiring:
             async with asyncio.timeout(min(seconds, self._patchbay.next_due - time.monotonic())):
                 await self._changed.wait()
 
+    def _diagnose(self, wire: Wire) -> Problem:
+        if wire not in self._diagnoses:
+            self._diagnoses[wire] = diagnosis.missing_wire(wire, self._patchbay)
+        return self._diagnoses[wire]
+
     def _note_missing(self) -> None:
         now = time.monotonic()
+        self._diagnoses.clear()
         self._missing_since = {
             wire: self._missing_since.get(wire, now)
             for wire in self._needed(self._patchbay.wanted.wires)
