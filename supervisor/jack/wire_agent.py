@@ -13,13 +13,14 @@ import select
 import signal
 import threading
 import time
+from collections.abc import Callable
 
 from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
 from ...shm.quirks.jack2_port_table import release_port_table
 from . import libjack, probe
 from .quirks import pipewire_aliases
-from .quirks.pipewire_defaults import DefaultDevices
+from .quirks.pipewire_metadata import PipeWireMetadata
 
 _DEFAULTS = "system:playback", "system:capture"
 _XRUN_PAUSE_SECONDS = 0.1
@@ -37,15 +38,15 @@ class _Agent:
         self._sending = threading.Lock()
         self._has_prompted = False
         self._graph: Message | None = None
-        self._defaults: DefaultDevices | None = None
+        self._metadata: PipeWireMetadata | None = None
 
     def run(self) -> None:
         with contextlib.suppress(EOFError, ConnectionError, TimeoutError):
             while True:
                 ready = self._wait()
-                defaults = self._defaults
-                has_new_default = defaults and defaults.fileno() in ready and defaults.read()
-                if self._take_notices() or has_new_default:
+                metadata = self._metadata
+                has_news = metadata and metadata.fileno() in ready and metadata.read()
+                if self._take_notices() or has_news:
                     self._prompt()
                 for request in self._channel.receive() if self._channel.fileno() in ready else ():
                     if request["op"] == "quit":
@@ -58,10 +59,10 @@ class _Agent:
 
     def _wait(self) -> list[int]:
         sources, timeout = [self._channel.fileno(), self._notices], None
-        if self._defaults:
-            self._defaults.refresh_if_due()
-            sources.append(self._defaults.fileno())
-            timeout = max(0, self._defaults.refresh_due - time.monotonic())
+        if self._metadata:
+            self._metadata.refresh_if_due()
+            sources.append(self._metadata.fileno())
+            timeout = max(0, self._metadata.refresh_due - time.monotonic())
         return select.select(sources, [], [], timeout)[0]
 
     def _answer(self, request: Message) -> None:
@@ -111,8 +112,8 @@ class _Agent:
         if self._jack.is_pipewire:
             # If it cannot be reached this way, the JACK layer's word is better than none.
             with contextlib.suppress(OSError):
-                self._defaults = DefaultDevices(probe.pipewire_socket())
-                self._defaults.catch_up()
+                self._metadata = PipeWireMetadata(probe.pipewire_socket())
+                self._metadata.catch_up()
         threading.Thread(target=self._report_xruns, daemon=True).start()
         release_port_table()
 
@@ -147,12 +148,13 @@ class _Agent:
 
     def _read_graph(self, names: list[str], with_pretty_names: bool) -> Message:
         jack, ports, links = self._jack, {}, []
+        pretty_name = self._pretty_names() if with_pretty_names else lambda _: b""
         for raw in jack.port_names():
             name, port = _text(raw), jack.port(raw)
             if not (name and port and (kind := _KINDS.get(jack.type(port)))):
                 continue
             flags = jack.flags(port)
-            others = [*jack.aliases(port), jack.pretty_name(port) if with_pretty_names else b""]
+            others = [*jack.aliases(port), pretty_name(port)]
             is_input, is_hardware = (
                 bool(flags & libjack.IS_INPUT),
                 bool(flags & libjack.IS_PHYSICAL),
@@ -167,15 +169,24 @@ class _Agent:
         }
         return {"ports": ports, "links": links, "aliases": aliases, "clock": jack.clock()}
 
+    def _pretty_names(self) -> Callable[[int], bytes]:
+        jack = self._jack
+        if not self._metadata:
+            return jack.pretty_name
+        names = {jack.port_by_number(each): name for each, name in self._metadata.pretty_names()}
+        return lambda port: names.get(port, "").encode()
+
     def _look_up(self, aliases: list[str]) -> dict[str, int | None]:
-        jack, defaults = self._jack, self._defaults
+        jack, metadata = self._jack, self._metadata
         found = {
             alias: jack.port(alias.encode())
             for alias in aliases
-            if "*" not in alias and not (defaults and alias.startswith(_DEFAULTS))
+            if "*" not in alias and not (metadata and alias.startswith(_DEFAULTS))
         }
-        if defaults:
-            found |= {alias: jack.port_by_number(number) for alias, number in defaults.ports()}
+        if metadata:
+            found |= {
+                alias: jack.port_by_number(number) for alias, number in metadata.default_ports()
+            }
         return found
 
 

@@ -1,4 +1,4 @@
-"""Asks PipeWire itself for the default devices, since its JACK layer cannot be trusted with them.
+"""Asks PipeWire itself for default devices and pretty names, which its JACK layer gets wrong.
 
 Seen in 0.3.65 and 1.4.2:
 
@@ -26,17 +26,19 @@ _BIND = 1
 _GLOBAL, _GLOBAL_REMOVE = 0, 1
 _INTERFACE = "PipeWire:Interface:"
 _SIDES = {"default.audio.sink": "playback", "default.audio.source": "capture"}
+_PRETTY_NAME = "http://jackaudio.org/metadata/pretty-name"
 _SOON_SECONDS = 0.5
 _SELDOM_SECONDS = 30.0
 
 
-class DefaultDevices:
+class PipeWireMetadata:
     """Raises OSError when the server has gone."""
 
     def __init__(self, socket_path: str) -> None:
         self.refresh_due = time.monotonic() + _SELDOM_SECONDS
         self._objects: dict[int, tuple[str, dict[str, str]]] = {}
         self._metadata: int | None = None
+        self._pretty_names: dict[int, str] = {}
         self._node_names: dict[str, str] = {}
         """By side. They are kept while the session manager is away."""
         self._is_synced = False
@@ -57,8 +59,8 @@ class DefaultDevices:
                 self.read()
 
     def read(self) -> bool:
-        """For when the socket is readable. Returns whether a default may have changed."""
-        before = list(self.ports())
+        """For when the socket is readable. Returns whether a default or a name has changed."""
+        before = list(self.default_ports()), dict(self._pretty_names)
         for source, opcode, arguments in self._connection.receive():
             if (source, opcode) == (_REGISTRY, _GLOBAL):
                 self._on_added(*arguments[:5])
@@ -68,7 +70,7 @@ class DefaultDevices:
                 self._is_synced = True
             elif source == _METADATA:
                 self._on_property(*arguments[:4])
-        return list(self.ports()) != before
+        return (list(self.default_ports()), self._pretty_names) != before
 
     def refresh_if_due(self) -> None:
         if time.monotonic() >= self.refresh_due:
@@ -77,7 +79,14 @@ class DefaultDevices:
                 self._connection.call(_CORE, _DESTROY, _METADATA)
                 self._subscribe(self._metadata)
 
-    def ports(self) -> Iterator[tuple[str, int]]:
+    def pretty_names(self) -> Iterator[tuple[int, str]]:
+        """Each with the number that JACK has for its port."""
+        for number, name in self._pretty_names.items():
+            kind, port = self._objects.get(number, ("", {}))
+            if kind == "Port" and port.get("object.serial", "").isdigit():
+                yield int(port["object.serial"]), name
+
+    def default_ports(self) -> Iterator[tuple[str, int]]:
         """Each name such as system:playback_1, with the number that JACK has for its port."""
         for side, node_name in self._node_names.items():
             nodes = {
@@ -113,11 +122,14 @@ class DefaultDevices:
     def _on_removed(self, number: int) -> None:
         if self._objects.pop(number, ("", {}))[0] == "Client":
             self._refresh_soon()
+        self._pretty_names.pop(number, None)
         if number == self._metadata:
             self._metadata = None
 
     def _on_property(self, subject: int, key: str | None, _: object, value: str | None) -> None:
-        if subject == _CORE and key in _SIDES and value:
+        if key == _PRETTY_NAME and subject in self._objects:
+            self._pretty_names[subject] = value or ""
+        elif subject == _CORE and key in _SIDES and value:
             with contextlib.suppress(ValueError, KeyError, TypeError):
                 self._node_names[_SIDES[key]] = json.loads(value)["name"]
 
