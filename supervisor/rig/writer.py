@@ -14,8 +14,8 @@ from msgspec.structs import replace
 
 from ...common.errors import LumaError
 from ...common.files import copy_durably, read_text, write_atomically
-from ...common.plugin import Parameter
-from ...common.units import shortest
+from ...common.plugin import Parameter, Scale
+from ...common.units import as_float32, shortest
 from ..config.formats import Formats
 from ..config.rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, Cue
 from ..config.rig_reader import read_rig
@@ -94,10 +94,17 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
         for symbol, value in controls.lasting_values().items()
         if value != defaults[symbol]
     }
+    # A UI can set values that a rig file may not hold, but a preset may.
+    outside = [
+        values.pop(port.symbol)
+        for port in controls.inputs
+        if port.symbol in values and not _is_in_range(values[port.symbol], controls.scale(port))
+    ]
     preset = None
-    if player.has_state:
+    if player.has_state or outside:
         preset = f"./{_states_of(path).name}/{paths.file_name(slot.name)}"
         await slot.presets.save(path.parent / preset)
+    if player.has_state:
         await slot.checkpointer.take_now()
         values |= slot.current.get().unsaved
     else:
@@ -112,6 +119,10 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
         programs=tuple(_moved(each, slot.plan.folder, path.parent) for each in slot.midi.programs),
     )
     return msgspec.to_builtins(settings)
+
+
+def _is_in_range(value: Typed, scale: Scale) -> bool:
+    return as_float32(scale.clamp(float(value))) == as_float32(float(value))
 
 
 def _cue_table(cue: Cue, slot: PluginSlot, old: Path, new: Path) -> object:

@@ -37,10 +37,13 @@ def test_a_value_outside_the_range_is_kept(luma, puppet, probe):
     running.ctl("preset", "Inverted")
     probe.await_gain(-2)
 
+    running.ctl("rig", "save", luma.home / "saved.toml")
     running.stop()
     resumed = luma.start(CANVAS, "--no-ui", "--resume", wires=THROUGH)
     probe.await_gain(-2)
     resumed.stop()
+    luma.launch("saved.toml", "--no-ui", name="fx").await_state("playing")
+    probe.await_gain(-2)
 
 
 def test_a_ui_cannot_send_half_a_message(puppet, probe):
