@@ -1,5 +1,6 @@
 """A plugin on JACK: what each of the supervisor's requests does. See supervisor/dsp/."""
 
+import math
 import os
 import socket
 from pathlib import Path
@@ -43,9 +44,12 @@ class LiveDsp:
         config.health = self.segments["health"].base
         config.ports_segment = self.segments["ports"].base
         config.ui_segment = self.segments["ui"].base
-        config.hang_timeout = setup["hang_timeout"]
+        config.hang_timeout = -1 if setup["hang_timeout"] is None else setup["hang_timeout"]
+        config.ceiling = math.inf if setup["ceiling"] == "off" else 10 ** (setup["ceiling"] / 20)
         config.dry_when_idle = setup["dry"]
         config.has_parameters = bool(self._plugin.parameters)
+        has_audio_input = bool(self._plugin.ports_of("audio", is_input=True))
+        config.is_instrument = self._plugin.category == "Instrument" or not has_audio_input
         self._engine = lib.engine_new(config)
         if setup["core_folder"]:
             lib.fault_dump_core_in(lib.strdup(os.fsencode(setup["core_folder"])))

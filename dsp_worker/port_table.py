@@ -1,6 +1,7 @@
 """Turns a plugin's description into the core's table of ports."""
 
 import math
+import re
 from typing import Any
 
 from ..common.plugin import Plugin, Port
@@ -13,6 +14,12 @@ _KINDS = {
     "atom": lib.PORT_ATOM,
     "unknown": lib.PORT_UNCONNECTED,
 }
+_CONTROL_SIGNAL = re.compile(
+    r"[(\[](k?hz|bpm|ms|samples|cents|db)[)\]]|\b(cv|control)\b"
+    r"|^(freq|frequency|pitch|tempo|bpm|period|note)( out(put)?)?$",
+    re.IGNORECASE,
+)
+"""Plugins older than CV ports put control signals on audio ports, and only the name tells."""
 
 
 def make_port_table(plugin: Plugin, sample_rate: float) -> Any:
@@ -42,6 +49,7 @@ def _flags(port: Port, patch_port: Port | None) -> int:
         (lib.PORT_SIDE_CHAIN, port.side_chain),
         (lib.PORT_TRIGGER, port.scale.trigger),
         (lib.PORT_STRICT, port.scale.strict),
+        (lib.PORT_NOT_SOUND, port.kind == "audio" and bool(_CONTROL_SIGNAL.search(port.name))),
         (lib.PORT_ENABLED, port.designation == "enabled"),
         (lib.PORT_FREEWHEELING, port.designation == "freewheeling"),
         (lib.PORT_TEMPO, port.designation == "tempo"),

@@ -15,6 +15,7 @@ class Counters(Protocol):
     latency: int
     xruns: int
     bad_blocks: int
+    loud_blocks: int
     dropped_events: int
     control_changes: int
     state_changes: int

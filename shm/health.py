@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 from ._shm import ffi, lib
 from .segment import Segment
 
-_CAUSES = {1: "signal", 2: "exit", 3: "hang", 4: "nan"}
+_CAUSES = {1: "signal", 2: "exit", 3: "hang", 4: "nan", 5: "loud"}
 
 
 class Fault(NamedTuple):

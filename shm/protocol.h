@@ -193,10 +193,21 @@ typedef struct {
   MidiChannelState channels[16];
 } MidiState;
 
+#define MAX_TRACKED_AUDIO_PORTS 128
+#define HISTORY_FRAMES 2048
+
+/// The end of what has gone out, for the next player to join on to.
+typedef struct {
+  _Atomic uint32_t end;        ///< Counts up for ever
+  _Atomic uint32_t next_cycle; ///< The one that follows it
+  _Atomic uint32_t port_id;    ///< JACK's, of the first output that it went through
+  float samples[MAX_TRACKED_AUDIO_PORTS][HISTORY_FRAMES]; ///< A ring for each audio output
+} OutputHistory;
+
 /// How the last player left.
 typedef enum {
   EXIT_UNPLANNED,       ///< Died unannounced
-  EXIT_FAULT_IN_RUN,    ///< Faulted in `exit_cycle`, and holds it open for the spare to render
+  EXIT_FAULT_IN_RUN,    ///< Faulted, and holds `exit_cycle` open for the spare to render
   EXIT_FAULT_ELSEWHERE, ///< The same, but the fault was on another thread
   EXIT_CROSSFADE,       ///< Rendered `exit_cycle` and is fading out
 } PlayerExit;
@@ -207,6 +218,7 @@ typedef struct {
   _Atomic uint32_t role_changes; ///< A futex
   _Atomic uint32_t exit_kind;    ///< PlayerExit
   _Atomic uint32_t exit_cycle;
+  _Atomic uint32_t fault_cycle;   ///< Earlier than `exit_cycle` if the run hung
   _Atomic uint32_t rescued_cycle; ///< A futex: the last cycle that a spare rendered late
 
   alignas(CACHE_LINE) _Atomic uint32_t last_cycle; ///< The last that any player finished
@@ -216,13 +228,17 @@ typedef struct {
   _Atomic uint32_t latency;       ///< In frames
   _Atomic uint32_t xruns;
   _Atomic uint32_t bad_blocks;      ///< Output blocks silenced for holding NaN or infinity
+  _Atomic uint32_t loud_blocks;     ///< And for passing the ceiling
   _Atomic uint32_t dropped_events;  ///< Too large or malformed
   _Atomic uint32_t control_changes; ///< Moves when a control input does
   _Atomic uint32_t state_changes;   ///< Moves at any sign that the plugin's state did
   _Atomic uint32_t panics;
+  _Atomic uint32_t longest_run_us; ///< Of the plugin's own time, as far as the watchdog has seen
+  _Atomic bool replaced_for_level; ///< An instance that was too loud has been replaced lately
 
   MidiState heard[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, up to `last_cycle`
   MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output
+  OutputHistory history;
 } HandoverState;
 
 int32_t handover_player(const HandoverState* handover); // [any, signal-safe]
@@ -243,7 +259,7 @@ void futex_wake(_Atomic uint32_t* futex); // [any, signal-safe]
 
 /* Process health: one child's pulse, and what it was doing when it died. */
 
-typedef enum { FAULT_NONE, FAULT_SIGNAL, FAULT_EXIT, FAULT_HANG, FAULT_NAN } FaultCause;
+typedef enum { FAULT_NONE, FAULT_SIGNAL, FAULT_EXIT, FAULT_HANG, FAULT_NAN, FAULT_LOUD } FaultCause;
 #define MAX_BACKTRACE 64
 
 typedef struct {

@@ -37,6 +37,7 @@ Ports* ports_new(const PortSpec* specs, uint32_t count)
   const uint32_t in = PORT_INPUT;
   ports->signal_in = select_ports(ports, signal, in, in);
   ports->signal_out = select_ports(ports, signal, in, 0);
+  ports->audio_out = select_ports(ports, KIND(PORT_AUDIO), in, 0);
   ports->main_in = select_ports(ports, KIND(PORT_AUDIO), in | PORT_SIDE_CHAIN, in);
   ports->control_in = select_ports(ports, KIND(PORT_CONTROL), in, in);
   ports->control_out = select_ports(ports, KIND(PORT_CONTROL), in, 0);

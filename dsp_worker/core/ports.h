@@ -17,7 +17,8 @@ enum {
   PORT_FREEWHEELING = 1U << 7U,
   PORT_TEMPO = 1U << 8U,
   PORT_LATENCY = 1U << 9U,
-  PORT_STRICT = 1U << 10U, ///< Takes no value outside its range
+  PORT_STRICT = 1U << 10U,    ///< Takes no value outside its range
+  PORT_NOT_SOUND = 1U << 11U, ///< An audio port that carries a control signal
 };
 
 #define NO_PORT UINT32_MAX
@@ -42,6 +43,7 @@ typedef struct {
 
   PortList signal_in; ///< Audio and CV
   PortList signal_out;
+  PortList audio_out;
   PortList main_in; ///< Audio that is no side chain: the dry signal
   PortList control_in;
   PortList control_out;

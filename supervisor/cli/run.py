@@ -14,6 +14,15 @@ class FiniteRange(click.FloatRange):
         return number if number == number else self.fail("nan is not a number.", param, ctx)
 
 
+class Ceiling(FiniteRange):
+    name = "number of dB, or off"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = str(value).strip().casefold()
+        number = text.removesuffix("fs").removesuffix("db")
+        return text if text == "off" else super().convert(number, param, ctx)
+
+
 def _pairs(
     _: click.Context, option: click.Parameter, texts: tuple[str, ...]
 ) -> list[tuple[str, str]]:
@@ -61,7 +70,11 @@ preset_option = click.option(
 )  # fmt: skip
 @click.option(
     "--hang-timeout", type=FiniteRange(0, 3_600_000), metavar="MS",
-    help="Replace a plugin whose run() takes this long; 0 for never [250].",
+    help="Replace a plugin whose run() takes this long; 0 for never [follows the plugin].",
+)  # fmt: skip
+@click.option(
+    "--ceiling", type=Ceiling(-60, 200), metavar="DB|off",
+    help="Silence audio above this level, in dBFS [30].",
 )  # fmt: skip
 @click.option(
     "--checkpoint-interval", type=FiniteRange(0, 86_400), metavar="SECONDS",

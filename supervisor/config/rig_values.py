@@ -17,7 +17,13 @@ from ...common.units import SWITCH_WORDS, format_range, parse_value
 from .plan import SettingError
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
-_UNITS = {"tail": "s", "checkpoint_interval": "s", "hang_timeout": "ms", "tempo": "BPM"}
+_UNITS = {
+    "tail": "s",
+    "checkpoint_interval": "s",
+    "hang_timeout": "ms",
+    "ceiling": "dB",
+    "tempo": "BPM",
+}
 _LISTS = (inspect.ListType, inspect.VarTupleType)
 _EXAMPLES = {
     "chain": '["system", "NAME", "system"]',

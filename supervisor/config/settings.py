@@ -12,8 +12,10 @@ Typed = bool | float | str
 OnFailure = Literal["silence", "dry"]
 Server = Literal["jackd", "pipewire"]
 UiChoice = Literal["native", "panel", "in-process"]
+Ceiling = Annotated[float, Meta(ge=-60, le=200)] | Literal["off"]
+"""In dBFS."""
 
-DEFAULT_HANG_TIMEOUT_MS = 250
+DEFAULT_CEILING_DB = 30.0
 DEFAULT_CHECKPOINT_SECONDS = 5.0
 MAX_PROGRAMS = 128
 MAX_TAIL_SECONDS = 60
@@ -46,7 +48,9 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tr
     ui_uri: str | None = None
     spare: bool = True
     on_failure: OnFailure = "silence"
-    hang_timeout: Annotated[float, Meta(ge=0, le=3_600_000)] = DEFAULT_HANG_TIMEOUT_MS
+    hang_timeout: Annotated[float, Meta(ge=0, le=3_600_000)] | None = None
+    """In milliseconds. Without one, the limit follows the plugin."""
+    ceiling: Ceiling = DEFAULT_CEILING_DB
     checkpoint_interval: Annotated[float, Meta(ge=0, le=86_400)] = DEFAULT_CHECKPOINT_SECONDS
 
 

@@ -60,7 +60,8 @@ class DspGroup:
         self.connections = connections
         self.members: list[Dsp] = []
         self.changes = Changes()
-        self.hang_timeout = settings.hang_timeout / 1000
+        self.hang_timeout = settings.hang_timeout and settings.hang_timeout / 1000
+        """In seconds. With None, the DSP sets a limit that follows the plugin."""
         self.has_played = False
         self.is_recovering = False
         self.is_handing_over = False
@@ -119,7 +120,8 @@ class DspGroup:
         sanitizer = sanitizer_settings(controls.plugin.binary)
         if sanitizer or options.wrap:
             self.is_slowed_by_tool = True
-            self.hang_timeout = self.hang_timeout and max(self.hang_timeout, TOOL_SECONDS)
+            if self.hang_timeout != 0:
+                self.hang_timeout = max(self.hang_timeout or 0, TOOL_SECONDS)
         started = self._spawner.spawn(spawn.DSP, environment | sanitizer)
         child = Child(started.pid, started.socket, started.output)
         dsp = Dsp(child, controls, ProcessHealth.create(), purpose)
@@ -148,6 +150,7 @@ class DspGroup:
                 scratch=str(dsp.scratch),
                 plugin=msgspec.to_builtins(controls.plugin),
                 hang_timeout=self.hang_timeout,
+                ceiling=self._settings.ceiling,
                 quit_seconds=self._quit_seconds,
                 core_folder=options.core_dumps and str(paths.core_folder()),
                 dry=self._settings.on_failure == "dry",

@@ -15,6 +15,8 @@ from .process import Dsp
 
 _SLEPT_SECONDS = 1.0
 _WAKING_SECONDS = 2.0
+_STOPPED_SECONDS = 0.25
+"""Unless a hang timeout is given."""
 _DYING_SECONDS = 0.5
 
 
@@ -57,7 +59,8 @@ class Watchdog:
 
         record.stopped_seconds = record.stopped_seconds + self._ticker.seconds if is_stopped else 0
         record.faulted_seconds += self._ticker.seconds if dsp.health.faulted else 0
-        if 0 < self._group.hang_timeout <= record.stopped_seconds:
+        timeout = self._group.hang_timeout
+        if 0 < (_STOPPED_SECONDS if timeout is None else timeout) <= record.stopped_seconds:
             dsp.kill("was stopped, and held up the audio")
         elif record.faulted_seconds >= _DYING_SECONDS:
             dsp.child.kill()

@@ -20,6 +20,7 @@ _OVERLOAD_WINDOWS = 3
 _LEAST_SHARE_RENDERED = 0.9
 _NO_SPARE_SECONDS = 5.0
 _SILENT_LOAD_SECONDS = 2.0
+_LOUD_SECONDS = 2.0
 _PRIORITY_SECONDS = 3.0
 """RTKit raises a thread some time after it has started."""
 
@@ -99,6 +100,8 @@ class Diagnosis:
         self._covered_at = time.monotonic()
         """When it last had a spare, or had no use for one."""
         self._has_priority: set[int] = set()
+        self._loud_blocks = group.handover.counters.loud_blocks
+        self._loud_until = 0.0
 
     def is_ready(self, spare: Dsp) -> bool:
         is_named = self._group.handover.spare == spare.pid and spare.state.can_play
@@ -119,6 +122,7 @@ class Diagnosis:
             yield from self._of_spare(now)
             yield from self._of_priority(player, now)
             yield from self._of_resources(player, now)
+            yield from self._of_level(now)
         else:
             self._covered_at = now
 
@@ -172,6 +176,17 @@ class Diagnosis:
                     "no-realtime", f"{who} has no real-time priority{cause}. {REALTIME_ADVICE}"
                 )
                 return
+
+    def _of_level(self, now: float) -> Iterator[Problem]:
+        blocks = self._group.handover.counters.loud_blocks
+        if blocks != self._loud_blocks:
+            self._loud_blocks, self._loud_until = blocks, now + _LOUD_SECONDS
+        if now < self._loud_until:
+            yield Problem(
+                "too-loud",
+                "The plugin's output is above the ceiling, and is being silenced. Turn it down, "
+                "or, if that level is meant, raise --ceiling or set it to off.",
+            )
 
     def _of_resources(self, player: Dsp, now: float) -> Iterator[Problem]:
         if self._measurements is None or self._measurements.dsp is not player:

@@ -50,7 +50,7 @@ def status_of(slot: PluginSlot) -> Message:
             }
             for side in ("in", "out")
         },
-        "silenced_blocks": counters.bad_blocks,
+        "silenced_blocks": counters.bad_blocks + counters.loud_blocks,
         "dropped_events": counters.dropped_events + controls.shm.ui_to_dsp.dropped,
         "jack": player
         and {
@@ -105,6 +105,8 @@ class StatusFeed:
             reporter.emit("xrun", xruns=self._xruns)
         if counters.bad_blocks:
             reporter.warn_once("the plugin put out NaN or infinity, which was silenced.")
+        if counters.loud_blocks:
+            reporter.warn_once("the plugin put out audio above the ceiling, which was silenced.")
         if counters.dropped_events:
             reporter.warn_once("an event was too large or malformed, and was dropped.")
 

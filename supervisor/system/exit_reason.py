@@ -28,6 +28,7 @@ def how_it_ended(fault: Fault | None, status: int | None, passed_rt_limit_us: in
         "exit": "called exit()",
         "hang": "hung",
         "nan": "was stuck on NaN",
+        "loud": "stayed above the ceiling",
     }[fault.cause]
     where = f"in {fault.call}()" if fault.call else f"on its thread {fault.thread_name}"
     when = f" and was stopped short of {_rt_limit(fault.rt_limit_us)}" if fault.rt_limit_us else ""

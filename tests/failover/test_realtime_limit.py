@@ -87,7 +87,7 @@ def test_an_overloaded_plugin_never_blocks_and_yet_lives(luma, probe):
 def test_on_pipewire(sandbox):
     sandbox.use_pipewire()
     probe = sandbox.probe()
-    hog = start_limited(sandbox)
+    hog = start_limited(sandbox, "--hang-timeout", 3000)
     hog.ctl("set", "busy", 5000)
     report = first_report(hog)
     assert report["cause"].startswith("hung in run()") and LIMIT in report["cause"]

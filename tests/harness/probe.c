@@ -35,7 +35,7 @@ static struct {
   float audio[CHANNELS][TAPE_FRAMES];
   uint32_t timings[TIMINGS]; ///< Nanoseconds from the source's callback to the sink's
   uint8_t midi[MIDI_LOG_BYTES];
-}* tape;
+} * tape;
 
 typedef struct {
   uint64_t position;
@@ -70,6 +70,10 @@ static float sample_at(uint64_t frame)
 {
   if (shape == 's') {
     return (float)(0.5 * sin(2 * M_PI * amount * (double)frame / jack_get_sample_rate(source)));
+  }
+  if (shape == 't') {
+    const double phase = 2 * M_PI * amount * (double)frame / jack_get_sample_rate(source);
+    return (float)(0.2 * (sin(phase) + sin((1.57 * phase) + 1) + sin((2.83 * phase) + 2)));
   }
   return shape == 'c' ? amount : (float)(frame % RAMP_LENGTH + 1) / 131072;
 }

@@ -127,7 +127,7 @@ class Probe:
         return self._timings.take(np.arange(start, int(self._counters[2]) - 1), mode="wrap")
 
     def play(self, shape, amount=0):
-        """Switch to "ramp", to "constant" at a level, or to "sine" at a frequency."""
+        """Switch to "ramp", "constant" at a level, or "sine" or "three" sines from a frequency."""
         self._ask("signal", shape, amount)
 
     def try_connect(self, source, sink):

@@ -2,7 +2,8 @@
 
 #include "../fault.h"
 #include "../memory.h"
-#include "quirks.h"
+
+#include <jack/uuid.h>
 
 #include <sched.h>
 #include <string.h>
@@ -36,6 +37,7 @@ static int on_process(jack_nframes_t frames, void* context)
     .buffers = client->buffers,
     .wired = client->wired,
     .control_buffer = jack_port_get_buffer(client->control_port, frames),
+    .port_id = client->port_id,
     .cycle = jack_last_frame_time(client->jack),
     .frames = frames,
   };
@@ -206,6 +208,10 @@ static const char* register_ports(Client* client, const Ports* ports)
       }
     }
   }
+  if (ports->audio_out.count) {
+    client->port_id =
+      jack_uuid_to_index(jack_port_uuid(client->ports[ports->audio_out.indices[0]]));
+  }
   client->control_port =
     jack_port_register(client->jack, CONTROL_PORT_NAME, JACK_DEFAULT_MIDI_TYPE, JackPortIsInput, 0);
   return client->control_port ? NULL : CONTROL_PORT_NAME;
@@ -236,7 +242,7 @@ const char* client_activate(Client* client, Shared* shared, ClientCallbacks call
   jack_set_process_callback(jack, on_process, client);
   jack_set_buffer_size_callback(jack, on_period, client);
   jack_set_sample_rate_callback(jack, on_sample_rate, client);
-  if (quirks_allow_xrun_notices()) {
+  if (callbacks.xrun) {
     jack_set_xrun_callback(jack, on_xrun, client);
   }
   jack_set_freewheel_callback(jack, on_freewheel, client);

@@ -19,6 +19,7 @@ struct Client {
   void** buffers;      ///< Of the latest cycle
   _Atomic bool* wired; ///< By port, kept up for CV inputs, since asking JACK may take a lock
   jack_port_t* control_port;
+  uint32_t port_id; ///< Of the first audio output
   _Atomic uint32_t cycles;
   _Atomic pid_t thread; ///< The audio thread, once it has run
 };

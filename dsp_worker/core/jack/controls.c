@@ -3,6 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+/// More than a hand moves in one period.
+#define CONTROLS_IN_A_PRESET 3
+
 /// A plugin that has an enabled port bypasses itself. The port keeps the user's own value.
 static void drive_enabled_port(Controls* controls)
 {
@@ -78,15 +81,20 @@ void controls_take_over(Controls* controls, bool own_values)
     set_host_control(controls, which, atomic_load(&values[shared->ports->count + which]));
   }
   controls->release_due = true;
-  mailbox_collect_all(&shared->shm.from_ui, on_mail, controls);
-  mailbox_collect_all(&shared->shm.from_supervisor, on_mail, controls);
 }
 
 void controls_collect(Controls* controls)
 {
   const Shared* shared = controls->shared;
-  mailbox_collect(&shared->shm.from_ui, on_mail, controls);
-  mailbox_collect(&shared->shm.from_supervisor, on_mail, controls);
+  void (*collect)(const Mailbox*, MailHandler, void*) =
+    controls->has_collected ? mailbox_collect : mailbox_collect_all;
+  controls->has_collected = true;
+  const uint32_t changes = shared->handover->control_changes;
+  collect(&shared->shm.from_ui, on_mail, controls);
+  collect(&shared->shm.from_supervisor, on_mail, controls);
+  if (shared->handover->control_changes - changes >= CONTROLS_IN_A_PRESET) {
+    note_big_change(controls->shared);
+  }
   if (shared->ports->freewheeling != NO_PORT) {
     shared->runner->controls[shared->ports->freewheeling] =
       atomic_load_explicit(&shared->freewheeling, memory_order_relaxed);

@@ -6,13 +6,14 @@
 typedef struct {
   Shared* shared;
   float host[HOST_CONTROL_COUNT];
+  bool has_collected;
   bool panic_due;   ///< The renderer acts on these two, and clears them
   bool release_due; ///< The notes that sound downstream would not get their note offs
 } Controls;
 
 /// With `own_values`, the runner's values replace the control block's, and not the reverse. [audio]
 void controls_take_over(Controls* controls, bool own_values);
-/// Applies what the UI and the supervisor have sent. [audio]
+/// Applies what the UI and the supervisor have sent, to this or an earlier player. [audio]
 void controls_collect(Controls* controls);
 void controls_set(Controls* controls, uint32_t control, float value); // [audio]
 void controls_publish_outputs(const Controls* controls);              // [audio]

@@ -1,6 +1,7 @@
 #include "engine.h"
 
 #include "../memory.h"
+#include "quirks.h"
 #include "watchdog.h"
 
 #include <string.h>
@@ -43,12 +44,15 @@ Engine* engine_new(const EngineConfig* config)
   Shared* shared = &engine->shared;
   shared->handover = config->handover;
   shared->health = config->health;
+  shared->ceiling = config->ceiling;
+  shared->server = quirks_server_kind();
   shared->pid = getpid();
   shared->notice_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
   control_block_open(&shared->shm, config->ports_segment, config->ui_segment);
   engine->has_parameters = config->has_parameters;
   engine->processor.shared = shared;
   engine->processor.dry_when_idle = config->dry_when_idle;
+  engine->processor.takeover.is_instrument = config->is_instrument;
   pthread_atfork(NULL, NULL, close_kept_fds);
   watchdog_start(&engine->watchdog, &engine->processor, config->hang_timeout);
   return engine;
@@ -64,6 +68,7 @@ const char* engine_add_client(Engine* engine, Client* client, const Ports* ports
     shared->period_frames = client_period(client);
     shared->ports = ports;
     engine->callbacks = process_init(&engine->processor, engine->has_parameters);
+    engine->callbacks.xrun = quirks_allow_xrun_notices() ? engine->callbacks.xrun : NULL;
     engine->processor.active = engine->processor.next = client;
   }
   return client_activate(client, shared, engine->callbacks);

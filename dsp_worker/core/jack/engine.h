@@ -13,9 +13,11 @@ typedef struct {
   ProcessHealth* health;
   void* ports_segment;
   void* ui_segment;
-  double hang_timeout; ///< In seconds; 0 for none
+  double hang_timeout; ///< In seconds; 0 for none, and negative to follow the plugin
+  float ceiling;       ///< As a level, not in dB; infinite for none
   bool dry_when_idle;  ///< As the player with no plugin to run, pass the input through
   bool has_parameters;
+  bool is_instrument;
 } EngineConfig;
 
 /// Also begins to catch faults. [main]

@@ -12,7 +12,7 @@ static bool could_ever_fit(const Shared* shared, const Record* record)
          record->size <= shared->runner->config.sequence_size + sizeof(LV2_Atom);
 }
 
-static void feed_ring(const Shared* shared, const Ring* ring)
+static void feed_ring(Shared* shared, const Ring* ring)
 {
   const Vocabulary* vocabulary = &shared->runner->vocabulary;
   Record record;
@@ -43,13 +43,16 @@ static void feed_ring(const Shared* shared, const Ring* ring)
     if (atom_class(&event->body, vocabulary) != vocabulary->patch_get) {
       count_up(&shared->handover->state_changes);
       note_prompt(shared);
+      if (event->body.type != vocabulary->midi_event) {
+        note_big_change(shared);
+      }
     }
   }
 }
 
 void events_feed(Events* events)
 {
-  const Shared* shared = events->shared;
+  Shared* shared = events->shared;
   feed_ring(shared, &shared->shm.supervisor_to_dsp);
   feed_ring(shared, &shared->shm.ui_to_dsp);
   if (events->get_due && shared->ports->patch != NO_PORT) {

@@ -4,7 +4,7 @@
 #include "midi_out.h"
 
 typedef struct {
-  const Shared* shared;
+  Shared* shared;
   bool has_parameters;
   bool get_due; ///< A new instance is asked for its parameters, so that the UI is right again
 } Events;

@@ -15,9 +15,9 @@ typedef struct {
   uint32_t port;
 } Destination;
 
-void midi_in_init(MidiIn* in, const Shared* shared, MidiMapper* mapper)
+void midi_in_init(MidiIn* in, Shared* shared, MidiMapper* mapper)
 {
-  in->shared = in->backlog.shared = shared;
+  in->backlog.shared = in->shared = shared;
   in->mapper = mapper;
   in->next_event = memory_reserve(shared->ports->count * sizeof(uint32_t));
   in->parting = memory_reserve(shared->ports->midi_in.count * sizeof(MidiState));
@@ -28,7 +28,7 @@ void midi_in_init(MidiIn* in, const Shared* shared, MidiMapper* mapper)
   }
 }
 
-void midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
+bool midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
 {
   HandoverState* handover = in->shared->handover;
   // A saved state knows better than an old program change, and a preset than an old controller.
@@ -38,21 +38,38 @@ void midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
     }
   }
 
-  const uint32_t exit_cycle = atomic_load(&handover->exit_cycle);
+  bool struck = false;
   backlog_drop_played(&in->backlog);
   for (const BacklogEvent* event = NULL; (event = backlog_take(&in->backlog));) {
-    const bool in_fatal_run = faulted_in_run && event->cycle == exit_cycle;
+    const bool in_fatal_run = faulted_in_run && event->cycle == handover->fault_cycle;
+    const bool is_note_on = midi_kind(event->message, event->size) == LV2_MIDI_MSG_NOTE_ON;
     if (event->input == CONTROL_INPUT) {
       // The last player got that far before it ran, and a toggle must flip only once.
       if (!in_fatal_run) {
         midi_map_message(in->mapper, event->message, event->size);
       }
-    } else if (!in_fatal_run || midi_kind(event->message, event->size) != LV2_MIDI_MSG_NOTE_ON) {
+    } else if (!in_fatal_run || !is_note_on) {
       // A note struck in the very run that crashed is the prime suspect, and would crash us too.
       midi_state_follow(&handover->heard[event->input], event->message, event->size);
+      struck |= is_note_on;
     }
   }
   in->pending = SEND_HELD_NOTES;
+  return struck;
+}
+
+static void note_strike(void* struck, const uint8_t* message, uint32_t size)
+{
+  *(bool*)struck |= midi_kind(message, size) == LV2_MIDI_MSG_NOTE_ON;
+}
+
+bool midi_in_has_held_notes(const MidiIn* in)
+{
+  bool held = false;
+  for (uint32_t input = 0; input < tracked(in->shared->ports->midi_in); ++input) {
+    midi_state_replay(&in->shared->handover->heard[input], note_strike, &held);
+  }
+  return held;
 }
 
 void midi_in_release(MidiIn* in)
@@ -149,10 +166,11 @@ void midi_in_feed(MidiIn* in, const Block* block)
   }
 }
 
-void midi_in_commit(const MidiIn* in)
+bool midi_in_commit(const MidiIn* in)
 {
   // Read back from the plugin's inputs, to include what was played on the UI's keyboard.
-  const Shared* shared = in->shared;
+  Shared* shared = in->shared;
+  bool struck = false;
   const Runner* runner = shared->runner;
   for (uint32_t input = 0; input < tracked(shared->ports->midi_in); ++input) {
     const Sequence* sequence = &runner->sequences[shared->ports->midi_in.indices[input]];
@@ -165,7 +183,12 @@ void midi_in_commit(const MidiIn* in)
             kind == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
           count_up(&shared->handover->state_changes);
         }
+        if (kind == LV2_MIDI_MSG_PGM_CHANGE || kind == LV2_MIDI_MSG_SYSTEM_EXCLUSIVE) {
+          note_big_change(shared);
+        }
+        struck |= kind == LV2_MIDI_MSG_NOTE_ON;
       }
     }
   }
+  return struck;
 }

@@ -12,7 +12,7 @@
 typedef enum { SEND_NOTHING, SEND_HELD_NOTES, SEND_NOTE_OFFS, SEND_PANIC } PendingMidi;
 
 typedef struct {
-  const Shared* shared;
+  Shared* shared;
   MidiMapper* mapper;
   PendingMidi pending;
   uint32_t* next_event; ///< By port: the first JACK event that no block has had yet
@@ -21,11 +21,13 @@ typedef struct {
   Backlog backlog;
 } MidiIn;
 
-void midi_in_init(MidiIn* in, const Shared* shared, MidiMapper* mapper);  // [main]
-void midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run); // [audio]
+void midi_in_init(MidiIn* in, Shared* shared, MidiMapper* mapper); // [main]
+/// Returns whether a note was struck that no player has heard. [audio]
+bool midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run);
+bool midi_in_has_held_notes(const MidiIn* in); // [audio]
 /// Has the next run end the held notes, in a plugin that is about to ring out. [audio]
 void midi_in_release(MidiIn* in);
 void midi_in_feed_pending(MidiIn* in);             // [audio]
 void midi_in_feed(MidiIn* in, const Block* block); // [audio]
-/// After a run, adds what the plugin was sent to the handover state. [audio]
-void midi_in_commit(const MidiIn* in);
+/// Adds what a run was sent to the handover state. Returns whether it struck a note. [audio]
+bool midi_in_commit(const MidiIn* in);

@@ -14,7 +14,7 @@ typedef struct {
 } MidiOut;
 
 void midi_out_init(MidiOut* out, const Shared* shared, const Controls* controls); // [main]
-/// For taking over from a player that died unannounced. [audio]
+/// For taking over in a period that may not reach those downstream. [audio]
 void midi_out_inherit(MidiOut* out);
 void midi_out_clear(MidiOut* out, const Period* period); // [audio, signal-safe]
 /// Ends the notes that sound downstream. [audio]

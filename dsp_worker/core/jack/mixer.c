@@ -1,8 +1,7 @@
 #include "mixer.h"
 
-#include "../fault.h"
 #include "../memory.h"
-#include "../signal_copy.h"
+#include "sample_ring.h"
 
 #include <jack/midiport.h>
 
@@ -10,7 +9,6 @@
 #define DELAY_FRAMES (1U << 17U)
 #define CROSSFADE_SECONDS 0.01
 #define PEAK_WINDOWS_PER_SECOND 25
-#define NAN_PATIENCE_SECONDS 0.5
 
 void mixer_init(Mixer* mixer, const Shared* shared)
 {
@@ -38,13 +36,13 @@ void mixer_follow_controls(Mixer* mixer, const Controls* controls)
   mixer->dry.target = (1 - wet) * level;
 }
 
-void mixer_take_over(Mixer* mixer, const Controls* controls, bool fade_in)
+void mixer_take_over(Mixer* mixer, const Controls* controls, bool crossfades)
 {
   mixer_follow_controls(mixer, controls);
   mixer->wet.value = mixer->wet.target;
   mixer->dry.value = mixer->dry.target;
   mixer->input = (Gain){1, 1};
-  mixer->output = (Gain){fade_in ? 0 : 1, 1};
+  mixer->output = (Gain){crossfades ? 0 : 1, 1};
 }
 
 static bool rests_at(Gain gain, float value)
@@ -69,6 +67,17 @@ static void scale(float* samples, uint32_t frames, Gain gain, float step)
   }
 }
 
+/// Even a corner in the fade would come out of a delay line as a click.
+static void fade_input(const Mixer* mixer, uint32_t frames)
+{
+  FOR_EACH_PORT (port, mixer->shared->ports->main_in) {
+    float* samples = mixer->shared->runner->signals[port];
+    for (uint32_t i = 0; !rests_at(mixer->input, 1) && i < frames; ++i) {
+      samples[i] *= smooth_step(gain_after(mixer->input, mixer->step * (float)(i + 1)));
+    }
+  }
+}
+
 /// Keeps the input aside, delayed to match the plugin, which may well overwrite its own copy.
 static void keep_dry_signal(Mixer* mixer, uint32_t frames)
 {
@@ -80,18 +89,16 @@ static void keep_dry_signal(Mixer* mixer, uint32_t frames)
   for (uint32_t input = 0; input < shared->ports->main_in.count; ++input) {
     const float* samples = shared->runner->signals[shared->ports->main_in.indices[input]];
     if (mixer->delays) {
-      float* line = mixer->delays[input];
-      const uint32_t before_end = DELAY_FRAMES - start < frames ? DELAY_FRAMES - start : frames;
-      memcpy(line + start, samples, before_end * sizeof(float));
-      memcpy(line, samples + before_end, (frames - before_end) * sizeof(float));
-      for (uint32_t i = 0; is_heard && i < frames; ++i) {
-        mixer->dry_input[input][i] = line[(start + i - delay) % DELAY_FRAMES];
+      sample_ring_write(mixer->delays[input], DELAY_FRAMES, start, samples, frames);
+      if (is_heard) {
+        sample_ring_read(mixer->delays[input], DELAY_FRAMES, start - delay, mixer->dry_input[input],
+                         frames);
       }
     } else if (is_heard) {
       memcpy(mixer->dry_input[input], samples, frames * sizeof(float));
     }
   }
-  mixer->delay_position = (start + frames) % DELAY_FRAMES;
+  mixer->delay_position = start + frames;
 }
 
 void mixer_feed(Mixer* mixer, const Block* block)
@@ -107,13 +114,19 @@ void mixer_feed(Mixer* mixer, const Block* block)
       }
       continue;
     }
-    // NaN from upstream is silenced too, or it would poison the plugin and get it the blame.
-    signal_copy(samples, (const float*)block->period->buffers[port] + block->offset, block->frames,
-                &mixer->peaks[port]);
+    // NaN or a blow-up from upstream would poison the plugin, and get it the blame.
+    signal_check_copy(shared, port, samples,
+                      (const float*)block->period->buffers[port] + block->offset, block->frames,
+                      &mixer->peaks[port]);
   }
-  keep_dry_signal(mixer, block->frames);
-  FOR_EACH_PORT (port, shared->ports->main_in) {
-    scale(shared->runner->signals[port], block->frames, mixer->input, mixer->step);
+  // A new instance's dry delay is as empty as the plugin's own. In a tail, the dry has its own
+  // fade.
+  if (mixer->input.target > 0) {
+    fade_input(mixer, block->frames);
+    keep_dry_signal(mixer, block->frames);
+  } else {
+    keep_dry_signal(mixer, block->frames);
+    fade_input(mixer, block->frames);
   }
 }
 
@@ -139,17 +152,9 @@ static void publish_list(Mixer* mixer, PortList list)
   }
 }
 
-static void check_output(Mixer* mixer, uint32_t frames, bool finite)
+static void publish_peaks(Mixer* mixer, uint32_t frames)
 {
   const Shared* shared = mixer->shared;
-  mixer->bad_frames = finite ? 0 : mixer->bad_frames + frames;
-  if (!finite) {
-    count_up(&shared->handover->bad_blocks);
-  }
-  if (mixer->bad_frames > NAN_PATIENCE_SECONDS * shared->sample_rate) {
-    fault_declare(FAULT_NAN, "run");
-  }
-
   mixer->peak_frames += frames;
   if (mixer->peak_frames >= shared->sample_rate / PEAK_WINDOWS_PER_SECOND) {
     mixer->peak_frames = 0;
@@ -161,12 +166,13 @@ static void check_output(Mixer* mixer, uint32_t frames, bool finite)
 void mixer_drain(Mixer* mixer, const Block* block, bool is_player)
 {
   const Shared* shared = mixer->shared;
-  bool finite = true;
+  SignalGrade worst = SIGNAL_GOOD;
   uint32_t audio_output = 0;
   FOR_EACH_PORT (port, shared->ports->signal_out) {
     float* samples = (float*)block->period->buffers[port] + block->offset;
-    finite &=
-      signal_copy(samples, shared->runner->signals[port], block->frames, &mixer->peaks[port]);
+    const SignalGrade grade = signal_check_copy(
+      shared, port, samples, shared->runner->signals[port], block->frames, &mixer->peaks[port]);
+    worst = grade > worst ? grade : worst;
     if (shared->ports->specs[port].kind == PORT_AUDIO) {
       scale(samples, block->frames, mixer->wet, mixer->step);
       add_dry(mixer, samples, block->frames, audio_output++);
@@ -182,7 +188,8 @@ void mixer_drain(Mixer* mixer, const Block* block, bool is_player)
   mixer->input.value = gain_after(mixer->input, distance);
   mixer->output.value = gain_after(mixer->output, distance);
   if (is_player) {
-    check_output(mixer, block->frames, finite);
+    signal_check_outputs(&mixer->check, shared, worst, block->frames);
+    publish_peaks(mixer, block->frames);
   }
 }
 
@@ -207,12 +214,10 @@ void mixer_pass_dry(const Mixer* mixer, const Period* period)
 
   uint32_t output = 0;
   float peak = 0;
-  FOR_EACH_PORT (port, shared->ports->signal_out) {
-    if (shared->ports->specs[port].kind == PORT_AUDIO) {
-      const float* input = buffers[inputs.indices[output++ % inputs.count]];
-      if (input != buffers[port]) {
-        signal_copy(buffers[port], input, period->frames, &peak);
-      }
+  FOR_EACH_PORT (port, shared->ports->audio_out) {
+    const float* input = buffers[inputs.indices[output++ % inputs.count]];
+    if (input != buffers[port]) {
+      signal_check_copy(shared, port, buffers[port], input, period->frames, &peak);
     }
   }
 }

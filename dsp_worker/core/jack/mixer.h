@@ -1,7 +1,8 @@
-// Audio and CV between JACK and the plugin: the check for NaN, meters, dry/wet and fades.
+// Audio and CV between JACK and the plugin: meters, dry/wet and fades.
 #pragma once
 
 #include "controls.h"
+#include "signal_check.h"
 
 typedef struct {
   float value;
@@ -12,7 +13,7 @@ typedef struct {
   const Shared* shared;
   Gain wet;
   Gain dry;
-  Gain input;        ///< Closes while the plugin rings out
+  Gain input;        ///< Opens for a new instance, and closes while one rings out
   Gain output;       ///< The crossfade of a handover
   float step;        ///< Per frame
   float** dry_input; ///< By main input: this block of the dry signal
@@ -20,14 +21,14 @@ typedef struct {
   uint32_t delay_position;
   float* peaks; ///< By port
   uint32_t peak_frames;
-  uint32_t bad_frames; ///< How long the output has been NaN or infinite without a break
+  SignalCheck check;
 } Mixer;
 
 void mixer_init(Mixer* mixer, const Shared* shared); // [main]
 /// Sets where the wet and dry gains are headed. [audio]
 void mixer_follow_controls(Mixer* mixer, const Controls* controls);
-void mixer_take_over(Mixer* mixer, const Controls* controls, bool fade_in); // [audio]
-void mixer_feed(Mixer* mixer, const Block* block);                          // [audio]
+void mixer_take_over(Mixer* mixer, const Controls* controls, bool crossfades); // [audio]
+void mixer_feed(Mixer* mixer, const Block* block);                             // [audio]
 /// Only the player meters and checks its output, or puts out CV. [audio]
 void mixer_drain(Mixer* mixer, const Block* block, bool is_player);
 /// Empties every output, MIDI too. [any, signal-safe]

@@ -1,6 +1,9 @@
 #include "process.h"
 
+#include "../context.h"
 #include "../fault.h"
+
+#include <unistd.h>
 
 typedef struct {
   Takeover* takeover;
@@ -17,7 +20,10 @@ static void render(Processor* processor, const Period* period)
 {
   if (processor->takeover.role == ROLE_WAITING) {
     takeover_begin(&processor->takeover, period);
+  } else if (processor->is_idle) {
+    declick_begin(&processor->renderer.declick, period, false);
   }
+  processor->is_idle = false;
   if (processor->takeover.role == ROLE_PLAYING) {
     renderer_play(&processor->renderer, period);
   } else {
@@ -34,6 +40,10 @@ static void abandon_period(void* context)
 
 static void render_or_abandon(Processor* processor, const Period* period)
 {
+  static THREAD_LOCAL pid_t own_id;
+  own_id = own_id ? own_id : gettid();
+  atomic_store_explicit(&processor->audio_thread_id, own_id, memory_order_relaxed);
+
   Recovery recovery;
   recovery.on_fault = abandon_period;
   recovery.context = &(Rendering){&processor->takeover, period};
@@ -42,7 +52,7 @@ static void render_or_abandon(Processor* processor, const Period* period)
 
   if (sigsetjmp(recovery.resume, 0)) {
     count_up(&processor->plugin_turns);
-    takeover_await_rescue(&processor->takeover, period);
+    takeover_await_rescue(&processor->takeover);
     return;
   }
   fault_set_recovery(&recovery);
@@ -73,6 +83,20 @@ static bool is_exit_cycle(const Processor* processor, uint32_t cycle)
                                                : handover->exit_cycle == cycle;
 }
 
+/// As the player with no plugin to run, over outputs that are silent.
+static void play_idle(Processor* processor, const Period* period)
+{
+  Renderer* renderer = &processor->renderer;
+  if (processor->dry_when_idle) {
+    mixer_pass_dry(&renderer->mixer, period);
+  }
+  if (!processor->is_idle) {
+    processor->is_idle = true;
+    declick_begin(&renderer->declick, period, false);
+  }
+  declick_apply(&renderer->declick, period);
+}
+
 static void sit_out(Processor* processor, const Period* period, bool is_ours)
 {
   Renderer* renderer = &processor->renderer;
@@ -80,8 +104,13 @@ static void sit_out(Processor* processor, const Period* period, bool is_ours)
   if (processor->takeover.role == ROLE_DONE) {
     return;
   }
-  if (is_ours && processor->dry_when_idle) {
-    mixer_pass_dry(&renderer->mixer, period);
+  if (is_ours) {
+    play_idle(processor, period);
+  } else {
+    renderer->declick.was_spare = handover_player(processor->shared->handover);
+  }
+  if (processor->is_wired) {
+    warm_up_record(&renderer->warm_up, period);
   }
   // Whatever started the notes that sound downstream is not running to end them.
   if (is_ours && processor->is_wired) {
@@ -99,12 +128,13 @@ static void serve(Processor* processor, const Period* period)
   if (takeover->role != ROLE_DONE && fault_occurred()) {
     // Another thread faulted, so the instance cannot be trusted with one more run.
     takeover_abandon(takeover, period, EXIT_FAULT_ELSEWHERE);
-    takeover_await_rescue(takeover, period);
+    takeover_await_rescue(takeover);
     return;
   }
 
-  const bool is_ours =
-    takeover->role != ROLE_DONE && is_player(processor) && !is_exit_cycle(processor, period->cycle);
+  const bool is_ours = takeover->role != ROLE_DONE && is_player(processor) &&
+                       !is_exit_cycle(processor, period->cycle) &&
+                       !takeover_must_wait(takeover, period);
   if ((is_ours || takeover->role == ROLE_FADING) && can_run(processor, period)) {
     render_or_abandon(processor, period);
   } else {
@@ -131,8 +161,12 @@ void process_rescue(Processor* processor)
   // Downstream clients wait for the old player too, so they have not read our buffers yet.
   Period period = processor->last_period;
   period.late = true;
-  if (is_rescue_due(processor) && !fault_occurred() && can_run(processor, &period)) {
-    render_or_abandon(processor, &period);
+  if (is_rescue_due(processor) && !fault_occurred()) {
+    if (can_run(processor, &period)) {
+      render_or_abandon(processor, &period);
+    } else if (!processor->is_idle) {
+      play_idle(processor, &period);
+    }
   }
   processor->busy = false;
   atomic_store(&processor->shared->handover->rescued_cycle, period.cycle);

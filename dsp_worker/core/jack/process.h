@@ -20,10 +20,12 @@ typedef struct {
   _Atomic uint32_t silent_cycle; ///< The last that we sat out
   _Atomic uint32_t plugin_turns; ///< Odd while a period is being rendered, for the watchdog
   _Atomic pthread_t audio_thread;
+  _Atomic pid_t audio_thread_id;
 
   // The audio thread's own
   Period last_period;
   bool just_moved;
+  bool is_idle; ///< Our last period as the player had no plugin to run
   Takeover takeover;
   Renderer renderer;
 } Processor;

@@ -11,10 +11,18 @@
 
 static const Processor* own_processor;
 
-bool quirks_allow_xrun_notices(void)
+ServerKind quirks_server_kind(void)
 {
   const char* (*version)(void) = dlsym(RTLD_DEFAULT, "jack_get_version_string"); // Not in JACK 1
-  return !version || strncmp(version(), "1.9.", 4) != 0;
+  const char* text = version ? version() : "";
+  return strstr(text, "PipeWire")   ? SERVER_PIPEWIRE
+         : strncmp(text, "1.9.", 4) ? SERVER_OTHER
+                                    : SERVER_JACK2;
+}
+
+bool quirks_allow_xrun_notices(void)
+{
+  return quirks_server_kind() != SERVER_JACK2;
 }
 
 static void on_xrun_signal(int number)

@@ -1,8 +1,10 @@
-/* Two workarounds for jack2, whose server can hang when a debugger stops one of its clients.
+/* Where the servers differ. jack2's can hang when a debugger stops one of its clients:
    supervisor/jack/quirks/stopped_clients.py explains how, and has the rest. */
 #pragma once
 
 #include "process.h"
+
+ServerKind quirks_server_kind(void); // [main]
 
 /** False on jack2. A stopped client causes xruns, and the notices of them would fill its socket
     before anyone could see that it is stopped. The wire agent counts them instead. [main] */

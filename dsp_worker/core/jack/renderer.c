@@ -13,6 +13,8 @@ void renderer_init(Renderer* renderer, Shared* shared, bool has_parameters)
   renderer->transport.shared = shared;
   renderer->events = (Events){.shared = shared, .has_parameters = has_parameters};
   mixer_init(&renderer->mixer, shared);
+  warm_up_init(&renderer->warm_up, shared);
+  declick_init(&renderer->declick, shared);
   midi_out_init(&renderer->midi_out, shared, &renderer->controls);
   midi_in_init(&renderer->midi_in, shared, &renderer->mapper);
 }
@@ -44,6 +46,22 @@ static void apply_controls(Renderer* renderer, const Period* period)
   controls->panic_due = controls->release_due = false;
 }
 
+/// A job that comes after a pause is likely a file, which the next runs have to take in.
+static void note_work(Renderer* renderer, bool worked, uint32_t frames)
+{
+  Shared* shared = renderer->shared;
+  const bool was_idle = renderer->frames_since_work >= shared->sample_rate / 4;
+  if (worked) {
+    count_up(&shared->handover->state_changes);
+    renderer->frames_since_work = 0;
+    if (was_idle) {
+      note_big_change(shared);
+    }
+  } else if (!was_idle) {
+    renderer->frames_since_work += frames;
+  }
+}
+
 static void play_block(Renderer* renderer, const Block* block)
 {
   Runner* runner = renderer->shared->runner;
@@ -63,12 +81,12 @@ static void play_block(Renderer* renderer, const Block* block)
     }
   }
 
-  if (runner_run(runner, block->frames)) {
-    count_up(&renderer->shared->handover->state_changes);
-  }
+  note_work(renderer, runner_run(runner, block->frames), block->frames);
 
   mixer_drain(&renderer->mixer, block, true);
-  midi_in_commit(&renderer->midi_in);
+  if (midi_in_commit(&renderer->midi_in)) {
+    declick_restore_level(&renderer->declick);
+  }
   events_drain(&renderer->events, &renderer->midi_out, block);
 }
 
@@ -85,7 +103,7 @@ static void publish_period(Renderer* renderer, const Period* period, uint64_t el
 
 void renderer_play(Renderer* renderer, const Period* period)
 {
-  const Shared* shared = renderer->shared;
+  Shared* shared = renderer->shared;
   const uint64_t start = now_ns();
   // Counted first, so that a death in the very first run is still known as a player's.
   atomic_fetch_add_explicit(&shared->health->played_frames, period->frames, memory_order_relaxed);
@@ -98,15 +116,19 @@ void renderer_play(Renderer* renderer, const Period* period)
     play_block(renderer, &block);
   }
 
+  const uint32_t settling = shared->settling_frames;
+  if (settling) {
+    shared->settling_frames = settling > period->frames ? settling - period->frames : 0;
+  }
+  declick_apply(&renderer->declick, period);
   midi_out_commit(&renderer->midi_out, period);
   controls_publish_outputs(&renderer->controls);
   publish_period(renderer, period, now_ns() - start);
 }
 
-void renderer_ring_out(Renderer* renderer, const Period* period)
+static void run_without_events(Renderer* renderer, const Period* period)
 {
   Runner* runner = renderer->shared->runner;
-  midi_out_clear(&renderer->midi_out, period);
   for (Block block = {period, 0, 0}; block.offset < period->frames; block.offset += block.frames) {
     block.frames = runner_next_block(runner, period->frames - block.offset);
     runner_clear_events(runner);
@@ -115,4 +137,21 @@ void renderer_ring_out(Renderer* renderer, const Period* period)
     runner_run(runner, block.frames);
     mixer_drain(&renderer->mixer, &block, false);
   }
+}
+
+bool renderer_warm_up(Renderer* renderer, const Period* period)
+{
+  const uint32_t length = warm_up_length(&renderer->warm_up, period);
+  for (uint32_t back = length; back > 0; --back) {
+    const Period earlier = warm_up_period(&renderer->warm_up, period, back);
+    run_without_events(renderer, &earlier);
+    declick_add_warm_up(&renderer->declick, &earlier);
+  }
+  return length > 0;
+}
+
+void renderer_ring_out(Renderer* renderer, const Period* period)
+{
+  midi_out_clear(&renderer->midi_out, period);
+  run_without_events(renderer, period);
 }

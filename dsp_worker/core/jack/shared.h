@@ -1,11 +1,11 @@
 /* What the parts of the JACK engine have in common. Includes go down this list, never up:
 
-   engine        what Python sees
-   watchdog      the threads that act when the audio thread cannot
-   process       what each period is for
-   takeover      how a process starts and stops being the player
-   renderer      the order of a rendered period
-   client, events, midi_in, midi_out, backlog, midi_map, transport, mixer, controls */
+   engine          what Python sees
+   watchdog, hang  the threads that act when the audio thread cannot
+   process         what each period is for
+   takeover        how a process starts and stops being the player
+   renderer        the order of a rendered period
+   the rest        one job each, named in its header */
 #pragma once
 
 #include "../../../shm/protocol.h"
@@ -29,6 +29,8 @@ enum {
   NOTICE_WIRES = 1U << 7U,
 };
 
+typedef enum { SERVER_OTHER, SERVER_JACK2, SERVER_PIPEWIRE } ServerKind;
+
 typedef struct {
   HandoverState* handover;
   ProcessHealth* health;
@@ -36,10 +38,13 @@ typedef struct {
   const Ports* ports; ///< NULL until the first client is added
   Runner* runner;     ///< The audio thread's own copy of the pointer
   uint32_t sample_rate;
+  ServerKind server;
+  float ceiling; ///< The highest level that may go out; infinite for any
   int32_t pid;
   int notice_fd;
   _Atomic uint32_t notices;
   _Atomic uint32_t period_frames;
+  _Atomic uint32_t settling_frames; ///< Until a long run is no longer to be expected
   _Atomic bool freewheeling;
 } Shared;
 
@@ -49,6 +54,7 @@ typedef struct {
   void** buffers;       ///< By plugin port index
   _Atomic bool* wired;  ///< The same, for CV inputs
   void* control_buffer; ///< Of the host's own MIDI port
+  uint32_t port_id;     ///< Of the first audio output
   uint32_t cycle;       ///< JACK's frame time
   uint32_t frames;
   bool late; ///< Rendered for a player that faulted, after our own callback wrote silence
@@ -85,4 +91,22 @@ static inline uint32_t tracked(PortList list)
 static inline void note_prompt(const Shared* shared)
 {
   atomic_store_explicit(&shared->health->prompted, true, memory_order_relaxed);
+}
+
+/// Notes that the plugin was given a preset, a file or the like, and may take its time. [audio]
+static inline void note_big_change(Shared* shared)
+{
+  atomic_store(&shared->settling_frames, shared->sample_rate / 2);
+}
+
+/// [any]
+static inline double period_ms(const Shared* shared)
+{
+  return shared->ports ? 1000.0 * shared->period_frames / shared->sample_rate : 0;
+}
+
+/// A fade from 0 to 1 with no corner at either end. [any, signal-safe]
+static inline float smooth_step(float x)
+{
+  return x * x * (3 - (2 * x));
 }

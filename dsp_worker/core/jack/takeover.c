@@ -1,5 +1,37 @@
 #include "takeover.h"
 
+/** jack2 runs nobody downstream of a killed client until it has unwired it, and a sound card
+    meanwhile loops that client's last period. To start sooner would waste the fade, and add to the
+    loop. Only jack2 answers this question without a lock. */
+bool takeover_must_wait(Takeover* takeover, const Period* period)
+{
+  const Shared* shared = takeover->shared;
+  if (takeover->role != ROLE_WAITING || shared->server != SERVER_JACK2 ||
+      shared->handover->exit_kind != EXIT_UNPLANNED || !takeover->renderer->declick.was_spare ||
+      !shared->ports->audio_out.count || takeover->frames_waited > shared->sample_rate / 4) {
+    return false;
+  }
+  takeover->frames_waited += period->frames;
+  const uint32_t id = shared->handover->history.port_id;
+  return id && id != period->port_id && jack_port_connected(jack_port_by_id(period->jack, id));
+}
+
+/// The last player did not fade out, so the new one must join on to where that stopped.
+static void hide_seam(Takeover* takeover, const Period* period, bool has_new_note)
+{
+  Renderer* renderer = takeover->renderer;
+  MidiIn* midi_in = &renderer->midi_in;
+  renderer->mixer.input.value = 0;
+
+  // An instrument's held notes strike again unheard, unless there is a new one among them.
+  const bool hides_attack = takeover->is_instrument && !has_new_note;
+  midi_in->pending = hides_attack ? SEND_HELD_NOTES : SEND_NOTHING;
+  const bool is_warm = renderer->declick.was_spare && renderer->declick.outputs.count &&
+                       renderer_warm_up(renderer, period);
+  midi_in->pending = is_warm && hides_attack ? SEND_NOTHING : SEND_HELD_NOTES;
+  declick_begin(&renderer->declick, period, hides_attack && midi_in_has_held_notes(midi_in));
+}
+
 void takeover_begin(Takeover* takeover, const Period* period)
 {
   HandoverState* handover = takeover->shared->handover;
@@ -7,52 +39,64 @@ void takeover_begin(Takeover* takeover, const Period* period)
   const int32_t gap = (int32_t)(period->cycle - handover->last_cycle - period->frames);
   handover->gap_frames = gap > 0 && handover->cycles ? (uint32_t)gap : 0;
   takeover->role = ROLE_PLAYING;
+  takeover->shared->settling_frames = takeover->shared->sample_rate / 4;
 
   Renderer* renderer = takeover->renderer;
+  renderer->load = handover->load_permille * 1000;
   renderer->transport.position_due = true;
   renderer->events.get_due = renderer->events.has_parameters;
   controls_take_over(&renderer->controls, takeover->own_values);
-  midi_in_take_over(&renderer->midi_in, takeover->own_values, exit == EXIT_FAULT_IN_RUN);
-  if (exit == EXIT_UNPLANNED) {
+  const bool has_new_note =
+    midi_in_take_over(&renderer->midi_in, takeover->own_values, exit == EXIT_FAULT_IN_RUN);
+  if (exit == EXIT_UNPLANNED || period->late) {
     midi_out_inherit(&renderer->midi_out);
   }
-  // After a fault there is nothing to fade from, and the sooner the sound is whole the better.
   mixer_take_over(&renderer->mixer, &renderer->controls, exit == EXIT_CROSSFADE);
+  if (exit != EXIT_CROSSFADE && handover->cycles) {
+    hide_seam(takeover, period, has_new_note);
+  }
+  renderer->declick.was_spare = false;
   notify(takeover->shared, NOTICE_TOOK_OVER);
 }
 
-static void announce_exit(HandoverState* handover, const Period* period, PlayerExit kind)
+static void announce_exit(HandoverState* handover, uint32_t cycle, PlayerExit kind)
 {
-  atomic_store(&handover->exit_cycle, period->cycle);
+  atomic_store(&handover->exit_cycle, cycle);
   atomic_store(&handover->exit_kind, kind);
 }
 
 void takeover_abandon(Takeover* takeover, const Period* period, PlayerExit kind)
 {
   const Shared* shared = takeover->shared;
+  HandoverState* handover = shared->handover;
+  const bool is_player = handover_player(handover) == shared->pid;
+  const bool has_spare = handover_spare(handover);
+  const bool was_heard = is_player && takeover->role == ROLE_PLAYING;
   takeover->role = ROLE_DONE;
-  if (handover_player(shared->handover) == shared->pid) {
-    announce_exit(shared->handover, period, kind);
-  }
-  handover_leave(shared->handover, shared->pid);
+
+  // After a hang, the cycle that those downstream wait for is a later one.
+  Period current = *period;
+  current.cycle = jack_last_frame_time(period->jack);
   mixer_silence(shared->ports, period);
+  if (was_heard && !(has_spare && takeover_can_rescue(takeover))) {
+    declick_conceal(&takeover->renderer->declick, &current, !has_spare);
+  }
+  if (is_player) {
+    handover->fault_cycle = period->cycle;
+    announce_exit(handover, current.cycle, kind);
+  }
+  takeover->awaits_rescue = is_player && has_spare && takeover_can_rescue(takeover);
+  takeover->rescued_before = handover->rescued_cycle;
+  handover_leave(handover, shared->pid);
 }
 
-void takeover_await_rescue(const Takeover* takeover, const Period* period)
+void takeover_await_rescue(const Takeover* takeover)
 {
-  HandoverState* handover = takeover->shared->handover;
-  const uint32_t rescued = atomic_load(&handover->rescued_cycle);
-  const uint32_t used = jack_frames_since_cycle_start(period->jack);
-  if (!takeover_can_rescue(takeover) || !handover_player(handover) || rescued == period->cycle ||
-      atomic_load(&handover->exit_cycle) != period->cycle ||
-      jack_last_frame_time(period->jack) != period->cycle || used >= period->frames) {
-    return;
+  // Even if that makes the cycle late, which is no worse than leaving it silent.
+  if (takeover->awaits_rescue) {
+    futex_wait(&takeover->shared->handover->rescued_cycle, takeover->rescued_before,
+               (uint64_t)(1e6 * period_ms(takeover->shared)));
   }
-
-  // Leave a quarter of what remains to the clients downstream.
-  const uint64_t rest_ns =
-    (uint64_t)(period->frames - used) * 1000000000 / takeover->shared->sample_rate;
-  futex_wait(&handover->rescued_cycle, rescued, rest_ns * 3 / 4);
 }
 
 static void pass_on(Takeover* takeover, const Period* period, int32_t successor)
@@ -67,7 +111,7 @@ static void pass_on(Takeover* takeover, const Period* period, int32_t successor)
   }
 
   takeover->panics = shared->handover->panics;
-  announce_exit(shared->handover, period, EXIT_CROSSFADE);
+  announce_exit(shared->handover, period->cycle, EXIT_CROSSFADE);
   handover_pass(shared->handover, shared->pid, successor);
   takeover->role = takeover->role == ROLE_PLAYING ? ROLE_FADING : ROLE_DONE;
 }

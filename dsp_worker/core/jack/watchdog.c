@@ -6,30 +6,12 @@
 #include "quirks.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <sched.h>
-#include <string.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define TICK_MS 15
 #define SECONDS_TO_LEAVE 2
-
-static bool is_being_debugged(void)
-{
-  char status[4096] = {0};
-  const int fd = open("/proc/self/status", O_RDONLY | O_CLOEXEC);
-  const bool readable = read(fd, status, sizeof(status) - 1) > 0;
-  close(fd);
-  return readable && !strstr(status, "\nTracerPid:\t0\n");
-}
-
-static double period_ms(const Processor* processor)
-{
-  const Shared* shared = processor->shared;
-  return shared->ports ? 1000.0 * shared->period_frames / shared->sample_rate : 0;
-}
 
 static bool is_in_plugin(const Processor* processor)
 {
@@ -56,24 +38,6 @@ static void free_audio_thread(Processor* processor)
   }
 }
 
-/// Counts our own ticks, not time, so that a suspend or a stop of the whole process adds nothing.
-static void check_for_hang(Watchdog* watchdog)
-{
-  Processor* processor = watchdog->processor;
-  const uint32_t turn = atomic_load(&processor->plugin_turns);
-  watchdog->stuck_ticks = turn % 2 && turn == watchdog->turn ? watchdog->stuck_ticks + 1 : 0;
-  watchdog->turn = turn;
-
-  const double stuck_ms = watchdog->stuck_ticks * TICK_MS;
-  if (watchdog->hang_timeout > 0 && stuck_ms >= watchdog->hang_timeout * 1000 &&
-      stuck_ms >= 2 * period_ms(processor) && !processor->shared->freewheeling) {
-    watchdog->stuck_ticks = 0;
-    if (!is_being_debugged()) {
-      free_audio_thread(processor);
-    }
-  }
-}
-
 static void follow_player(Watchdog* watchdog)
 {
   Processor* processor = watchdog->processor;
@@ -97,11 +61,11 @@ static _Noreturn void leave_graph_and_die(Processor* processor)
   alarm(SECONDS_TO_LEAVE);
 
   // The audio thread may be waiting for a lock that the faulted thread holds.
-  if (!leaves_plugin_within(processor, period_ms(processor) + 1)) {
+  if (!leaves_plugin_within(processor, period_ms(processor->shared) + 1)) {
     free_audio_thread(processor);
   }
   // It hands over in its next cycle, unless JACK has stalled.
-  const double patience_ms = 2 * period_ms(processor);
+  const double patience_ms = 2 * period_ms(processor->shared);
   for (int waited = 0;
        (processor->takeover.role != ROLE_DONE || processor->busy) && waited < patience_ms;
        ++waited) {
@@ -127,7 +91,7 @@ static void* run_watchdog(void* context)
   for (;;) {
     follow_player(watchdog);
     struct pollfd events[] = {{watchdog->alarm_fd, POLLIN, 0}, {watchdog->player_fd, POLLIN, 0}};
-    const int ready = poll(events, 2, TICK_MS);
+    const int ready = poll(events, 2, (int)watchdog->hang.tick_ms);
     if (events[0].revents) {
       leave_graph_and_die(processor);
     }
@@ -135,8 +99,10 @@ static void* run_watchdog(void* context)
       handover_leave(processor->shared->handover, watchdog->player);
     }
     if (ready == 0) {
-      rt_limit_keep_armed(TICK_MS);
-      check_for_hang(watchdog);
+      rt_limit_keep_armed(watchdog->hang.tick_ms);
+      if (hang_check(&watchdog->hang, watchdog->audio_priority)) {
+        free_audio_thread(processor);
+      }
     }
     count_up(&processor->shared->health->pulse);
     log_flush();
@@ -164,7 +130,7 @@ static void* run_rescue(void* context)
   fault_prepare_thread();
   for (;;) {
     const uint32_t changes = atomic_load(&processor->shared->handover->role_changes);
-    if (atomic_load(&processor->offered)) {
+    if (processor->is_wired) {
       process_rescue(processor);
     }
     give_way_to_player(watchdog);
@@ -176,7 +142,8 @@ static void* run_rescue(void* context)
 void watchdog_start(Watchdog* watchdog, Processor* processor, double hang_timeout)
 {
   watchdog->processor = processor;
-  watchdog->hang_timeout = hang_timeout;
+  watchdog->hang =
+    (HangDetector){.processor = processor, .timeout = hang_timeout, .tick_ms = TICK_MS};
   watchdog->player_fd = -1;
   watchdog->alarm_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
   fault_install(processor->shared->health, watchdog->alarm_fd);

@@ -4,12 +4,11 @@
    process out of JACK's graph. The rescue thread renders the period in which the player faulted. */
 #pragma once
 
-#include "process.h"
+#include "hang.h"
 
 typedef struct {
   Processor* processor;
-  double hang_timeout; ///< In seconds; 0 for none
-  int alarm_fd;        ///< See fault_install()
+  int alarm_fd; ///< See fault_install()
   pthread_t thread;
   pthread_t rescue_thread;
   _Atomic int audio_priority; ///< As JACK set it; 0 until we know that we may set it too
@@ -17,10 +16,9 @@ typedef struct {
   // The watchdog thread's own
   int32_t player; ///< While that is another process
   int player_fd;
-  uint32_t turn;
-  unsigned stuck_ticks;
+  HangDetector hang;
 } Watchdog;
 
-/// Also begins to catch faults. [main]
+/// Also begins to catch faults. HangDetector explains `hang_timeout`. [main]
 void watchdog_start(Watchdog* watchdog, Processor* processor, double hang_timeout);
 void watchdog_follow_priority(Watchdog* watchdog, int audio_priority); // [main]

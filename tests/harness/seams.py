@@ -1,0 +1,106 @@
+"""Measures the click at a crash, against a copy of the plugin that is left alone."""
+
+import contextlib
+import json
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+RATE = 48000
+CHORD = (48, 55, 64)
+LOWEST_SINE = 110
+
+
+def decibels(value, reference):
+    return float(20 * np.log10(max(value, 1e-12) / max(reference, 1e-12)))
+
+
+def sharpness(samples):
+    """The second difference, which is small for low tones and large at a step or a corner."""
+    return np.abs(np.diff(samples.astype(float), 2))
+
+
+class Seam(NamedTuple):
+    """What the sink was given. Periods in which it did not run are left out of `heard`."""
+
+    heard: np.ndarray
+    unharmed: np.ndarray
+    start: int
+    """Where in those the crash came, at the earliest."""
+    joins: np.ndarray
+    """Where periods were left out."""
+    missed: int
+
+    def click(self, seconds=0.05):
+        window = slice(self.start - 2, self.start + round(seconds * RATE))
+        own = sharpness(self.unharmed)
+        own[np.concatenate([self.joins - 2, self.joins - 1])] = 0
+        return decibels(sharpness(self.heard)[window].max(), own[window].max())
+
+    def level(self, seconds=0.2):
+        window = slice(self.start, self.start + round(seconds * RATE))
+        return decibels(*(np.sqrt(np.mean(each[window] ** 2)) for each in self[:2]))
+
+
+class Pair:
+    """Two copies of a plugin on the same input, heard on the sink's two channels."""
+
+    def __init__(self, sandbox, probe, plugin, *options):
+        self._probe = probe
+        self._has_spare = "--no-spare" not in options
+        ports = json.loads(sandbox.cli("info", "--json", plugin).stdout)["ports"]
+
+        def symbols(kind, direction):
+            return [p["symbol"] for p in ports if (p["type"], p["direction"]) == (kind, direction)]
+
+        inputs = [f"{each}=source:out" for each in symbols("audio", "input")[:2]]
+        inputs += [f"{each}=source:midi" for each in symbols("midi", "input")[:1]]
+        output = symbols("audio", "output")[0]
+        self.unharmed, self.victim = (
+            sandbox.start(plugin, *options, *more, name=name, wires=[*inputs, f"{output}={sink}"])
+            for name, sink, more in (("two", "sink:in2", ["--no-spare"]), ("one", "sink:in", []))
+        )
+
+    def stop(self):
+        self.victim.stop()
+        self.unharmed.stop()
+
+    def seam(self, harm, signal="sines", lead=1.0):
+        """Play "sines", a "burst" of them or a "chord" for `lead` seconds, and call harm(pid)."""
+        probe = self._probe
+        status = self.victim.await_spare() if self._has_spare else self.victim.status()
+        probe.play(*(("constant", 0) if signal == "chord" else ("three", LOWEST_SINE)))
+        if signal == "chord":
+            probe.send_midi(*([0x90, key, 90] for key in CHORD))
+        self._let_pass(lead)
+        if signal == "burst":
+            probe.play("constant", 0)
+            self._let_pass(0.25)
+
+        pid = status["dsp"]["pid"]
+        with contextlib.suppress(PermissionError):  # So that it takes a signal at once
+            os.sched_setscheduler(pid, os.SCHED_FIFO, os.sched_param(1))
+        harm(pid)
+        start = probe.position
+        end = self._let_pass(0.6)
+        self.victim.await_restarts(status["dsp"]["restarts"] + 1)
+        probe.send_midi(*([0x80, key, 0] for key in CHORD))
+
+        before = 2048 // probe.period + 1
+        heard, unharmed = (
+            probe.audio(start - before * probe.period, end, channel).reshape(-1, probe.period)
+            for channel in (0, 1)
+        )
+        ran = heard.any(axis=1) | unharmed.any(axis=1)
+        joins = np.flatnonzero(np.diff(np.flatnonzero(ran)) > 1) + 1
+        return Seam(
+            heard[ran].ravel(),
+            unharmed[ran].ravel(),
+            start=int(ran[:before].sum()) * probe.period,
+            joins=joins * probe.period,
+            missed=int((~ran[before : before + RATE // 10 // probe.period]).sum()),
+        )
+
+    def _let_pass(self, seconds):
+        return self._probe.advance(round(seconds * RATE / self._probe.period))
