@@ -50,6 +50,7 @@ class Dsp:
         self.defect: Defect | None = None
         self.at_breakpoint = False
         self.killed_for = ""
+        self.realtime_thread = 0
         self.pid = child.pid
         """Differs from the child's if a tool such as gdb wraps it."""
         self.client = ""

@@ -21,7 +21,7 @@ _LEAST_SHARE_RENDERED = 0.9
 _NO_SPARE_SECONDS = 5.0
 _SILENT_LOAD_SECONDS = 2.0
 _LOUD_SECONDS = 2.0
-_PRIORITY_SECONDS = 3.0
+_RTKIT_SECONDS = 3.0
 """RTKit raises a thread some time after it has started."""
 
 
@@ -99,7 +99,7 @@ class Diagnosis:
         self._measurements: _Measurements | None = None
         self._covered_at = time.monotonic()
         """When it last had a spare, or had no use for one."""
-        self._has_priority: set[int] = set()
+        self._priority: Problem | None = None
         self._loud_blocks = group.handover.counters.loud_blocks
         self._loud_until = 0.0
 
@@ -120,11 +120,13 @@ class Diagnosis:
         yield from self._of_recovery(now)
         if player and player.played and player.purpose is Purpose.PLAY:
             yield from self._of_spare(now)
-            yield from self._of_priority(player, now)
+            self._check_priority(player, now)
             yield from self._of_resources(player, now)
             yield from self._of_level(now)
         else:
             self._covered_at = now
+        if self._priority:
+            yield self._priority
 
     def _of_recovery(self, now: float) -> Iterator[Problem]:
         crashes = self._crashes
@@ -162,31 +164,21 @@ class Diagnosis:
                 cause = "it is still loading. Give it time, or use a smaller state"
             yield Problem("no-spare", f"No spare is ready, so a crash would be heard: {cause}.")
 
-    def _of_priority(self, player: Dsp, now: float) -> Iterator[Problem]:
-        self._has_priority &= {dsp.pid for dsp in self._group.members}
+    def _check_priority(self, player: Dsp, now: float) -> None:
+        """A process that is too young to tell by leaves the verdict as it was."""
+        grace = _RTKIT_SECONDS if self._group.server.kind == "pipewire" else 0
         for dsp in filter(None, (player, self._group.spare)):
-            if dsp.pid in self._has_priority or not dsp.state.can_play:
-                continue
-            if procfs.has_realtime_thread(dsp.pid):
-                self._has_priority.add(dsp.pid)
-            elif now - dsp.started_at > _PRIORITY_SECONDS:
-                who = "Audio" if dsp is player else "The spare"
-                cause = "" if dsp is player else ", as when RTKit's quota of threads is used up"
-                yield Problem(
-                    "no-realtime", f"{who} has no real-time priority{cause}. {REALTIME_ADVICE}"
-                )
+            if not dsp.state.can_play:
                 return
-
-    def _of_level(self, now: float) -> Iterator[Problem]:
-        blocks = self._group.handover.counters.loud_blocks
-        if blocks != self._loud_blocks:
-            self._loud_blocks, self._loud_until = blocks, now + _LOUD_SECONDS
-        if now < self._loud_until:
-            yield Problem(
-                "too-loud",
-                "The plugin's output is above the ceiling, and is being silenced. Turn it down, "
-                "or, if that level is meant, raise --ceiling or set it to off.",
-            )
+            dsp.realtime_thread = procfs.realtime_thread(dsp.pid, dsp.realtime_thread)
+            if not dsp.realtime_thread:
+                if now - dsp.started_at > grace and not dsp.is_dying:
+                    who = "Audio" if dsp is player else "The spare"
+                    cause = "" if dsp is player else ", as when RTKit's quota of threads is used up"
+                    text = f"{who} has no real-time priority{cause}. {REALTIME_ADVICE}"
+                    self._priority = Problem("no-realtime", text)
+                return
+        self._priority = None
 
     def _of_resources(self, player: Dsp, now: float) -> Iterator[Problem]:
         if self._measurements is None or self._measurements.dsp is not player:

@@ -43,11 +43,15 @@ def private_bytes(pid: int) -> int:
     return (pages[1] - pages[2]) * os.sysconf("SC_PAGE_SIZE")
 
 
-def has_realtime_thread(pid: int) -> bool:
+def realtime_thread(pid: int, likely: int = 0) -> int:
+    """One of its threads that has real-time priority, or 0. The `likely` one is tried first."""
+    with contextlib.suppress(OSError):
+        if likely and os.sched_getparam(likely).sched_priority:
+            return likely
     with contextlib.suppress(OSError):
         threads = map(int, os.listdir(f"/proc/{pid}/task"))
-        return any(os.sched_getparam(thread).sched_priority for thread in threads)
-    return False
+        return next((each for each in threads if os.sched_getparam(each).sched_priority), 0)
+    return 0
 
 
 def is_stopped(pid: int) -> bool:

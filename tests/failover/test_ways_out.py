@@ -88,10 +88,10 @@ def test_a_plugin_that_cannot_start_does_not_end_its_rig(luma, probe, fault):
     probe.await_gain(1)
     probe.await_level(0.5, channel=1)
     wait_for(lambda: rig.ctl("hello")["ready"])
-    assert (
-        status["failure"]
-        in rig.member("amp").await_status(lambda s: s["problems"])["problems"][0]["text"]
+    problems = wait_for(
+        lambda: [each for each in rig.ctl("amp", "status")["problems"] if each["kind"] == "failed"]
     )
+    assert status["failure"] in problems[0]["text"]
     rig.ctl("amp", "restart")
     rig.await_output("Trying again in 10 s")
 
