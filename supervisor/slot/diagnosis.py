@@ -180,6 +180,17 @@ class Diagnosis:
                 return
         self._priority = None
 
+    def _of_level(self, now: float) -> Iterator[Problem]:
+        blocks = self._group.handover.counters.loud_blocks
+        if blocks != self._loud_blocks:
+            self._loud_blocks, self._loud_until = blocks, now + _LOUD_SECONDS
+        if now < self._loud_until:
+            yield Problem(
+                "too-loud",
+                "The plugin's output is above the ceiling, and is being silenced. Turn it down, "
+                "or, if that level is meant, raise --ceiling or set it to off.",
+            )
+
     def _of_resources(self, player: Dsp, now: float) -> Iterator[Problem]:
         if self._measurements is None or self._measurements.dsp is not player:
             self._measurements = _Measurements(player)
