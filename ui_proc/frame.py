@@ -22,7 +22,7 @@ class Frame:
         """Told of a size that the UI did not choose itself."""
         self._desktop = desktop
         self._is_fixed = is_fixed
-        self._wish: Size | None = None
+        self._requested_size: Size | None = None
         self._place: Place | None = None
         self._sizing: Sizing | None = None
         self._is_stale = False
@@ -36,10 +36,10 @@ class Frame:
         self.toplevel.dress(title)
         desktop.listeners.append(self._on_event)
 
-    def wish(self, size: Size) -> None:
+    def request_size(self, size: Size) -> None:
         """The UI asks for a size. It may do so from any thread."""
         if size.is_real:
-            self._wish = size
+            self._requested_size = size
 
     def adopt(self, widget: int) -> bool:
         """Find the UI's window. Its requests and ours are not ordered, so it may come late."""
@@ -86,7 +86,7 @@ class Frame:
             with unless_gone():
                 own, frame = _size_of(self.child), _size_of(self.window)
                 size = self._limits(own).clamp(frame)
-                self._wish = None
+                self._requested_size = None
                 self._give_child(size)
                 self._resize(size)
                 self._sizing = Sizing(frame, size)
@@ -94,29 +94,29 @@ class Frame:
     def update(self) -> None:
         if self.child is None and not self.adopt(0):
             return
-        if self._sizing and (self._is_stale or self._wish):
+        if self._sizing and (self._is_stale or self._requested_size):
             self._is_stale = False
             with unless_gone():
                 self._follow_sizes(self._sizing)
 
     def _first_size(self) -> Size:
         assert self.child
-        wish, self._wish = self._wish, None
+        requested, self._requested_size = self._requested_size, None
         own = _size_of(self.child)
         hints = self.child.get_wm_normal_hints()
-        offers = [wish, own, _hinted(hints, Xutil.PBaseSize, "base_")]
+        offers = [requested, own, _hinted(hints, Xutil.PBaseSize, "base_")]
         offers += [_hinted(hints, Xutil.PMinSize, "min_"), _SIZE_FOR_UNDECIDED]
         size = next(size for size in offers if size and size.is_real)
-        size = size if wish else self._hinted_limits().clamp(size)
+        size = size if requested else self._hinted_limits().clamp(size)
         if size != own:
             self.child.configure(width=size.width, height=size.height)
         return size
 
     def _follow_sizes(self, sizing: Sizing) -> None:
         assert self.child
-        wish, self._wish = self._wish, None
-        if wish:
-            self.child.configure(width=wish.width, height=wish.height)
+        requested, self._requested_size = self._requested_size, None
+        if requested:
+            self.child.configure(width=requested.width, height=requested.height)
         size = _size_of(self.child)
         if size.is_real and sizing.child_is(size):
             self._resize(size)

@@ -68,7 +68,7 @@ class Gtk2View(NativeView):
         super().__init__(context)
         self._gtk = gtk = _load_gtk()
         self._is_closed = False
-        self._wish: Size | None = None
+        self._requested_size: Size | None = None
         self._window = gtk.gtk_window_new(0)
         self._delete_handler = _Handler(self._on_delete)
         gtk.g_signal_connect_data(
@@ -76,7 +76,7 @@ class Gtk2View(NativeView):
         )
         box = gtk.gtk_event_box_new()
         gtk.gtk_container_add(self._window, box)
-        self.features.on_resize = self._on_wish
+        self.features.on_resize = self._on_size_request
 
         widget = int(
             ffi.cast("uintptr_t", self.instantiate({UI + "parent": ffi.cast("void*", box)}))
@@ -102,7 +102,7 @@ class Gtk2View(NativeView):
 
     def update(self) -> bool:
         self.exchange()
-        self._grant_wish()
+        self._apply_requested_size()
         return not self._is_closed and self.idle()
 
     def close(self) -> None:
@@ -119,10 +119,10 @@ class Gtk2View(NativeView):
         gtk.gtk_window_set_focus_on_map(window, setup.may_take_focus)
         gtk.gtk_window_set_gravity(window, _GRAVITY_STATIC)
         if place := setup.place:
-            self._on_wish(Size(place.width, place.height))
+            self._on_size_request(Size(place.width, place.height))
             if place.is_reachable(desktop):
                 gtk.gtk_window_move(window, place.x, place.y)
-        self._grant_wish()
+        self._apply_requested_size()
         gtk.gtk_widget_realize(window)
         gtk.gdk_flush()
         number = gtk.gdk_x11_drawable_get_xid(gtk.gtk_widget_get_window(window))
@@ -130,13 +130,13 @@ class Gtk2View(NativeView):
         self.toplevel.dress(setup.title)
         gtk.gtk_widget_show(window)
 
-    def _on_wish(self, size: Size) -> None:
-        self._wish = size
+    def _on_size_request(self, size: Size) -> None:
+        self._requested_size = size
 
-    def _grant_wish(self) -> None:
-        wish, self._wish = self._wish, None
-        if wish and wish.is_real:
-            self._gtk.gtk_window_resize(self._window, *wish)
+    def _apply_requested_size(self) -> None:
+        requested, self._requested_size = self._requested_size, None
+        if requested and requested.is_real:
+            self._gtk.gtk_window_resize(self._window, *requested)
 
     def _on_delete(self) -> bool:
         """Keeps Gtk from destroying the widgets before the UI has been cleaned up."""

@@ -43,8 +43,8 @@ class NativeView(View):
 
     @property
     def is_fixed(self) -> bool:
-        wishes = self.ui.required_features + self.ui.optional_features
-        return UI + "noUserResize" in wishes or UI + "fixedSize" in wishes
+        features = self.ui.required_features + self.ui.optional_features
+        return UI + "noUserResize" in features or UI + "fixedSize" in features
 
     def instantiate(self, features_of_kind: Mapping[str, Any]) -> Any:
         """Returns the widget, which shows the present values."""

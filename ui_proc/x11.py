@@ -19,7 +19,7 @@ class X11View(NativeView):
         setup = context.setup
         self._frame = frame = Frame(context.desktop, setup.title, is_fixed=self.is_fixed)
         self.toplevel = frame.toplevel
-        self.features.on_resize = frame.wish
+        self.features.on_resize = frame.request_size
         widget = self.instantiate({UI + "parent": ffi.cast("void*", frame.window.id)})
         self._resize = self.extension("resize", "LV2UI_Resize")
         frame.on_resized = self._tell_size

@@ -45,7 +45,7 @@ def test_each_kind_works_comes_back_in_its_place_and_closes(puppet, probe, deskt
 
 
 def test_the_first_size_however_it_is_given(puppet, desktop):
-    for quirk, size in {"hints": (320, 240), "wish": (420, 210), "orphan": (300, 200)}.items():
+    for quirk, size in {"hints": (320, 240), "request": (420, 210), "orphan": (300, 200)}.items():
         running = puppet.start(quirk=quirk)
         frame = desktop.window_of(running)
         assert desktop.box(frame).size == size, quirk
@@ -57,7 +57,7 @@ def test_resizing_goes_both_ways_and_comes_to_rest(puppet, desktop):
     frame = desktop.window_of(puppet.start(quirk="grid"))
     puppet.do("resize 400 300")
     desktop.await_size(frame, 400, 300)
-    puppet.do("wish 450 250")
+    puppet.do("request 450 250")
     desktop.await_size(frame, 450, 250)
     assert not puppet.lines("told")
 
@@ -83,7 +83,7 @@ def test_only_the_ui_itself_can_resize_a_fixed_frame(puppet, desktop):
     frame = desktop.window_of(puppet.start("x11-fixed"))
     frame.configure(x=50, y=60, width=600, height=600)
     wait_for(lambda: desktop.box(frame) == Box(50, 60, 300, 200), "it to move but not grow")
-    puppet.do("wish 350 250")
+    puppet.do("request 350 250")
     desktop.await_size(frame, 350, 250)
 
 
