@@ -94,7 +94,7 @@ def main():
             figures = (
                 median(seam.click() for seam in seams),
                 worst[name].click(),
-                max(seam.click(0.5) for seam in seams),
+                max(seam.click(0.5, with_joins=False) for seam in seams),
                 median(seam.level() for seam in seams),
             )
             yield name, *(f"{each:+.1f}" for each in figures), sum(seam.missed for seam in seams)

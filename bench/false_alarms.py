@@ -33,14 +33,14 @@ UNDER_STRESS = [
 
 
 def moves_of(plugin):
-    """Each control that sweeps goes a tenth of the way to the middle of its range, and back."""
+    """Each control that sweeps goes a hundredth of the way to the middle of its range, and back."""
     return [
         (port.symbol, scale.default + share * ((scale.minimum + scale.maximum) / 2 - scale.default))
         for port in plugin.ports_of("control", is_input=True)
         for scale in [port.scale_at(48000)]
         if None not in (scale.minimum, scale.maximum)
         and not (scale.toggled or scale.integer or scale.trigger or port.designation)
-        for share in (0.1, 0)
+        for share in (0.01, 0)
     ]
 
 

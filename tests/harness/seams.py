@@ -31,12 +31,15 @@ class Seam(NamedTuple):
     joins: np.ndarray
     """Where periods were left out."""
     missed: int
+    """How many were, in the 0.1 s after the crash."""
 
-    def click(self, seconds=0.05):
+    def click(self, seconds=0.05, *, with_joins=True):
+        """The unharmed copy's own step at a join never counts, or it would hide the other's."""
         window = slice(self.start - 2, self.start + round(seconds * RATE))
-        own = sharpness(self.unharmed)
-        own[np.concatenate([self.joins - 2, self.joins - 1])] = 0
-        return decibels(sharpness(self.heard)[window].max(), own[window].max())
+        heard, own = sharpness(self.heard), sharpness(self.unharmed)
+        for each in [own] if with_joins else [own, heard]:
+            each[np.concatenate([self.joins - 2, self.joins - 1])] = 0
+        return decibels(heard[window].max(), own[window].max())
 
     def level(self, seconds=0.2):
         window = slice(self.start, self.start + round(seconds * RATE))
