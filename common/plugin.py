@@ -167,6 +167,7 @@ class Plugin(Struct, frozen=True):
             "mute": switch,
             "mix": Scale(0, 1, 1),
             "panic": Scale(0, 1, 0, toggled=True, trigger=True),
+            "volume": Scale(-90, 12, 0, unit="dB"),
         }
         return tuple(
             Port(index, f"host.{word}", word.title(), "control", True, scale, group="Host")

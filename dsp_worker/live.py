@@ -42,11 +42,13 @@ class LiveDsp:
         config = ffi.new("EngineConfig*")
         config.handover = self.segments["handover"].base
         config.health = self.segments["health"].base
+        config.rig = self.segments["rig"].base
         config.ports_segment = self.segments["ports"].base
         config.ui_segment = self.segments["ui"].base
         config.hang_timeout = -1 if setup["hang_timeout"] is None else setup["hang_timeout"]
         config.ceiling = math.inf if setup["ceiling"] == "off" else 10 ** (setup["ceiling"] / 20)
         config.dry_when_idle = setup["dry"]
+        config.sends_clock = setup["sends_clock"]
         config.has_parameters = bool(self._plugin.parameters)
         has_audio_input = bool(self._plugin.ports_of("audio", is_input=True))
         config.is_instrument = self._plugin.category == "Instrument" or not has_audio_input

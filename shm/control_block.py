@@ -1,5 +1,6 @@
 """The control block: values, meters, mailboxes and rings."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -68,12 +69,23 @@ class Mailbox:
     def __init__(self, view: Any, owner: object) -> None:
         self._view = view
         self._owner = owner
+        self._is_staging = False
+
+    @contextlib.contextmanager
+    def staging(self) -> Iterator[None]:
+        """What is sent meanwhile waits for the next send, or for RigState.release_staged()."""
+        self._is_staging = True
+        try:
+            yield
+        finally:
+            self._is_staging = False
 
     def send(self, values: Mapping[int, float]) -> None:
         """Send values by control number, to take effect in one cycle."""
         for control, value in values.items():
             lib.mailbox_put(self._view, control, value)
-        lib.mailbox_send(self._view)
+        if not self._is_staging:
+            lib.mailbox_send(self._view)
 
 
 class ControlBlock:

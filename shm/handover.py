@@ -40,6 +40,9 @@ class HandoverState:
     def spare(self) -> int:
         return int(lib.handover_spare(self._view))
 
+    def set_inside_rig(self, is_inside: bool) -> None:
+        self._view.is_inside_rig = is_inside
+
     def enter(self, pid: int) -> None:
         lib.handover_enter(self._view, pid)
 

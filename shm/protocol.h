@@ -6,6 +6,7 @@
    ports     control values, the trusted rings     write       write       read
    ui        all that the UI says                  read        write       write
    health    one child's pulse and its fault       read        its own     its own
+   rig       the rig's clock; see rig/state.h      write       write       none
 
    The supervisor creates each segment, unlinks it at once and passes it on by descriptor, so
    none can outlive its last user. A fresh segment is all zeros, which is a valid empty state.
@@ -100,7 +101,7 @@ void mailbox_collect_all(const Mailbox* mailbox, MailHandler handler, void* cont
 /* The control block: the `ports` and `ui` segments. */
 
 /// The host's own controls, which are numbered on from the plugin's last port.
-enum { HOST_BYPASS, HOST_MUTE, HOST_MIX, HOST_PANIC, HOST_CONTROL_COUNT };
+enum { HOST_BYPASS, HOST_MUTE, HOST_MIX, HOST_PANIC, HOST_VOLUME, HOST_CONTROL_COUNT };
 
 enum { BIND_TOGGLE = 1, BIND_PICKUP = 2, BIND_LOGARITHMIC = 4, BIND_INTEGER = 8 };
 #define ANY_CHANNEL 16
@@ -235,6 +236,7 @@ typedef struct {
   _Atomic uint32_t panics;
   _Atomic uint32_t longest_run_us; ///< Of the plugin's own time, as far as the watchdog has seen
   _Atomic bool replaced_for_level; ///< An instance that was too loud has been replaced lately
+  _Atomic bool is_inside_rig; ///< Its sound goes to another plugin, so the rig's volume is not its
 
   MidiState heard[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, up to `last_cycle`
   MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output

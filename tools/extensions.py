@@ -23,11 +23,11 @@ def pkg_config(option, libraries):
         ) from None
 
 
-def extension(module, cdef, headers, sources=(), libraries=()):
+def extension(module, cdefs, headers, sources=(), libraries=()):
     libraries = ["lv2", *libraries]
     files = sorted(file for pattern in sources for file in glob(pattern))
     ffi = FFI()
-    ffi.cdef(Path(cdef).read_text())
+    ffi.cdef("".join(Path(file).read_text() for file in sorted(glob(cdefs, recursive=True))))
     ffi.set_source(
         f"luma_supervise.{module}",
         "".join(f"#include <{header}>\n" for header in headers),
@@ -42,7 +42,8 @@ def extension(module, cdef, headers, sources=(), libraries=()):
 
 
 def shm():
-    return extension("shm._shm", "shm/protocol.cdef", ["shm/protocol.h"], ["shm/*.c"])
+    headers = ["shm/protocol.h", "shm/rig/state.h"]
+    return extension("shm._shm", "shm/**/*.cdef", headers, ["shm/*.c", "shm/rig/*.c"])
 
 
 def lilv():
@@ -63,7 +64,7 @@ def core():
             "dsp_worker/core/lv2/plugin.h",
             *(f"dsp_worker/core/{name}.h" for name in ("fault", "log", "offline", "tape")),
         ],
-        ["dsp_worker/core/*.c", "dsp_worker/core/*/*.c", "shm/*.c"],
+        ["dsp_worker/core/*.c", "dsp_worker/core/*/*.c", "shm/*.c", "shm/rig/*.c"],
         ["jack"],
     )
 

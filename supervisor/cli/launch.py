@@ -13,6 +13,7 @@ from ...shm.child import welcome_debuggers
 from ..config.formats import Formats
 from ..config.plan import make_plan
 from ..config.rig_plan import RigPlan
+from ..config.rig_settings import parse_tempo
 from ..config.settings import RunOptions, Settings
 from ..jack import probe
 from ..jack.ports import wire_for
@@ -31,6 +32,8 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     _allow_many_descriptors()
     read = _read_rig if plugin.casefold().endswith(".toml") else _rig_of_one
     plan = read(formats, plugin, options, run_options.overrides)
+    if options["tempo"] is not None:
+        plan.settings = replace(plan.settings, tempo=parse_tempo(options["tempo"]))
     if options["check"]:
         print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
         return

@@ -84,6 +84,10 @@ preset_option = click.option(
     "--tail", type=FiniteRange(0, 60), metavar="SECONDS",
     help="Let the old sound ring out for this long when a preset replaces it [0].",
 )  # fmt: skip
+@click.option(
+    "--tempo", metavar="BPM|midi-clock",
+    help="Give the plugins a clock of our own, or that on midi-control [JACK's transport].",
+)  # fmt: skip
 @click.option("--fifo", metavar="PATH", help="Take commands from this named pipe.")
 @click.option("--osc", metavar="[ADDRESS:]PORT", help="Take commands by OSC [on 127.0.0.1].")
 @click.option("--check", is_flag=True, help="Check a rig file, and start nothing.")

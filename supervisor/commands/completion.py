@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ..config.rig_settings import ACTIONS
 from .registry import COMMANDS, Call
 
 _SWITCH = ["on", "off", "toggle"]
@@ -19,7 +20,15 @@ def completions(call: Call, words: Sequence[str]) -> list[str]:
         case ["help"]:
             return sorted(COMMANDS)
         case ["scene"]:
+            return list(dict.fromkeys([*call.rig.scenes.by_name, "next", "previous", "save"]))
+        case ["scene", "save"] | ["map" | "learn" | "unmap", "scene"]:
             return list(call.rig.scenes.by_name)
+        case ["setlist"]:
+            return ["next", "previous"]
+        case ["tempo"]:
+            return ["jack", "midi-clock", "start", "stop", "continue"]
+        case ["map" | "learn" | "unmap"] if not slot:
+            return [*ACTIONS, "scene"]
         case ["remove"]:
             return list(slots)
         case [word] if word in _FIXED:

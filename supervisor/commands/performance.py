@@ -1,14 +1,19 @@
-"""Commands for the stage: bypass, mute, mix, panic, and MIDI control."""
+"""Commands for the stage: bypass, mute, mix, volume, panic, and MIDI control."""
 
 from collections.abc import Sequence
 
 import msgspec
 
 from ...common.errors import LumaError, suggestion
+from ...common.plugin import Scale
+from ...common.units import parse_value, shortest
 from ..config.mappings import in_words
+from ..config.rig_settings import VOLUME
 from ..config.settings import MAX_PROGRAMS, Mapping
+from ..rig.rig import Rig
 from ..slot.plugin_slot import PluginSlot
 from .registry import Answer, Call, command
+from .rig_mappings import is_for_rig, read_rig_mapping
 
 _SWITCHES = ("bend", "toggle", "pickup")
 _NUMBERS = ("cc", "note", "channel")
@@ -37,8 +42,32 @@ async def bypass(call: Call, typed: str = "toggle") -> Answer:
 
 @command("mute [on|off|toggle]")
 async def mute(call: Call, typed: str = "toggle") -> Answer:
-    """Fade to silence, or back."""
-    return await _switch(call, "mute", typed)
+    """Fade to silence, or back: the plugin that is addressed, or else the rig's outputs."""
+    state = call.rig.master.state
+    # With a single plugin, the rig's own mute matters only if a pedal or the file has set it.
+    if not (state.is_muted if len(call.rig.slots) == 1 else call.target is None):
+        return await _switch(call, "mute", typed)
+    is_toggle, switch = typed.casefold() == "toggle", Scale(0, 1, toggled=True)
+    is_on = not state.is_muted if is_toggle else parse_value(typed, switch, "mute") > 0
+    state.set_muted(is_on)
+    call.rig.report_changes()
+    return Answer(is_on, f"mute {'on' if is_on else 'off'}")
+
+
+@command("volume [DB]")
+async def volume(call: Call, *words: str) -> Answer:
+    """Show or set the level after the plugin that is addressed, or else of the rig's outputs."""
+    rig, typed = call.rig, " ".join(words)
+    if slot := call.target or (rig.slots.get(rig.name) if len(rig.slots) == 1 else None):
+        if typed:
+            await _set(slot, "host.volume", typed)
+        level = shortest(slot.controls.host_values()["host.volume"])
+    else:
+        if typed:
+            rig.master.state.set_volume(parse_value(typed, VOLUME, "volume"))
+            rig.report_changes()
+        level = rig.master.volume()["volume"]
+    return Answer(level, f"{level:g} dB")
 
 
 @command("mix AMOUNT")
@@ -79,34 +108,55 @@ def _read_mapping(control: str, words: Sequence[str]) -> Mapping:
 
 @command("map SYMBOL cc N|note N|bend [channel N] [min X] [max X] [toggle] [pickup]")
 async def map_(call: Call, control: str, *words: str) -> Answer:
-    """Tie a message on the midi-control port to a control, host.bypass, host.mute and so on."""
+    """Tie a message on the midi-control port to a control, host.bypass, host.mute and so on.
+
+    For the rig, SYMBOL is next, previous, scene NAME, tap, start, stop, panic, mute or volume.
+    """
+    if is_for_rig(call, control):
+        return Answer(msgspec.to_builtins(call.rig.midi.add(read_rig_mapping(control, words))))
     mapping = call.slot.midi.add(_read_mapping(control, words))
     return Answer(msgspec.to_builtins(mapping))
 
 
 @command("learn SYMBOL [min X] [max X] [toggle] [pickup], or learn cancel")
 async def learn(call: Call, control: str, *words: str) -> Answer:
-    """Tie the next message on the midi-control port to a control."""
+    """Tie the next message on the midi-control port to a control, or to the rig as `map` does."""
     if control == "cancel":
-        call.slot.midi.learn(None)
+        call.rig.midi.learn(None)
+        for slot in [call.target] if call.target else call.rig.slots.values():
+            slot.midi.learn(None)
         return Answer()
-    call.slot.midi.learn(_read_mapping(control, words))
+    if is_for_rig(call, control):
+        call.rig.midi.learn(read_rig_mapping(control, words))
+    else:
+        call.slot.midi.learn(_read_mapping(control, words))
     return Answer(None, "Now move the knob or press the switch.")
 
 
 @command("unmap SYMBOL|all")
-async def unmap(call: Call, control: str) -> Answer:
-    """Remove a control's mappings."""
-    slot = call.slot
-    count = slot.midi.remove(None if control == "all" else slot.controls.find(control).symbol)
+async def unmap(call: Call, control: str, *scene: str) -> Answer:
+    """Remove the mappings of a control, or of one of the rig's actions or scenes."""
+    if is_for_rig(call, control):
+        count = call.rig.midi.remove(read_rig_mapping(control, scene))
+    elif scene:
+        raise LumaError("Usage: unmap SYMBOL|all")
+    elif control == "all":
+        count = sum(each.midi.remove(None) for each in _owners_of_mappings(call))
+    else:
+        count = call.slot.midi.remove(call.slot.controls.find(control).symbol)
     return Answer(count, "" if count else "There was no such mapping.")
 
 
 @command("mappings")
 async def mappings(call: Call) -> Answer:
-    """List the MIDI mappings."""
-    found = call.slot.midi.mappings
-    return Answer(msgspec.to_builtins(found), "\n".join(map(in_words, found)))
+    """List the MIDI mappings of the plugin that is addressed, or else the rig's."""
+    found = [mapping for each in _owners_of_mappings(call) for mapping in each.midi.mappings]
+    lines = (in_words(each) if isinstance(each, Mapping) else each.in_words() for each in found)
+    return Answer(msgspec.to_builtins(found), "\n".join(lines))
+
+
+def _owners_of_mappings(call: Call) -> list[PluginSlot | Rig]:
+    return [call.slot, call.rig] if len(call.rig.slots) == 1 else [call.target or call.rig]
 
 
 @command("programs [PRESET...]")

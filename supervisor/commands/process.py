@@ -5,7 +5,7 @@ from ...shm.channel import Message
 from ..jack.ports import check_not_misspelt, wire_for
 from ..slot.status import status_of
 from .registry import COMMANDS, Answer, Call, command
-from .status_text import describe_status
+from .status_text import describe_rig, describe_status
 
 
 @command("help [COMMAND]")
@@ -22,10 +22,11 @@ async def help_(call: Call, name: str = "") -> Answer:
 async def status(call: Call) -> Answer:
     """Show what is running."""
     if call.target:
-        one = status_of(call.target)
-        return Answer(one, describe_status(one))
-    every = [status_of(slot) for slot in call.rig.slots.values()]
-    return Answer(every, "\n".join(map(describe_status, every)))
+        one = status_of(call.target) | call.rig.status()
+        return Answer(one, "\n".join([describe_status(one), *describe_rig(one)]))
+    rig = call.rig.status()
+    every = [status_of(slot) | rig for slot in call.rig.slots.values()]
+    return Answer(every, "\n".join([*map(describe_status, every), *describe_rig(rig)]))
 
 
 @command("ui show|hide|panel")

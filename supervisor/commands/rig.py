@@ -38,25 +38,6 @@ async def remove(call: Call, name: str) -> None:
     await call.rig.remove(slots[name])
 
 
-@command("scene NAME")
-async def scene(call: Call, first: str, *rest: str) -> None:
-    """Switch to a scene."""
-    scenes = call.rig.scenes
-    await scenes.switch(scenes.find(" ".join([first, *rest])))
-
-
-@command("scenes")
-async def scenes(call: Call) -> Answer:
-    """List the scenes, with their program numbers. A star marks the last one chosen."""
-    every, current = call.rig.scenes.by_name.values(), call.rig.scenes.current
-    rows = [{"name": s.name, "program": s.program, "current": s.name == current} for s in every]
-    lines = [
-        f"{'*' if s.name == current else ' '} {'' if s.program is None else s.program:>3} {s.name}"
-        for s in every
-    ]
-    return Answer(rows, "\n".join(lines))
-
-
 @command("rig save FILE")
 async def rig(call: Call, action: str, first: str, *rest: str) -> Answer:
     """Write what is running as a rig file, with the plugins' states beside it."""

@@ -3,6 +3,28 @@
 from ...shm.channel import Message
 
 
+def describe_tempo(bpm: float | None, clock: Message) -> str:
+    if bpm is None:
+        return "follows JACK's transport"
+    marks = ["by MIDI clock"] * (clock["source"] == "midi-clock")
+    marks += ["stopped"] * (not clock["rolling"])
+    return ", ".join([f"{bpm:g} BPM in {clock['metre']}", *marks])
+
+
+def describe_rig(status: Message) -> list[str]:
+    """No lines, unless a scene, a clock or the rig's volume is in use."""
+    rig, setlist, lines = status["rig"], status["setlist"], []
+    if status["scene"] is not None:
+        place = f", {at} of {len(setlist['scenes'])}" if (at := setlist["place"]) else ""
+        upcoming = f"; next is {setlist['next']}" if setlist["next"] else ""
+        lines.append(f"scene: {status['scene']}{place}{upcoming}")
+    if status["tempo"] is not None:
+        lines.append(f"tempo: {describe_tempo(status['tempo'], status['clock'])}")
+    if rig["volume"] or rig["mute"]:
+        lines.append(f"volume: {rig['volume']:g} dB{', mute' * rig['mute']}")
+    return lines
+
+
 def describe_status(status: Message) -> str:
     dsp, spare, ui, jack = (status.get(key) for key in ("dsp", "spare", "ui", "jack"))
     marks = [word for word in ("bypass", "mute") if status.get(word)]

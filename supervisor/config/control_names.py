@@ -48,6 +48,8 @@ class ControlNames:
             or [each for each in self._every if fold(each.name) == folded]
             or [each for each in (*self.inputs, *self.outputs) if str(each.index) == folded]
         )
+        # A plugin's own "Volume" or "Mix" comes before the host's.
+        matches = [each for each in matches if each not in self.host_inputs] or matches
         if len(matches) == 1:
             return matches[0]
         if matches:

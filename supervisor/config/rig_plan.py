@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 
 from ..jack.graph import Wire
 from .plan import Plan
+from .rig_settings import Decibels, RigSettings, Tempo
 from .settings import Server, Typed
 
 FORMAT_VERSION = 1
@@ -23,9 +24,11 @@ class Cue(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
     bypass: bool | None = None
     mute: bool | None = None
     mix: Annotated[float, Meta(ge=0, le=1)] | None = None
+    volume: Decibels | None = None
 
     def all_controls(self) -> dict[str, Typed]:
         own = {"host.bypass": self.bypass, "host.mute": self.mute, "host.mix": self.mix}
+        own["host.volume"] = self.volume
         return self.controls | {key: value for key, value in own.items() if value is not None}
 
 
@@ -34,6 +37,8 @@ class Scene:
     name: str
     program: int | None
     cues: dict[str, Cue]
+    tempo: Tempo | None = None
+    metre: str | None = None
 
 
 @dataclass
@@ -46,3 +51,6 @@ class RigPlan:
     other_wires: list[Wire] = field(default_factory=list)
     """Those that touch none of our plugins."""
     server: Server | None = None
+    settings: RigSettings = field(default_factory=RigSettings)
+    file: Path | None = None
+    sends_clock: bool = False

@@ -16,7 +16,13 @@ from ...common.files import read_text
 from ...shm.urids import Urids
 from ..jack.graph import Wire
 from ..jack.names import is_midi_pattern
-from ..jack.ports import CONTROL_PORT, check_not_misspelt, check_port_name, port_is_input
+from ..jack.ports import (
+    CLOCK_PORT,
+    CONTROL_PORT,
+    check_not_misspelt,
+    check_port_name,
+    port_is_input,
+)
 from ..jack.wiring import MAX_WIRES
 from ..system import paths
 from . import settings
@@ -25,19 +31,21 @@ from .control_names import ControlNames
 from .formats import Formats
 from .plan import Plan, SettingError, check_control, make_plan
 from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
+from .rig_settings import RigSettings, Tempo, bind_to_rig, find_scene, parse_metre
 from .rig_values import UnknownKeyError, convert, plain_key
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 _Table = dict[str, Any]
 
 
-class _File(msgspec.Struct, forbid_unknown_fields=True):
+class _File(RigSettings, msgspec.Struct, frozen=True):
     version: int = FORMAT_VERSION
     name: str | None = None
     plugins: dict[str, _Table] = {}
     wires: Annotated[list[tuple[str, str]], msgspec.Meta(max_length=MAX_WIRES)] = []
     chain: list[str | list[str]] = []
     control_from: list[str] = []
+    clock_to: list[str] = []
     server: settings.Server | None = None
     scenes: dict[str, _Table] = {}
 
@@ -46,8 +54,10 @@ class _Version(msgspec.Struct):
     version: int = FORMAT_VERSION
 
 
-class _Program(msgspec.Struct):
-    program: Annotated[int, msgspec.Meta(ge=0, le=127)] | None = None
+class _SceneKeys(msgspec.Struct):
+    program: Annotated[int, msgspec.Meta(ge=0, le=settings.MAX_PROGRAMS - 1)] | None = None
+    tempo: Tempo | None = None
+    metre: str | None = None
 
 
 def read_rig(formats: Formats, path: Path, overrides: Mapping[str, object]) -> RigPlan:
@@ -76,7 +86,8 @@ class _Reader:
         self._raise_problems()
 
         rig = RigPlan(self._name(file), self._folder, list(self._plans.values()))
-        rig.server = file.server
+        rig.server, rig.file = file.server, self._path.resolve()
+        rig.settings, rig.sends_clock = self._settings(file), bool(file.clock_to)
         for wire in dict.fromkeys(self._wires(file)):
             clients = {port.partition(":")[0] for port in wire}
             owners = [plan for plan in rig.plans if paths.jack_name(plan.name) in clients]
@@ -126,6 +137,21 @@ class _Reader:
             name += "-rig"
         return name
 
+    def _settings(self, file: _File) -> RigSettings:
+        setlist, midi, metre = [], [], file.metre
+        with self._at("metre"):
+            metre = _plain_metre(metre)
+        for number, name in enumerate(file.setlist):
+            with self._at(f"setlist[{number}]"):
+                setlist.append(find_scene(name, file.scenes))
+        for number, mapping in enumerate(file.midi):
+            with self._at(f"midi[{number}]"):
+                bind_to_rig(mapping)
+                scene = mapping.scene and find_scene(mapping.scene, file.scenes)
+                midi.append(replace(mapping, scene=scene))
+        own = RigSettings(*(getattr(file, key) for key in RigSettings.__struct_fields__))
+        return replace(own, setlist=tuple(setlist), midi=tuple(midi), metre=metre)
+
     def _plan(self, name: str, table: _Table) -> Plan:
         own = _convert(_with_flat_controls(table), settings.Settings)
         plan = make_plan(self._formats, name, replace(own, **self._overrides), self._folder)
@@ -147,6 +173,9 @@ class _Reader:
         for number, source in enumerate(file.control_from):
             with self._at(f"control_from[{number}]"):
                 wires += [self._wire(source, f"{name}:{CONTROL_PORT}") for name in self._plans]
+        for number, sink in enumerate(file.clock_to):
+            with self._at(f"clock_to[{number}]"):
+                wires.append(self._clock_wire(sink))
 
         plugins = {name: plan.plugin for name, plan in self._plans.items()}
         single = [link for link in file.chain if isinstance(link, str)]
@@ -163,6 +192,12 @@ class _Reader:
             raise LumaError(f"One of {source} and {sink} is MIDI, and the other is audio.")
         return source, sink
 
+    def _clock_wire(self, sink: str) -> Wire:
+        sink, takes_midi = self._end(sink, True)
+        if takes_midi is False or sink.endswith(f":{CONTROL_PORT}"):
+            raise LumaError(f"{sink} has no use for MIDI clock. Name a device's MIDI input.")
+        return f"{paths.jack_name(next(iter(self._plans)))}:{CLOCK_PORT}", sink
+
     def _end(self, port: str, is_input: bool) -> tuple[str, bool | None]:
         """The port's name in JACK and, if that is known, whether it is for MIDI."""
         client, _, symbol = port.partition(":")
@@ -177,11 +212,14 @@ class _Reader:
         return f"{paths.jack_name(client)}:{symbol}", not is_audio
 
     def _scene(self, name: str, table: _Table, others: Mapping[str, Scene]) -> Scene:
-        program = convert(_take(table, "program"), _Program).program
+        own = convert(_take(table, *_SceneKeys.__struct_fields__), _SceneKeys)
+        program = own.program
         for other in others.values():
             if program is not None and other.program == program:
                 raise SettingError("program", f"The scene '{other.name}' has {program} already.")
-        scene = Scene(name, program, {})
+        scene = Scene(name, program, {}, own.tempo)
+        with self._at(f"scenes.{name}.metre"):
+            scene.metre = None if own.metre is None else _plain_metre(own.metre)
         for plugin, cue in table.items():
             with self._at(f"scenes.{name}.{plugin}"):
                 scene.cues[plugin] = self._cue(plugin, cue)
@@ -189,7 +227,7 @@ class _Reader:
 
     def _cue(self, name: str, table: object) -> Cue:
         if name not in self._plans:
-            hint = suggestion(name, [*self._plans, "program"])
+            hint = suggestion(name, [*self._plans, *_SceneKeys.__struct_fields__])
             if not hint and not isinstance(table, dict):
                 hint = (
                     f" Begin each key of a scene with one, as in {next(iter(self._plans))}.{name}."
@@ -209,9 +247,13 @@ class _Reader:
         return cue
 
 
-def _take(table: _Table, key: str) -> _Table:
-    """Remove a key in any spelling, unless it names a table."""
-    found = [each for each in table if plain_key(each) == key and not isinstance(table[each], dict)]
+def _plain_metre(typed: str) -> str:
+    return "{}/{}".format(*parse_metre(typed))
+
+
+def _take(table: _Table, *keys: str) -> _Table:
+    """Remove keys in any spelling, unless they name a table."""
+    found = [key for key in table if plain_key(key) in keys and not isinstance(table[key], dict)]
     return {each: table.pop(each) for each in found}
 
 
@@ -228,7 +270,8 @@ def _convert(table: _Table, kind: type[_Struct]) -> _Struct:
     try:
         return convert(table, kind)
     except UnknownKeyError as error:
-        if kind is not _File and plain_key(error.key) in _File.__struct_fields__:
+        key = plain_key(error.key)
+        if kind is not _File and key in _File.__struct_fields__ and key not in ("volume", "mute"):
             hint = "It belongs at the top of the file, above the first [table]."
             raise SettingError(error.key, f"There is no such key here. {hint}") from error
         raise

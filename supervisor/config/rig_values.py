@@ -23,12 +23,15 @@ _UNITS = {
     "hang_timeout": "ms",
     "ceiling": "dB",
     "tempo": "BPM",
+    "volume": "dB",
 }
 _LISTS = (inspect.ListType, inspect.VarTupleType)
 _EXAMPLES = {
     "chain": '["system", "NAME", "system"]',
     "controls": "{ gain = 0.5 }",
     "midi": '[{ control = "gain", cc = 7 }]',
+    "setlist": '["verse", "solo", "verse"]',
+    "metre": '"3/4"',
     "uri": '"NAME OR URI"',
     "control": '"gain"',
     "wires": '[["system:capture_1", "NAME:in"]]',

@@ -17,7 +17,8 @@ Ceiling = Annotated[float, Meta(ge=-60, le=200)] | Literal["off"]
 
 DEFAULT_CEILING_DB = 30.0
 DEFAULT_CHECKPOINT_SECONDS = 5.0
-MAX_PROGRAMS = 128
+MAX_PROGRAMS = 128 * 128
+"""With bank select."""
 MAX_TAIL_SECONDS = 60
 
 

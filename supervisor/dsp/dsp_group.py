@@ -100,6 +100,10 @@ class DspGroup:
     def _quit_seconds(self) -> float:
         return TOOL_SECONDS if self.is_slowed_by_tool else _QUIT_SECONDS
 
+    @property
+    def _sends_clock(self) -> bool:
+        return self._spawner.clock_sender == self.name
+
     def holds(self, client: str) -> bool:
         return any(dsp.client == client for dsp in self.members)
 
@@ -136,6 +140,7 @@ class DspGroup:
             "ports": controls.shm.ports_segment,
             "ui": controls.shm.ui_segment,
             "health": dsp.health.segment,
+            "rig": self._spawner.rig_state.segment,
         }
         async with self.retiring_on_error(dsp):
             description = await self.ask(
@@ -155,6 +160,7 @@ class DspGroup:
                 core_folder=options.core_dumps and str(paths.core_folder()),
                 dry=self._settings.on_failure == "dry",
                 trace=options.trace,
+                sends_clock=self._sends_clock,
             )
         self._on_joined(dsp, description)
         controls.sample_rate = dsp.sample_rate
@@ -172,6 +178,9 @@ class DspGroup:
             # Whatever it holds is what the user hears, and so is right.
             dsp.step(DspState.READY)
             dsp.snapshot = snapshot
+            lacks_port = self._sends_clock and not description["setup"]["sends_clock"]
+            if lacks_port or not self._spawner.rig_state.is_in(orphan.segments["rig"]):
+                dsp.defect = Defect.OUTDATED  # It was started for another rig than this.
         else:
             # A spare is cheaper to replace than to catch up with.
             self._retire_after(dsp, 0)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ...shm.child import WAIT_VARIABLE
+from ...shm.rig.state import RigState
 from ..config.settings import RunOptions
 from ..system.debug_tools import command_of, steps_to_instantiate
 from ..system.spawn import DSP, UI, Spawned, start
@@ -12,6 +13,10 @@ from ..system.tasks import in_background
 class Spawner:
     def __init__(self, options: RunOptions) -> None:
         self.options = options
+        self.rig_state = RigState.create()
+        """Every DSP is given it. That of adopted ones takes its place."""
+        self.clock_sender: str | None = None
+        """The plugin whose DSPs get a port for the rig's MIDI clock."""
         self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")
 
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:

@@ -9,6 +9,8 @@ from ..system import paths
 from .graph import Wire
 
 CONTROL_PORT = "midi-control"
+CLOCK_PORT = "midi-clock"
+"""Only the first plugin of a rig that sends MIDI clock has it."""
 _MAX_PORT_BYTES = 319
 _METADATA = "http://jackaudio.org/metadata/"
 

@@ -15,8 +15,8 @@ from ..rig.rig import Rig
 from ..system.tasks import in_background
 
 MAX_WAITING = 1000
-_URGENT = ("bypass", "mute", "panic")
-_LAST_ONE_WINS = ("scene", "preset", "set", "mix")
+_URGENT = ("bypass", "mute", "panic", "tap")
+_LAST_ONE_WINS = ("scene", "setlist", "preset", "set", "mix", "volume", "tempo")
 """These come out right even while an earlier one of them is still loading."""
 
 
@@ -40,7 +40,7 @@ class CommandQueue:
         name = words[0] if len(words) > 1 and words[0] in slots else None
         line = self._lines.setdefault(name if len(slots) > 1 else None, _Line())
         command, *arguments = [word.casefold() for word in words[bool(name) :]] or [""]
-        may_overlap = command in _LAST_ONE_WINS and (command, *arguments[:1]) != ("preset", "save")
+        may_overlap = command in _LAST_ONE_WINS and arguments[:1] != ["save"]
 
         before = set() if may_overlap else set(line.unfinished)
         before |= {line.barrier} if line.barrier and not line.barrier.done() else set()

@@ -30,9 +30,9 @@ def is_button(call: Call, address: list[str], arguments: Sequence[Argument]) -> 
 
     is_count = type(number) is int
     match command.name, rest:
-        case "preset", ["save"]:
+        case "preset" | "scene", ["save"]:
             return False
-        case ("save", _) | ("preset", ["save", *_]):
+        case ("save", _) | ("preset" | "scene", ["save", *_]):
             return not is_count  # As in /save/take 1
         case (("scene" | "preset"), _):
             whole = fold(f"{' '.join(rest)} {number:g}")

@@ -21,6 +21,7 @@ MAX_LINE_BYTES = 64 << 10
 MAX_CLIENTS = 128
 MAX_UNREAD_BYTES = 1 << 20
 _HANGUP_POLL_SECONDS = 0.5
+_RIG_EVENTS = ("scene", "scenes", "tempo", "volume")
 
 
 class _Request(msgspec.Struct):
@@ -58,9 +59,10 @@ class SocketServer:
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         def forward(event: Message) -> None:
+            is_for_all = event["event"] in _RIG_EVENTS
             if writer.transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
                 writer.transport.abort()
-            elif not self._target or event["name"] == self._target.name or "scene" in event:
+            elif is_for_all or not self._target or event["name"] == self._target.name:
                 _send(writer, event)
 
         self._writers.add(writer)

@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Protocol
 
 from ...common.errors import LumaError
+from ...shm.channel import Message
+from ...shm.rig.state import RigState
 from ..config.formats import Formats
 from ..config.plan import Plan
 from ..config.rig_plan import MAX_PLUGINS, RigPlan
-from ..dsp.adoption import find_orphans
+from ..dsp.adoption import Orphan, find_orphans
 from ..slot.plugin_slot import PluginSlot
 from ..slot.services import Services
 from ..slot.startup import Origin
@@ -21,6 +23,9 @@ from ..system.plugin_log import PluginLog
 from ..system.systemd import Notifier
 from ..system.tasks import collect_garbage_soon
 from . import plugin_list
+from .checkpointer import RigCheckpointer
+from .master import Master
+from .midi import RigMidi
 from .scenes import Scenes
 
 _REMOTE_DELAY_SECONDS = 1.0
@@ -90,7 +95,12 @@ class Rig:
         self.services = services
         self.formats = formats
         self.slots: dict[str, PluginSlot] = {}
-        self.scenes = Scenes(plan.scenes, self.slots, plan.folder, services.reporter(plan.name))
+        reporter = services.reporter(plan.name)
+        self.master = master = Master(services.spawner, reporter)
+        self.scenes = scenes = Scenes(plan, self.slots, master, reporter)
+        self.midi = midi = RigMidi(master, scenes, reporter)
+        self.checkpointer = RigCheckpointer(plan, self.slots, master, scenes, midi, reporter)
+        services.spawner.clock_sender = plan.plans[0].name if plan.sends_clock else None
         self.is_ready = False
         self.remote_log = PluginLog(plan.name, services.terminal.warn)
         """For what is said to a FIFO or by OSC, which may flood us with mistakes."""
@@ -153,6 +163,18 @@ class Rig:
         for running in self._running.values():
             running.feed.report_changes()
 
+    def status(self) -> Message:
+        """What the status of each of its plugins says of the rig."""
+        own = {"rig": {"name": self.name, **self.master.volume()}}
+        return self.scenes.status() | self.master.clock_status() | own
+
+    def report_changes(self) -> None:
+        """Of the clock and the volume, to listeners and to the checkpoint."""
+        self.master.mark_outputs(self.slots.values(), self.services.wiring.wanted)
+        if self.master.report_changes():
+            self.services.ticker.hurry()
+        self.checkpointer.tick()
+
     async def _enrol(self, plans: Sequence[Plan], *, must_start: bool) -> list[_Running]:
         """Take the names, and find whatever still plays under them. Nothing is started."""
         if self._stop_requested.is_set():
@@ -169,6 +191,8 @@ class Rig:
                     for name, lock in locks.items()
                 )
             )
+            if not self.slots:
+                self._begin(found)
             for plan, orphans in zip(plans, found, strict=True):
                 lock = locks[plan.name]
                 # One that ended as we came leaves only its checkpoints to go on from.
@@ -176,6 +200,8 @@ class Rig:
                 origin = Origin(plan, lock, orphans or [], resume=resume)
                 slot = PluginSlot(plan, services, lock, origin, must_start=must_start)
                 slot.midi.on_program.append(self.scenes.on_program)
+                slot.midi.on_messages = self.midi.read_messages
+                slot.midi.control_channel = self._plan.settings.control_channel
                 socket = self._make_socket(self, slot, lock.folder / paths.SOCKET_NAME)
                 self._running[plan.name], self.slots[plan.name] = _Running(slot, socket), slot
                 del locks[plan.name]
@@ -184,6 +210,14 @@ class Rig:
                 lock.release()
         self._list_plugins()
         return [self._running[plan.name] for plan in plans]
+
+    def _begin(self, found: Sequence[list[Orphan] | None]) -> None:
+        """Take up the rig where it was, if its plugins still play or the user asks for it."""
+        orphans = [orphan for each in found for orphan in each or ()]
+        if orphans:
+            self.services.spawner.rig_state = RigState(orphans[0].segments["rig"])
+        resume = self.services.options.resume or any(each is not None for each in found)
+        self.checkpointer.resume(resume=resume, is_adopting=bool(orphans))
 
     def _list_plugins(self) -> None:
         plugin_list.write(self.name, [slot.plan for slot in self.slots.values()])
@@ -212,6 +246,7 @@ class Rig:
         services.wiring.want(self._plan.other_wires)
         self._add_task(services.wiring.run())
         services.ticker.start(self._tick)
+        self._add_task(self.checkpointer.run())
 
         if self._own:
             await self._own[1].open()
@@ -235,6 +270,9 @@ class Rig:
                 with self.services.terminal.surviving():
                     running.slot.tick()
                     running.feed.tick()
+        with self.services.terminal.surviving():
+            self.midi.read_messages()
+            self.report_changes()
 
     def _on_task_done(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
@@ -249,6 +287,7 @@ class Rig:
             task.cancel()
         members = list(self._running.values())
         await asyncio.gather(*(each.stop() for each in members), self.services.wiring.close())
+        await self.checkpointer.finish()
         for remote in self._remotes:
             remote.close()
         sockets = [each.socket for each in members]

@@ -1,16 +1,21 @@
 """Switches several plugins at once."""
 
 import asyncio
+import contextlib
 import time
-from collections.abc import Awaitable, Mapping
-from pathlib import Path
+from collections.abc import Awaitable, Mapping, Sequence
 
-from ...common.errors import LumaError, fold, suggestion
-from ..config.rig_plan import Cue, Scene
+from ...common.errors import LumaError
+from ...shm.channel import Message
+from ..config.rig_plan import Cue, RigPlan, Scene
+from ..config.rig_settings import find_scene
+from ..slot.midi_control import Program
 from ..slot.plugin_slot import PluginSlot
 from ..slot.preset_manager import OvertakenError
 from ..system.reporter import Reporter
-from ..system.tasks import in_background
+from ..system.tasks import Changes, in_background
+from .master import Master
+from .setlist import Setlist
 
 _ECHO_SECONDS = 0.1
 """One program change reaches every plugin that is wired to the pedal."""
@@ -18,57 +23,96 @@ _ECHO_SECONDS = 0.1
 
 class Scenes:
     def __init__(
-        self,
-        scenes: dict[str, Scene],
-        slots: Mapping[str, PluginSlot],
-        folder: Path,
-        reporter: Reporter,
+        self, plan: RigPlan, slots: Mapping[str, PluginSlot], master: Master, reporter: Reporter
     ) -> None:
-        self.by_name = scenes
+        self.by_name = dict(plan.scenes)
+        self.setlist = Setlist(plan.settings.setlist, self.by_name)
+        self.wanted: str | None = None
+        """The last that was asked for. The set list is there already."""
         self.current: str | None = None
+        """The same, once its presets have loaded."""
+        self.requests = 0
+        self.is_switching = False
+        self.changes = Changes()
         self._slots = slots
-        self._folder = folder
+        self._master = master
+        self._folder = plan.folder
         self._reporter = reporter
         self._last_program = (-1, 0.0)
-        self._requests = 0
 
     def find(self, name: str) -> Scene:
-        folded = {fold(key): scene for key, scene in self.by_name.items()}
-        if scene := self.by_name.get(name) or folded.get(fold(name)):
-            return scene
-        hint = suggestion(name, self.by_name) or " `scenes` lists them."
-        raise LumaError(f"There is no scene '{name}'.{hint}")
+        return self.by_name[find_scene(name, self.by_name)]
 
-    async def switch(self, scene: Scene) -> None:
+    def add(self, scene: Scene) -> None:
+        self.by_name[scene.name] = scene
+        self._reporter.emit("scenes", scenes=list(self.by_name))
+        self.changes.notify()
+
+    def status(self) -> Message:
+        setlist = self.setlist
+        place = None if setlist.place is None else setlist.place + 1
+        return {
+            "scene": self.current,
+            "setlist": {"scenes": setlist.names, "place": place, "next": setlist.upcoming},
+        }
+
+    def go_to(self, place: int) -> Awaitable[None]:
+        self.setlist.place = place
+        return self.switch(self.by_name[self.setlist.names[place]])
+
+    def switch(self, scene: Scene) -> Awaitable[None]:
         """No scene waits for another: each plugin goes straight for the last that it was given.
 
         One plugin's failure does not keep the others from switching.
         """
-        self._requests = request = self._requests + 1
+        self.requests += 1
+        self.wanted, self.is_switching = scene.name, True
+        self.setlist.follow(scene.name)
         cues = [(self._slots[name], cue) for name, cue in scene.cues.items() if name in self._slots]
-        errors = await asyncio.gather(
-            *(_outcome(slot, self._begin(slot, cue)) for slot, cue in cues)
-        )
-        if request == self._requests:
-            self.current = scene.name
-            self._reporter.emit("scene", scene=scene.name)
-        if any(errors):
-            raise LumaError("\n".join(filter(None, errors)))
+        with contextlib.ExitStack() as staging:
+            for slot, _ in cues:
+                staging.enter_context(slot.controls.shm.from_supervisor.staging())
+            begun = [_outcome(slot, self._begin(slot, cue)) for slot, cue in cues]
+        if scene.tempo is not None:
+            self._master.set_tempo(scene.tempo)
+        if scene.metre is not None:
+            self._master.set_metre(scene.metre)
+        self._master.state.release_staged()
+        self.changes.notify()
+        return asyncio.shield(in_background(self._finish(scene, self.requests, begun)))
 
-    def on_program(self, number: int) -> None:
+    def on_step(self, step: int) -> None:
+        """The on_ methods are for a pedal, which cannot be given an error."""
+        if (place := self.setlist.neighbour(step)) is not None:
+            in_background(self._warn_of_failure(self.go_to(place), self.wanted))
+
+    def on_choice(self, scene: Scene) -> None:
+        in_background(self._warn_of_failure(self.switch(scene), scene.name))
+
+    def on_program(self, program: Program) -> None:
+        number = program.among(1 + max((s.program or 0 for s in self.by_name.values()), default=0))
         last_number, last_time = self._last_program
         self._last_program = request = number, time.monotonic()
         if number == last_number and request[1] - last_time < _ECHO_SECONDS:
             return
         for scene in self.by_name.values():
             if scene.program == number:
-                in_background(self._follow_pedal(scene))
+                self.on_choice(scene)
 
-    async def _follow_pedal(self, scene: Scene) -> None:
+    async def _finish(self, scene: Scene, request: int, begun: Sequence[Awaitable[str]]) -> None:
+        errors = await asyncio.gather(*begun)
+        if request == self.requests:
+            self.current, self.is_switching = scene.name, False
+            self._reporter.emit("scene", scene=scene.name, place=self.status()["setlist"]["place"])
+            self.changes.notify()
+        if any(errors):
+            raise LumaError("\n".join(filter(None, errors)))
+
+    async def _warn_of_failure(self, switch: Awaitable[None], name: str | None) -> None:
         try:
-            await self.switch(scene)
+            await switch
         except LumaError as error:
-            self._reporter.terminal.warn(f"scene {scene.name}: {error}")
+            self._reporter.terminal.warn(f"scene {name}: {error}")
 
     def _begin(self, slot: PluginSlot, cue: Cue) -> Awaitable[None]:
         """It acts at once if it can, so that a command which comes after it also acts after it."""

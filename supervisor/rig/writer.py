@@ -20,10 +20,12 @@ from ..config.formats import Formats
 from ..config.rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, Cue
 from ..config.rig_reader import read_rig
 from ..config.settings import Typed
+from ..jack.ports import CLOCK_PORT
 from ..slot.plugin_slot import PluginSlot
 from ..state.checkpoint_store import Given
 from ..system import paths
 from .rig import Rig
+from .scene_capture import states_root
 
 
 async def save_rig(rig: Rig, path: Path) -> None:
@@ -37,21 +39,27 @@ async def save_rig(rig: Rig, path: Path) -> None:
         await slot.playback.player()
     if path.exists():
         await asyncio.to_thread(_back_up, path)
+    wires = rig.services.wiring.wanted
+    clock_ports = {f"{slot.group.public_name}:{CLOCK_PORT}" for slot in slots.values()}
+    clock_wires = {wire for wire in wires if wire[0] in clock_ports}
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
         **({} if rig.name in slots else {"name": rig.name}),
         **({"server": server} if (server := rig.services.options.server) else {}),
-        "wires": sorted(rig.services.wiring.wanted),
+        **msgspec.to_builtins(rig.checkpointer.settings()),
+        **({"clock_to": [sink for _, sink in sorted(clock_wires)]} if clock_wires else {}),
+        "wires": sorted(wires - clock_wires),
         "plugins": {name: await _plugin_table(slot, path) for name, slot in slots.items()},
     }
-    for scene in rig.scenes.by_name.values():
+    for scene in list(rig.scenes.by_name.values()):
         cues = {
-            name: _cue_table(cue, slots[name], rig.folder, path.parent)
+            name: await _cue_table(cue, slots[name], rig.folder, path)
             for name, cue in scene.cues.items()
             if name in slots
         }
-        program = {} if scene.program is None else {"program": scene.program}
-        table.setdefault("scenes", {})[scene.name] = program | cues
+        own = {"program": scene.program, "tempo": scene.tempo, "metre": scene.metre}
+        own = {key: value for key, value in own.items() if value is not None}
+        table.setdefault("scenes", {})[scene.name] = own | cues
 
     try:
         text = tomli_w.dumps(table).encode()
@@ -60,7 +68,9 @@ async def save_rig(rig: Rig, path: Path) -> None:
     write_atomically(path, text)
 
     # Otherwise --resume would take what the file now says for an edit, and undo later changes.
-    for plan in (await asyncio.to_thread(read_rig, Formats(), path, {})).plans:
+    saved = await asyncio.to_thread(read_rig, Formats(), path, {})
+    await rig.checkpointer.note_saved_as(path.resolve(), saved.settings)
+    for plan in saved.plans:
         await slots[plan.name].checkpointer.note_saved_as(path.resolve(), Given.by(plan))
 
 
@@ -125,14 +135,24 @@ def _is_in_range(value: Typed, scale: Scale) -> bool:
     return as_float32(scale.clamp(float(value))) == as_float32(float(value))
 
 
-def _cue_table(cue: Cue, slot: PluginSlot, old: Path, new: Path) -> object:
-    controls = dict(cue.controls)
+async def _cue_table(cue: Cue, slot: PluginSlot, old: Path, path: Path) -> object:
+    controls, new = dict(cue.controls), path.parent
     for name, value in controls.items():
         control = slot.controls.find(name)
         if isinstance(control, Parameter) and control.type == "path":
             controls[name] = _moved(str(value), old, new)
     preset = cue.preset and _moved(cue.preset, old, new)
+    if preset and Path(preset).is_relative_to(states_root()):
+        preset = await asyncio.to_thread(_copy_scene_state, Path(preset), path)
     return msgspec.to_builtins(replace(cue, preset=preset, controls=controls))
+
+
+def _copy_scene_state(source: Path, path: Path) -> str:
+    """One that `scene save` has made. The backup holds whatever this replaces."""
+    place = _states_of(path) / f"scene.{source.parent.name}" / source.name
+    shutil.rmtree(place, ignore_errors=True)
+    copy_durably(source, place)
+    return f"./{place.relative_to(path.parent)}"
 
 
 def _moved(text: str, old: Path, new: Path) -> str:

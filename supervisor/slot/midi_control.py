@@ -1,6 +1,7 @@
 """The control MIDI port: mappings, learning, and program changes."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -20,13 +21,31 @@ from ..dsp.dsp_group import DspGroup
 from ..state.checkpoint_store import Checkpoint, Given, carry_over
 from ..system.reporter import Reporter
 
+_BANK_SELECTS = (32, 0)
+"""Pedals differ in which of the two they send, so the first that is not 0 is the bank."""
+_BANK_SIZE = 128
+
+
+class Program(NamedTuple):
+    bank: int
+    number: int
+
+    def among(self, count: int) -> int:
+        """Which of so many it selects. While they all fit in one bank, any bank will do."""
+        return self.number + (self.bank * _BANK_SIZE if count > _BANK_SIZE else 0)
+
 
 class MidiControl:
     def __init__(self, group: DspGroup, reporter: Reporter, settings: Settings) -> None:
         self.mappings = settings.midi
         self.programs = settings.programs
         """Presets by program number."""
-        self.on_program: list[Callable[[int], None]] = []
+        self.control_channel: int | None = None
+        """The only one whose program changes count."""
+        self.on_program: list[Callable[[Program], None]] = []
+        self.on_messages: Callable[[], None] = lambda: None
+        """Some may have come for the rig, too."""
+        self._banks: dict[tuple[int, int], int] = {}
         self._group = group
         self._reporter = reporter
         self._learning: Mapping | None = None
@@ -75,12 +94,21 @@ class MidiControl:
     def read_messages(self) -> None:
         for message in self._group.controls.take_control_midi():
             kind, channel = message[0] & 0xF0, (message[0] & 0x0F) + 1
+            if kind == CONTROL_CHANGE and message[1] in _BANK_SELECTS:
+                self._banks[channel, message[1]] = message[2]
             if kind == PROGRAM_CHANGE:
-                self._reporter.emit("program", number=message[1])
-                for handler in self.on_program:
-                    handler(message[1])
+                self._on_program_change(channel, message[1])
             elif self._learning and kind != NOTE_OFF and (kind != NOTE_ON or message[2]):
                 self._finish_learning(self._learning, kind, channel, message[1])
+        self.on_messages()
+
+    def _on_program_change(self, channel: int, number: int) -> None:
+        if self.control_channel in (None, channel):
+            banks = (self._banks.get((channel, each), 0) for each in _BANK_SELECTS)
+            program = Program(next(filter(None, banks), 0), number)
+            self._reporter.emit("program", number=number, bank=program.bank)
+            for handler in self.on_program:
+                handler(program)
 
     def _finish_learning(self, mapping: Mapping, kind: int, channel: int, number: int) -> None:
         self._learning = None

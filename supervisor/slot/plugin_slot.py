@@ -28,7 +28,7 @@ from .crash_handler import CrashHandler
 from .current_snapshot import CurrentSnapshot
 from .diagnosis import Diagnosis
 from .failover import Failover
-from .midi_control import MidiControl
+from .midi_control import MidiControl, Program
 from .playback import Playback
 from .preset_manager import OvertakenError, PresetManager
 from .reloader import Builds, Reloader
@@ -186,7 +186,9 @@ class PluginSlot:
             case "new-build":
                 self.midi.publish()
 
-    def _on_program(self, number: int) -> None:
+    def _on_program(self, program: Program) -> None:
+        number = program.among(len(self.midi.programs))
+
         async def load(text: str) -> None:
             try:
                 await self.presets.load(self.presets.find(text, self.plan.folder))

@@ -39,6 +39,7 @@ def status_of(slot: PluginSlot) -> Message:
         "bypass": host_values["host.bypass"] > 0,
         "mute": host_values["host.mute"] > 0,
         "mix": shortest(host_values["host.mix"]),
+        "volume": shortest(host_values["host.volume"]),
         "xruns": counters.xruns,
         "load": counters.load_permille / 1000,
         "latency": counters.latency,

@@ -5,11 +5,14 @@
 
 #include <jack/uuid.h>
 
+#include <jack/midiport.h>
+
 #include <sched.h>
 #include <string.h>
 #include <unistd.h>
 
 #define CONTROL_PORT_NAME "midi-control" // No LV2 symbol can hold a hyphen.
+#define CLOCK_PORT_NAME "midi-clock"
 
 static void on_thread_start(void* context)
 {
@@ -22,6 +25,15 @@ static void fetch_buffers(Client* client, PortList list, uint32_t frames)
   FOR_EACH_PORT (port, list) {
     client->buffers[port] = jack_port_get_buffer(client->ports[port], frames);
   }
+}
+
+static void* empty_midi_buffer(jack_port_t* port, uint32_t frames)
+{
+  void* buffer = port ? jack_port_get_buffer(port, frames) : NULL;
+  if (buffer) {
+    jack_midi_clear_buffer(buffer);
+  }
+  return buffer;
 }
 
 static int on_process(jack_nframes_t frames, void* context)
@@ -38,6 +50,7 @@ static int on_process(jack_nframes_t frames, void* context)
     .wired = client->wired,
     .control_buffer = jack_port_get_buffer(client->control_port, frames),
     .port_id = client->port_id,
+    .clock_buffer = empty_midi_buffer(client->clock_port, frames),
     .cycle = jack_last_frame_time(client->jack),
     .frames = frames,
   };
@@ -211,6 +224,13 @@ static const char* register_ports(Client* client, const Ports* ports)
   if (ports->audio_out.count) {
     client->port_id =
       jack_uuid_to_index(jack_port_uuid(client->ports[ports->audio_out.indices[0]]));
+  }
+  if (client->shared->sends_clock) {
+    client->clock_port = jack_port_register(client->jack, CLOCK_PORT_NAME, JACK_DEFAULT_MIDI_TYPE,
+                                            JackPortIsOutput, 0);
+    if (!client->clock_port) {
+      return CLOCK_PORT_NAME;
+    }
   }
   client->control_port =
     jack_port_register(client->jack, CONTROL_PORT_NAME, JACK_DEFAULT_MIDI_TYPE, JackPortIsInput, 0);

@@ -19,7 +19,8 @@ struct Client {
   void** buffers;      ///< Of the latest cycle
   _Atomic bool* wired; ///< By port, kept up for CV inputs, since asking JACK may take a lock
   jack_port_t* control_port;
-  uint32_t port_id; ///< Of the first audio output
+  jack_port_t* clock_port; ///< NULL unless this plugin sends the rig's MIDI clock
+  uint32_t port_id;        ///< Of the first audio output
   _Atomic uint32_t cycles;
   _Atomic pid_t thread; ///< The audio thread, once it has run
 };

@@ -28,8 +28,9 @@ static void set_host_control(Controls* controls, uint32_t which, float value)
     return;
   }
 
-  value = fminf(fmaxf(value, 0), 1);
-  if (which != HOST_MIX && (value > 0) != (controls->host[which] > 0)) {
+  value =
+    which == HOST_VOLUME ? fminf(fmaxf(value, SILENT_DB), LOUDEST_DB) : fminf(fmaxf(value, 0), 1);
+  if (which <= HOST_MUTE && (value > 0) != (controls->host[which] > 0)) {
     controls->release_due |= which == HOST_MUTE || shared->ports->enabled == NO_PORT;
   }
   controls->host[which] = value;

@@ -44,6 +44,8 @@ Engine* engine_new(const EngineConfig* config)
   Shared* shared = &engine->shared;
   shared->handover = config->handover;
   shared->health = config->health;
+  shared->rig = config->rig;
+  shared->sends_clock = config->sends_clock;
   shared->ceiling = config->ceiling;
   shared->server = quirks_server_kind();
   shared->pid = getpid();
@@ -115,6 +117,7 @@ int engine_lock_memory(const Engine* engine)
   memory_prefault(shm->header, (size_t)(shm->dsp_to_ui.data - (uint8_t*)shm->header));
   memory_prefault(engine->shared.handover,
                   offsetof(HandoverState, heard) + (tracked(ports->midi_in) * sizeof(MidiState)));
+  memory_prefault(engine->shared.rig, sizeof(RigState));
   memory_prefault(engine->shared.handover->sent, tracked(ports->midi_out) * sizeof(MidiState));
   memory_prefault(shm->dsp_to_ui.data, ports->atom_out.count ? hot_size(&shm->dsp_to_ui) : 0);
   memory_prefault(shm->ui_to_dsp.data, ports->atom_in.count ? hot_size(&shm->ui_to_dsp) : 0);

@@ -11,12 +11,14 @@ typedef struct Engine Engine;
 typedef struct {
   HandoverState* handover;
   ProcessHealth* health;
+  RigState* rig;
   void* ports_segment;
   void* ui_segment;
   double hang_timeout; ///< In seconds; 0 for none, and negative to follow the plugin
   float ceiling;       ///< As a level, not in dB; infinite for none
   bool dry_when_idle;  ///< As the player with no plugin to run, pass the input through
   bool has_parameters;
+  bool sends_clock; ///< Has a port for the rig's MIDI clock
   bool is_instrument;
 } EngineConfig;
 

@@ -107,7 +107,10 @@ void midi_map_message(MidiMapper* mapper, const uint8_t* message, uint32_t size)
   const uint8_t kind = midi_kind(message, size);
   Gesture gesture;
   const bool is_gesture = kind && read_gesture(message, kind, &gesture);
-  if (kind == LV2_MIDI_MSG_PGM_CHANGE || (is_gesture && mapper->shared->shm.header->learning)) {
+  const bool is_bank = kind == LV2_MIDI_MSG_CONTROLLER &&
+                       (message[1] == LV2_MIDI_CTL_MSB_BANK || message[1] == LV2_MIDI_CTL_LSB_BANK);
+  if (kind == LV2_MIDI_MSG_PGM_CHANGE || is_bank ||
+      (is_gesture && mapper->shared->shm.header->learning)) {
     ring_write(&mapper->shared->shm.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
     notify(mapper->shared, NOTICE_CONTROL_MIDI);
   }

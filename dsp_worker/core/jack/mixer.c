@@ -5,9 +5,12 @@
 
 #include <jack/midiport.h>
 
+#include <math.h>
+
 /// The most latency that the dry signal can be delayed by, plus a block.
 #define DELAY_FRAMES (1U << 17U)
 #define CROSSFADE_SECONDS 0.01
+#define VOLUME_SECONDS 0.02F
 #define PEAK_WINDOWS_PER_SECOND 25
 
 void mixer_init(Mixer* mixer, const Shared* shared)
@@ -15,6 +18,7 @@ void mixer_init(Mixer* mixer, const Shared* shared)
   mixer->shared = shared;
   const Ports* ports = shared->ports;
   mixer->step = (float)(1 / (CROSSFADE_SECONDS * shared->sample_rate));
+  mixer->volume = (Gain){1, 1};
   mixer->peaks = memory_reserve(ports->count * sizeof(float));
   if (ports->latency != NO_PORT) {
     mixer->delays = memory_reserve(ports->main_in.count * sizeof(float*));
@@ -28,12 +32,30 @@ void mixer_init(Mixer* mixer, const Shared* shared)
   }
 }
 
+static float volume_factor(const Shared* shared, float own)
+{
+  return own > SILENT_DB ? powf(10, (fminf(own, LOUDEST_DB) + shared->rig_volume) / 20) : 0;
+}
+
+void mixer_follow_volume(Mixer* mixer, float own)
+{
+  // A small change takes as long as a large one, or a pedal's steps would be heard.
+  const Shared* shared = mixer->shared;
+  if (own + shared->rig_volume != mixer->volume_db) {
+    mixer->volume_db = own + shared->rig_volume;
+    mixer->volume.target = volume_factor(shared, own);
+    const float distance = fmaxf(fabsf(mixer->volume.target - mixer->volume.value), 1e-6F);
+    mixer->volume_step = distance / (VOLUME_SECONDS * (float)shared->sample_rate);
+  }
+}
+
 void mixer_follow_controls(Mixer* mixer, const Controls* controls)
 {
   const float wet = controls_bypass_plugin(controls) ? 0 : controls->host[HOST_MIX];
   const float level = controls->host[HOST_MUTE] > 0 ? 0 : 1;
   mixer->wet.target = wet * level;
   mixer->dry.target = (1 - wet) * level;
+  mixer_follow_volume(mixer, controls->host[HOST_VOLUME]);
 }
 
 void mixer_take_over(Mixer* mixer, const Controls* controls, bool crossfades)
@@ -41,6 +63,7 @@ void mixer_take_over(Mixer* mixer, const Controls* controls, bool crossfades)
   mixer_follow_controls(mixer, controls);
   mixer->wet.value = mixer->wet.target;
   mixer->dry.value = mixer->dry.target;
+  mixer->volume.value = mixer->volume.target;
   mixer->input = (Gain){1, 1};
   mixer->output = (Gain){crossfades ? 0 : 1, 1};
 }
@@ -168,6 +191,7 @@ void mixer_drain(Mixer* mixer, const Block* block, bool is_player)
   const Shared* shared = mixer->shared;
   SignalGrade worst = SIGNAL_GOOD;
   uint32_t audio_output = 0;
+  const bool has_volume = !rests_at(mixer->volume, 1);
   FOR_EACH_PORT (port, shared->ports->signal_out) {
     float* samples = (float*)block->period->buffers[port] + block->offset;
     const SignalGrade grade = signal_check_copy(
@@ -177,6 +201,9 @@ void mixer_drain(Mixer* mixer, const Block* block, bool is_player)
       scale(samples, block->frames, mixer->wet, mixer->step);
       add_dry(mixer, samples, block->frames, audio_output++);
       scale(samples, block->frames, mixer->output, mixer->step);
+      if (has_volume) {
+        scale(samples, block->frames, mixer->volume, mixer->volume_step);
+      }
     } else if (!is_player) {
       memset(samples, 0, block->frames * sizeof(float)); // Two CVs must not add up.
     }
@@ -187,6 +214,9 @@ void mixer_drain(Mixer* mixer, const Block* block, bool is_player)
   mixer->dry.value = gain_after(mixer->dry, distance);
   mixer->input.value = gain_after(mixer->input, distance);
   mixer->output.value = gain_after(mixer->output, distance);
+  if (has_volume) {
+    mixer->volume.value = gain_after(mixer->volume, mixer->volume_step * (float)block->frames);
+  }
   if (is_player) {
     signal_check_outputs(&mixer->check, shared, worst, block->frames);
     publish_peaks(mixer, block->frames);
@@ -214,10 +244,13 @@ void mixer_pass_dry(const Mixer* mixer, const Period* period)
 
   uint32_t output = 0;
   float peak = 0;
+  const float volume =
+    volume_factor(shared, control_block_value(&shared->shm, shared->ports->count + HOST_VOLUME));
   FOR_EACH_PORT (port, shared->ports->audio_out) {
     const float* input = buffers[inputs.indices[output++ % inputs.count]];
     if (input != buffers[port]) {
       signal_check_copy(shared, port, buffers[port], input, period->frames, &peak);
     }
+    scale(buffers[port], period->frames, (Gain){volume, volume}, 0);
   }
 }

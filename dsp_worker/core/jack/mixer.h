@@ -1,4 +1,4 @@
-// Audio and CV between JACK and the plugin: meters, dry/wet and fades.
+// Audio and CV between JACK and the plugin: meters, dry/wet, volume and fades.
 #pragma once
 
 #include "controls.h"
@@ -13,8 +13,11 @@ typedef struct {
   const Shared* shared;
   Gain wet;
   Gain dry;
-  Gain input;        ///< Opens for a new instance, and closes while one rings out
-  Gain output;       ///< The crossfade of a handover
+  Gain input;      ///< Opens for a new instance, and closes while one rings out
+  Gain output;     ///< The crossfade of a handover
+  Gain volume;     ///< The plugin's own, times the rig's
+  float volume_db; ///< Where that is headed
+  float volume_step;
   float step;        ///< Per frame
   float** dry_input; ///< By main input: this block of the dry signal
   float** delays;    ///< By main input, for plugins that have latency
@@ -27,6 +30,8 @@ typedef struct {
 void mixer_init(Mixer* mixer, const Shared* shared); // [main]
 /// Sets where the wet and dry gains are headed. [audio]
 void mixer_follow_controls(Mixer* mixer, const Controls* controls);
+/// `own` is host.volume. [audio]
+void mixer_follow_volume(Mixer* mixer, float own);
 void mixer_take_over(Mixer* mixer, const Controls* controls, bool crossfades); // [audio]
 void mixer_feed(Mixer* mixer, const Block* block);                             // [audio]
 /// Only the player meters and checks its output, or puts out CV. [audio]

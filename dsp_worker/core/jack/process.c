@@ -135,6 +135,10 @@ static void serve(Processor* processor, const Period* period)
   const bool is_ours = takeover->role != ROLE_DONE && is_player(processor) &&
                        !is_exit_cycle(processor, period->cycle) &&
                        !takeover_must_wait(takeover, period);
+  if (atomic_load_explicit(&processor->shared->rig->in_use, memory_order_relaxed) &&
+      processor->is_wired) {
+    rig_link_begin_period(&processor->renderer.rig, period, is_ours);
+  }
   if ((is_ours || takeover->role == ROLE_FADING) && can_run(processor, period)) {
     render_or_abandon(processor, period);
   } else {

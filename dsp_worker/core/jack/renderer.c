@@ -10,7 +10,7 @@ void renderer_init(Renderer* renderer, Shared* shared, bool has_parameters)
 {
   renderer->shared = renderer->controls.shared = renderer->mapper.shared = shared;
   renderer->mapper.controls = &renderer->controls;
-  renderer->transport.shared = shared;
+  renderer->transport.shared = renderer->rig.shared = renderer->rig.messages.shared = shared;
   renderer->events = (Events){.shared = shared, .has_parameters = has_parameters};
   mixer_init(&renderer->mixer, shared);
   warm_up_init(&renderer->warm_up, shared);
@@ -29,7 +29,12 @@ static uint64_t now_ns(void)
 static void apply_controls(Renderer* renderer, const Period* period)
 {
   Controls* controls = &renderer->controls;
-  transport_follow(&renderer->transport, controls, period);
+  const Clock* clock = NULL;
+  if (renderer->rig.is_active) {
+    rig_link_apply(&renderer->rig, controls);
+    clock = rig_link_clock(&renderer->rig);
+  }
+  transport_follow(&renderer->transport, controls, clock, period);
   controls_collect(controls);
   if (!period->late) {
     // A late period's MIDI came in through the backlog.
@@ -152,6 +157,8 @@ bool renderer_warm_up(Renderer* renderer, const Period* period)
 
 void renderer_ring_out(Renderer* renderer, const Period* period)
 {
+  const Shared* shared = renderer->shared;
+  mixer_follow_volume(&renderer->mixer, shared->shm.values[shared->ports->count + HOST_VOLUME]);
   midi_out_clear(&renderer->midi_out, period);
   run_without_events(renderer, period);
 }

@@ -1,6 +1,7 @@
 // Runs the plugin for one period: each part in its turn.
 #pragma once
 
+#include "../rig/link.h"
 #include "declick.h"
 #include "events.h"
 #include "midi_in.h"
@@ -13,6 +14,7 @@ typedef struct {
   uint32_t load;              ///< In millionths
   uint32_t frames_since_work; ///< Since the plugin last had work in the background
   Controls controls;
+  RigLink rig;
   Transport transport;
   Events events;
   Mixer mixer;

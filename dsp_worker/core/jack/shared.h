@@ -9,6 +9,7 @@
 #pragma once
 
 #include "../../../shm/protocol.h"
+#include "../../../shm/rig/state.h"
 #include "../runner.h"
 
 #include <jack/jack.h>
@@ -34,12 +35,15 @@ typedef enum { SERVER_OTHER, SERVER_JACK2, SERVER_PIPEWIRE } ServerKind;
 typedef struct {
   HandoverState* handover;
   ProcessHealth* health;
+  RigState* rig;
   ControlBlock shm;
   const Ports* ports; ///< NULL until the first client is added
   Runner* runner;     ///< The audio thread's own copy of the pointer
   uint32_t sample_rate;
   ServerKind server;
-  float ceiling; ///< The highest level that may go out; infinite for any
+  float ceiling;    ///< The highest level that may go out; infinite for any
+  float rig_volume; ///< In dB: what the rig's volume and mute mean for this plugin
+  bool sends_clock;
   int32_t pid;
   int notice_fd;
   _Atomic uint32_t notices;
@@ -55,6 +59,7 @@ typedef struct {
   _Atomic bool* wired;  ///< The same, for CV inputs
   void* control_buffer; ///< Of the host's own MIDI port
   uint32_t port_id;     ///< Of the first audio output
+  void* clock_buffer;   ///< For MIDI clock, already cleared; or NULL
   uint32_t cycle;       ///< JACK's frame time
   uint32_t frames;
   bool late; ///< Rendered for a player that faulted, after our own callback wrote silence

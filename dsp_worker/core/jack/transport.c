@@ -1,5 +1,7 @@
 #include "transport.h"
 
+#define TICKS_PER_BEAT (1 << 24) // All that a float can hold
+
 static bool has_meter(const jack_position_t* position)
 {
   return position->valid & JackPositionBBT;
@@ -23,7 +25,28 @@ static double bar_beat(const jack_position_t* position)
   return position->beat - 1 + (position->ticks_per_beat > 0 ? tick / position->ticks_per_beat : 0);
 }
 
-void transport_follow(Transport* transport, Controls* controls, const Period* period)
+/// In JACK's form, so that a plugin is told the same of either. Returns whether it is rolling.
+static bool read_clock(Transport* transport, const Clock* clock, jack_position_t* position)
+{
+  const BarBeat now = clock_bar_beat(clock);
+  *position = (jack_position_t){
+    .valid = JackPositionBBT,
+    .frame = clock->frame,
+    .bar = (int32_t)now.bar + 1,
+    .beat = (int32_t)now.beat + 1,
+    .tick = (int32_t)((now.beat - (int32_t)now.beat) * TICKS_PER_BEAT),
+    .ticks_per_beat = TICKS_PER_BEAT,
+    .beats_per_bar = (float)clock->beats_per_bar,
+    .beat_type = (float)clock->beat_unit,
+    .beats_per_minute = clock->bpm,
+  };
+  transport->position_due |= clock->revision != transport->revision;
+  transport->revision = clock->revision;
+  return clock->rolling;
+}
+
+void transport_follow(Transport* transport, Controls* controls, const Clock* clock,
+                      const Period* period)
 {
   const uint32_t tempo_port = transport->shared->ports->tempo;
   if (!transport->shared->ports->position_in.count && tempo_port == NO_PORT) {
@@ -31,7 +54,9 @@ void transport_follow(Transport* transport, Controls* controls, const Period* pe
   }
 
   jack_position_t position;
-  const bool rolling = jack_transport_query(period->jack, &position) == JackTransportRolling;
+  const bool rolling = clock
+                         ? read_clock(transport, clock, &position)
+                         : jack_transport_query(period->jack, &position) == JackTransportRolling;
   const bool new_meter = !same_meter(&position, &transport->position);
   if (new_meter && has_meter(&position) && position.beats_per_minute > 0 && tempo_port != NO_PORT) {
     controls_set(

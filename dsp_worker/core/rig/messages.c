@@ -1,0 +1,137 @@
+#include "messages.h"
+
+#include "../midi_state.h"
+
+#include <jack/midiport.h>
+#include <lv2/midi/midi.h>
+
+#include <math.h>
+
+#define HALF_WAY 64
+
+typedef struct {
+  const uint8_t* bytes;
+  uint8_t status; ///< A note off counts as a note on with a value of 0
+  uint8_t value;
+  uint32_t time; ///< JACK's frame time
+} Message;
+
+/// A message is known by its frame, and by how many of its class came before it in that frame.
+static bool is_first_to_hear(RigMessages* messages, uint32_t class, uint32_t time)
+{
+  const Shared* shared = messages->shared;
+  uint64_t* own = &messages->last_stamp[class];
+  const uint64_t stamp = *own = *own >> 32U == time ? *own + 1 : ((uint64_t)time << 32U) + 1;
+  const uint64_t one_second = (uint64_t)shared->sample_rate << 32U;
+
+  _Atomic uint64_t* last = &shared->rig->last_message[class];
+  uint64_t seen = atomic_load(last);
+  while (seen - stamp >= one_second) {
+    if (atomic_compare_exchange_strong(last, &seen, stamp)) {
+      return true;
+    }
+  }
+  return false;
+}
+
+static void post(const Shared* shared, RigEventKind kind, uint32_t value, uint32_t time)
+{
+  event_log_append(&shared->rig->events, (LogEvent){kind, value, time});
+}
+
+static void tell_supervisor(Shared* shared, uint32_t kind, const Message* message)
+{
+  const uint32_t value = ((uint32_t)message->bytes[0] << 8U) | message->bytes[1];
+  event_log_append(&shared->rig->to_supervisor, (LogEvent){kind, value, message->time});
+  notify(shared, NOTICE_CONTROL_MIDI);
+}
+
+/// As General MIDI has it for a volume pedal: the level is the square of the travel.
+static float volume_at(const RigBinding* binding, uint8_t value)
+{
+  const float low = powf(10, binding->low / 40);
+  const float high = powf(10, binding->high / 40);
+  return value == 0     ? binding->low
+         : value == 127 ? binding->high
+                        : 40 * log10f(low + ((high - low) * (float)value / 127));
+}
+
+static void press(Shared* shared, RigAction action, const Message* message)
+{
+  if (action == ACTION_SCENE) {
+    tell_supervisor(shared, MESSAGE_FOR_SCENE, message);
+  } else if (action == ACTION_TAP) {
+    post(shared, EVENT_TAP, 0, (uint32_t)((uint64_t)message->time * 1000000 / shared->sample_rate));
+  } else if (action == ACTION_START) {
+    post(shared, EVENT_START, 0, 0);
+  } else if (action == ACTION_STOP) {
+    post(shared, EVENT_STOP, 0, 0);
+  } else if (action == ACTION_PANIC) {
+    post(shared, EVENT_PANIC, 0, 0);
+  } else if (action == ACTION_MUTE) {
+    atomic_store(&shared->rig->muted, !atomic_load(&shared->rig->muted));
+  }
+}
+
+static void apply_map(Shared* shared, const Message* message)
+{
+  RigState* rig = shared->rig;
+  const RigMap* map = &rig->maps[atomic_load(&rig->map_version) % 2];
+  for (uint32_t i = 0; i < map->count && i < MAX_RIG_BINDINGS; ++i) {
+    const RigBinding* binding = &map->bindings[i];
+    if (binding->status != message->status || binding->number != message->bytes[1] ||
+        (binding->channel != ANY_CHANNEL && binding->channel != (message->bytes[0] & 0x0FU))) {
+      continue;
+    }
+    if (binding->action == ACTION_VOLUME) {
+      rig_state_set_volume(rig, volume_at(binding, message->value));
+    } else if (binding->action == ACTION_MUTE && !binding->toggle) {
+      atomic_store(&rig->muted, message->value >= HALF_WAY);
+    } else if (message->value >= HALF_WAY) {
+      press(shared, binding->action, message);
+    }
+  }
+}
+
+static void read_switch(RigMessages* messages, const uint8_t* bytes, uint8_t kind, uint32_t time)
+{
+  const bool is_note = kind != LV2_MIDI_MSG_CONTROLLER;
+  const uint8_t value = !is_note ? bytes[2] : kind == LV2_MIDI_MSG_NOTE_ON ? 127 : 0;
+  const Message message = {bytes, is_note ? LV2_MIDI_MSG_NOTE_ON : kind, value, time};
+  if (!is_first_to_hear(messages, 1 + (bytes[1] + (is_note * 128U)) % (MESSAGE_CLASSES - 1),
+                        time)) {
+    return;
+  }
+  if (!atomic_load(&messages->shared->rig->learning)) {
+    apply_map(messages->shared, &message);
+  } else if (value) {
+    tell_supervisor(messages->shared, MESSAGE_TO_LEARN, &message);
+  }
+}
+
+static void read_clock(RigMessages* messages, const uint8_t* bytes, size_t size, uint32_t time)
+{
+  const bool is_position = bytes[0] == LV2_MIDI_MSG_SONG_POS && size == 3;
+  const bool is_real_time = bytes[0] >= LV2_MIDI_MSG_CLOCK && bytes[0] <= LV2_MIDI_MSG_STOP;
+  if ((is_position || is_real_time) && is_first_to_hear(messages, 0, time)) {
+    const uint32_t sixteenths = is_position ? (bytes[1] & 0x7FU) | ((bytes[2] & 0x7FU) << 7U) : 0;
+    post(messages->shared, EVENT_MIDI_CLOCK, (bytes[0] & 0x0FU) | (sixteenths << 4U), time);
+  }
+}
+
+void rig_messages_read(RigMessages* messages, const Period* period, bool follows_clock)
+{
+  void* buffer = period->control_buffer;
+  const uint32_t count = jack_midi_get_event_count(buffer);
+  jack_midi_event_t event;
+  for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
+    const uint8_t kind = midi_kind(event.buffer, (uint32_t)event.size);
+    const uint32_t time = period->cycle + event.time;
+    if (kind == LV2_MIDI_MSG_CONTROLLER || kind == LV2_MIDI_MSG_NOTE_ON ||
+        kind == LV2_MIDI_MSG_NOTE_OFF) {
+      read_switch(messages, event.buffer, kind, time);
+    } else if (follows_clock && event.size) {
+      read_clock(messages, event.buffer, event.size, time);
+    }
+  }
+}

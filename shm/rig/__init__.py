@@ -1,0 +1,1 @@
+"""What all the DSPs of one rig share: its clock, its volume and its MIDI mappings."""
