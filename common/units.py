@@ -5,6 +5,7 @@ import re
 import struct
 
 from .errors import LumaError, fold, suggestion
+from .notes import NOTE_UNIT, note_number
 from .plugin import Scale
 
 _FAMILIES = (
@@ -105,6 +106,8 @@ def _read(typed: str, scale: Scale, name: str) -> float:
         return scale.default
     if text in SWITCH_WORDS and (scale.toggled or (scale.minimum, scale.maximum) == (0, 1)):
         return SWITCH_WORDS[text]
+    if not match and scale.unit == NOTE_UNIT and not labels:
+        return _read_note(text, typed, name)
     if not match:
         choices = [point.label for point in scale.points]
         hint = suggestion(typed, choices) or (
@@ -116,6 +119,15 @@ def _read(typed: str, scale: Scale, name: str) -> float:
     if _THOUSANDS.fullmatch(match[1]) and scale.clamp(number * 1000) == number * 1000:
         raise LumaError(f"'{typed}' is ambiguous. Write {number:g} or {number * 1000:g}.")
     return _convert(number, match[2], scale, name) if match[2] else number
+
+
+def _read_note(text: str, typed: str, name: str) -> float:
+    if (number := note_number(text)) is None:
+        raise LumaError(
+            f"'{typed}' is no note, which {name} needs. "
+            "Write a number, or a name such as C4 (which is 60), F#2 or Bb3."
+        )
+    return float(number)
 
 
 def plain_unit(text: str) -> str:

@@ -80,6 +80,7 @@ bool handover_pass(HandoverState* handover, int32_t from, int32_t to)
 
 void handover_forget_midi(HandoverState* handover, bool controllers_too)
 {
+  handover->missed_releases = true;
   for (size_t i = 0; i < MAX_TRACKED_MIDI_PORTS * 16; ++i) {
     MidiChannelState* channel = &handover->heard[i / 16].channels[i % 16];
     if (channel->used && controllers_too) {

@@ -100,8 +100,36 @@ void mailbox_collect_all(const Mailbox* mailbox, MailHandler handler, void* cont
 
 /* The control block: the `ports` and `ui` segments. */
 
+/// What decides which MIDI reaches the plugin. Channels count from 1, and 0 is none in particular.
+typedef enum {
+  ZONE_ON,
+  ZONE_LOW,
+  ZONE_HIGH,
+  ZONE_TRANSPOSE,
+  ZONE_CHANNEL,
+  ZONE_SEND_CHANNEL,
+  ZONE_VELOCITY_LOW,
+  ZONE_VELOCITY_HIGH,
+  ZONE_SUSTAIN,
+  ZONE_BEND,
+  ZONE_AFTERTOUCH,
+  ZONE_MODULATION,
+  ZONE_EXPRESSION,
+  ZONE_CONTROLLERS,
+  ZONE_PROGRAM_CHANGE,
+  ZONE_SETTING_COUNT,
+} ZoneSetting;
+
 /// The host's own controls, which are numbered on from the plugin's last port.
-enum { HOST_BYPASS, HOST_MUTE, HOST_MIX, HOST_PANIC, HOST_VOLUME, HOST_CONTROL_COUNT };
+enum {
+  HOST_BYPASS,
+  HOST_MUTE,
+  HOST_MIX,
+  HOST_PANIC,
+  HOST_VOLUME,
+  HOST_ZONE, ///< The first ZoneSetting
+  HOST_CONTROL_COUNT = HOST_ZONE + ZONE_SETTING_COUNT,
+};
 
 enum { BIND_TOGGLE = 1, BIND_PICKUP = 2, BIND_LOGARITHMIC = 4, BIND_INTEGER = 8 };
 #define ANY_CHANNEL 16
@@ -194,6 +222,40 @@ typedef struct {
   MidiChannelState channels[16];
 } MidiState;
 
+typedef enum {
+  KEY_UP,
+  KEY_HELD,
+  KEY_ENDED,   ///< Down, but a panic or the like has ended its note
+  KEY_IGNORED, ///< Down, but outside the zone
+} KeyState;
+
+/// Where the zone sent a key's note.
+typedef struct {
+  uint16_t state : 2; ///< KeyState
+  uint16_t channel : 4;
+  uint16_t note : 7;
+  uint16_t is_pressed : 1; ///< It has been sent aftertouch, other than 0
+} KeyRoute;
+
+/// A pedal or a wheel, and which channels have been sent what, with a bit for each.
+typedef struct {
+  uint16_t value;      ///< Plus 1; 0 if it is not known
+  uint16_t up_to_date; ///< They have `value`
+  uint16_t displaced;  ///< They have it somewhere other than at rest
+} GestureRoute;
+
+#define GESTURE_COUNT 11
+
+typedef struct {
+  KeyRoute keys[128];
+  GestureRoute gestures[GESTURE_COUNT];
+} ChannelRoutes;
+
+/// What is held on a MIDI input, by channel as played, and where its release must go.
+typedef struct {
+  ChannelRoutes channels[16];
+} MidiRoutes;
+
 #define MAX_TRACKED_AUDIO_PORTS 128
 #define HISTORY_FRAMES 2048
 
@@ -238,8 +300,11 @@ typedef struct {
   _Atomic bool replaced_for_level; ///< An instance that was too loud has been replaced lately
   _Atomic bool is_inside_rig; ///< Its sound goes to another plugin, so the rig's volume is not its
 
-  MidiState heard[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, up to `last_cycle`
-  MidiState sent[MAX_TRACKED_MIDI_PORTS];  ///< By MIDI output
+  _Atomic bool missed_releases; ///< Nobody has listened to MIDI since `routes` was written
+
+  MidiState heard[MAX_TRACKED_MIDI_PORTS];   ///< By MIDI input, up to `last_cycle`
+  MidiState sent[MAX_TRACKED_MIDI_PORTS];    ///< By MIDI output
+  MidiRoutes routes[MAX_TRACKED_MIDI_PORTS]; ///< By MIDI input, and written after `heard`
   OutputHistory history;
 } HandoverState;
 

@@ -1,7 +1,7 @@
 """The one set of commands, behind the console, the socket, the FIFO and OSC."""
 
 # Each of these registers its commands as it is imported.
-from . import controls, performance, process, rig, scenes, tempo  # noqa: F401
+from . import controls, keys, performance, process, rig, scenes, tempo  # noqa: F401
 from .completion import completions
 from .registry import COMMANDS, Answer, Call, execute, split_line
 

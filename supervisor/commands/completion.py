@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ..config.rig_settings import ACTIONS
+from . import keys
 from .registry import COMMANDS, Call
 
 _SWITCH = ["on", "off", "toggle"]
@@ -29,6 +30,8 @@ def completions(call: Call, words: Sequence[str]) -> list[str]:
             return ["jack", "midi-clock", "start", "stop", "continue"]
         case ["map" | "learn" | "unmap"] if not slot:
             return [*ACTIONS, "scene"]
+        case ["keys", *_]:
+            return keys.WORDS
         case ["remove"]:
             return list(slots)
         case [word] if word in _FIXED:

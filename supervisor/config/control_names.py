@@ -8,6 +8,7 @@ from ...common.errors import LumaError, fold, suggestion
 from ...common.load_request import PackedState
 from ...common.plugin import Parameter, Plugin, Port, Scale, Value
 from ...common.units import as_float32, parse_value
+from ...common.zone import zone_controls
 from .settings import Typed
 
 Control = Port | Parameter
@@ -32,7 +33,7 @@ class ControlNames:
         self.preset_inputs = [
             port for port in self.inputs if not (port.scale.trigger or port in self.driven_inputs)
         ]
-        self.host_inputs = plugin.host_controls()
+        self.host_inputs = (*plugin.host_controls(), *zone_controls(plugin))
         every: list[Control] = [*self.inputs, *self.outputs, *plugin.parameters, *self.host_inputs]
         self._by_symbol = {control.symbol: control for control in every}
         self._by_symbol.update({parameter.uri: parameter for parameter in plugin.parameters})

@@ -14,6 +14,7 @@ from ..jack.graph import Wire
 from ..system import paths
 from .control_names import ControlNames
 from .formats import Formats
+from .keys import WHOLE_KEYBOARD, Keys, Zone, check_takes_keys, zone_of
 from .mappings import bind
 from .settings import Settings, Typed
 
@@ -66,6 +67,8 @@ def make_plan(formats: Formats, name: str | None, settings: Settings, folder: Pa
         with _about("ui_uri"):
             format.check_ui(plugin, settings.ui_uri)
 
+    if settings.keys is not None:
+        check_keys(plugin, settings.keys)
     names = ControlNames(plugin)
     for symbol, typed in settings.controls.items():
         check_control(names, symbol, typed, folder)
@@ -73,6 +76,12 @@ def make_plan(formats: Formats, name: str | None, settings: Settings, folder: Pa
         with _about(f"midi[{number}]"):
             bind(names, mapping)
     return plan
+
+
+def check_keys(plugin: Plugin, keys: Keys | bool, base: Zone = WHOLE_KEYBOARD) -> Zone:
+    with _about("keys"):
+        check_takes_keys(plugin)
+        return zone_of(keys, base)
 
 
 def check_control(names: ControlNames, symbol: str, typed: Typed, folder: Path) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from ..jack.graph import Wire
+from .keys import Keys, as_controls, zone_of
 from .plan import Plan
 from .rig_settings import Decibels, RigSettings, Tempo
 from .settings import Server, Typed
@@ -25,11 +26,15 @@ class Cue(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
     mute: bool | None = None
     mix: Annotated[float, Meta(ge=0, le=1)] | None = None
     volume: Decibels | None = None
+    keys: Keys | bool | None = None
+    """In a file, what differs from the plugin's own. Once read, from the whole keyboard."""
 
     def all_controls(self) -> dict[str, Typed]:
+        zone = {} if self.keys is None else as_controls(zone_of(self.keys))
         own = {"host.bypass": self.bypass, "host.mute": self.mute, "host.mix": self.mix}
         own["host.volume"] = self.volume
-        return self.controls | {key: value for key, value in own.items() if value is not None}
+        given = {key: value for key, value in own.items() if value is not None}
+        return {**zone, **self.controls, **given}
 
 
 @dataclass

@@ -29,7 +29,8 @@ from . import settings
 from .chain import chain_wires
 from .control_names import ControlNames
 from .formats import Formats
-from .plan import Plan, SettingError, check_control, make_plan
+from .keys import WHOLE_KEYBOARD, keys_for, zone_of
+from .plan import Plan, SettingError, check_control, check_keys, make_plan
 from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
 from .rig_settings import RigSettings, Tempo, bind_to_rig, find_scene, parse_metre
 from .rig_values import UnknownKeyError, convert, plain_key
@@ -244,6 +245,10 @@ class _Reader:
         names = ControlNames(plugin)
         for symbol, typed in cue.controls.items():
             check_control(names, symbol, typed, self._folder)
+        if cue.keys is not None:
+            own = self._plans[name].settings.keys
+            base = WHOLE_KEYBOARD if own is None else zone_of(own)
+            cue = replace(cue, keys=keys_for(check_keys(plugin, cue.keys, base)))
         return cue
 
 
@@ -261,7 +266,7 @@ def _with_flat_controls(table: _Table) -> _Table:
     """TOML reads the key host.mix as a table named host."""
     for key, controls in table.items():
         if plain_key(key) == "controls" and isinstance(controls, dict):
-            for name in [name for name in controls if isinstance(controls[name], dict)]:
+            while name := next((n for n in controls if isinstance(controls[n], dict)), None):
                 controls |= {f"{name}.{part}": each for part, each in controls.pop(name).items()}
     return table
 

@@ -29,6 +29,7 @@ _LISTS = (inspect.ListType, inspect.VarTupleType)
 _EXAMPLES = {
     "chain": '["system", "NAME", "system"]',
     "controls": "{ gain = 0.5 }",
+    "keys": '{ low = "C2", high = "B3" }',
     "midi": '[{ control = "gain", cc = 7 }]',
     "setlist": '["verse", "solo", "verse"]',
     "metre": '"3/4"',

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from ...shm.control_block import MAX_BINDINGS
+from .keys import Keys, as_controls, zone_of
 
 Typed = bool | float | str
 """A value as the user gave it."""
@@ -42,6 +43,7 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tr
     uri: str
     preset: str | None = None
     controls: dict[str, Typed] = {}
+    keys: Keys | bool | None = None
     midi: Annotated[tuple[Mapping, ...], Meta(max_length=MAX_BINDINGS)] = ()
     programs: Annotated[tuple[str, ...], Meta(max_length=MAX_PROGRAMS)] = ()
     tail: Annotated[float, Meta(ge=0, le=MAX_TAIL_SECONDS)] = 0.0
@@ -53,6 +55,11 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tr
     """In milliseconds. Without one, the limit follows the plugin."""
     ceiling: Ceiling = DEFAULT_CEILING_DB
     checkpoint_interval: Annotated[float, Meta(ge=0, le=86_400)] = DEFAULT_CHECKPOINT_SECONDS
+
+    def all_controls(self) -> dict[str, Typed]:
+        """With those that `keys` stands for."""
+        zone = {} if self.keys is None else as_controls(zone_of(self.keys))
+        return {**zone, **self.controls}
 
 
 class RunOptions(Struct, frozen=True):

@@ -7,6 +7,7 @@ from ...common.load_request import PackedState
 from ...common.plugin import Parameter, Plugin, Port, Value
 from ...common.plugin_format import PluginFormat
 from ...common.units import shortest
+from ...common.zone import zone_controls
 from ...shm.control_block import TAG_CONTROL_MIDI, ControlBlock
 from ...shm.urids import Urids
 from ..config.control_names import Change, Control, ControlNames
@@ -41,7 +42,8 @@ class Controls(ControlNames):
         self.default_state = states.keep_properties(format.read_default_state(plugin, urids))
         states.pin(self.default_state)
         if not shm:
-            self.reset({port.symbol: self.scale(port).default for port in self.inputs})
+            ports = (*self.inputs, *zone_controls(plugin))
+            self.reset({port.symbol: self.scale(port).default for port in ports})
 
     def for_new_build(self, plugin: Plugin) -> "Controls":
         """If its ports are the same, it shares our control block."""

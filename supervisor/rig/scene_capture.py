@@ -4,6 +4,9 @@ from pathlib import Path
 
 from ...common.errors import LumaError, fold
 from ...common.units import shortest
+from ...common.zone import PREFIX as ZONE_PREFIX
+from ...common.zone import zone_controls
+from ..config.keys import keys_for, zone_in
 from ..config.rig_plan import Cue, Scene
 from ..config.rig_settings import scene_called
 from ..config.settings import Typed
@@ -54,11 +57,12 @@ async def _cue(slot: PluginSlot, folder: Path) -> Cue:
     values: dict[str, Typed] = {
         symbol: shortest(controls.scale(controls.find(symbol)).clamp(value))
         for symbol, value in controls.lasting_values().items()
-        if symbol not in driven
+        if symbol not in driven and not symbol.startswith(ZONE_PREFIX)
     }
+    keys = keys_for(zone_in(controls.host_values())) if zone_controls(slot.plugin) else None
     if not player.has_state:
-        return Cue(controls=values | controls.writable_parameter_values())
+        return Cue(controls=values | controls.writable_parameter_values(), keys=keys)
     folder.parent.mkdir(parents=True, exist_ok=True)
     await slot.presets.save(folder)
     await slot.checkpointer.take_now()
-    return Cue(str(folder), values | slot.current.get().unsaved)
+    return Cue(str(folder), values | slot.current.get().unsaved, keys=keys)

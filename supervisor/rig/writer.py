@@ -16,7 +16,9 @@ from ...common.errors import LumaError
 from ...common.files import copy_durably, read_text, write_atomically
 from ...common.plugin import Parameter, Scale
 from ...common.units import as_float32, shortest
+from ...common.zone import PREFIX as ZONE_PREFIX
 from ..config.formats import Formats
+from ..config.keys import Keys, keys_for, zone_in, zone_of
 from ..config.rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, Cue
 from ..config.rig_reader import read_rig
 from ..config.settings import Typed
@@ -51,9 +53,13 @@ async def save_rig(rig: Rig, path: Path) -> None:
         "wires": sorted(wires - clock_wires),
         "plugins": {name: await _plugin_table(slot, path) for name, slot in slots.items()},
     }
+    own_keys = {
+        name: msgspec.convert(plugin.get("keys", True), Keys | bool)
+        for name, plugin in table["plugins"].items()
+    }
     for scene in list(rig.scenes.by_name.values()):
         cues = {
-            name: await _cue_table(cue, slots[name], rig.folder, path)
+            name: await _cue_table(cue, slots[name], own_keys[name], rig.folder, path)
             for name, cue in scene.cues.items()
             if name in slots
         }
@@ -102,7 +108,7 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
     values: dict[str, Typed] = {
         symbol: shortest(value)
         for symbol, value in controls.lasting_values().items()
-        if value != defaults[symbol]
+        if value != defaults[symbol] and not symbol.startswith(ZONE_PREFIX)
     }
     # A UI can set values that a rig file may not hold, but a preset may.
     outside = [
@@ -110,6 +116,7 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
         for port in controls.inputs
         if port.symbol in values and not _is_in_range(values[port.symbol], controls.scale(port))
     ]
+    keys = keys_for(zone_in(controls.host_values()))
     preset = None
     if player.has_state or outside:
         preset = f"./{_states_of(path).name}/{paths.file_name(slot.name)}"
@@ -125,6 +132,7 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
         uri=controls.format.reference(slot.plugin),
         preset=preset,
         controls=values,
+        keys=None if keys is True else keys,
         midi=slot.midi.mappings,
         programs=tuple(_moved(each, slot.plan.folder, path.parent) for each in slot.midi.programs),
     )
@@ -135,7 +143,9 @@ def _is_in_range(value: Typed, scale: Scale) -> bool:
     return as_float32(scale.clamp(float(value))) == as_float32(float(value))
 
 
-async def _cue_table(cue: Cue, slot: PluginSlot, old: Path, path: Path) -> object:
+async def _cue_table(
+    cue: Cue, slot: PluginSlot, own_keys: Keys | bool, old: Path, path: Path
+) -> object:
     controls, new = dict(cue.controls), path.parent
     for name, value in controls.items():
         control = slot.controls.find(name)
@@ -144,7 +154,8 @@ async def _cue_table(cue: Cue, slot: PluginSlot, old: Path, path: Path) -> objec
     preset = cue.preset and _moved(cue.preset, old, new)
     if preset and Path(preset).is_relative_to(states_root()):
         preset = await asyncio.to_thread(_copy_scene_state, Path(preset), path)
-    return msgspec.to_builtins(replace(cue, preset=preset, controls=controls))
+    keys = None if cue.keys is None else keys_for(zone_of(cue.keys), zone_of(own_keys))
+    return msgspec.to_builtins(replace(cue, preset=preset, controls=controls, keys=keys))
 
 
 def _copy_scene_state(source: Path, path: Path) -> str:

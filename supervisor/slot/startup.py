@@ -12,6 +12,7 @@ from ...shm.control_block import ControlBlock
 from ...shm.handover import HandoverState
 from ...shm.urids import Urids
 from ..config.control_names import Change
+from ..config.keys import WHOLE_KEYBOARD, as_controls
 from ..config.plan import Plan
 from ..dsp.adoption import Orphan
 from ..dsp.dsp_group import DspGroup
@@ -109,10 +110,14 @@ class Startup:
         return snapshot.with_changes(changes), last is None
 
     def _new_values(self, baseline: Given | None) -> list[Change]:
+        given, before = self._plan.settings.all_controls(), baseline.controls if baseline else {}
+        # A file whose `keys` has been deleted asks for the whole keyboard again.
+        whole = as_controls(WHOLE_KEYBOARD) if self._plan.written else {}
+        given = {name: whole[name] for name in whole.keys() & before.keys()} | given
         return [
             self._group.controls.parse(name, typed, self._plan.folder)
-            for name, typed in self._plan.settings.controls.items()
-            if not baseline or baseline.controls.get(name) != typed
+            for name, typed in given.items()
+            if before.get(name) != typed
         ]
 
     def _adopt(self, orphans: list[Orphan]) -> None:

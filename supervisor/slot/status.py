@@ -7,8 +7,10 @@ import os
 
 from ...common.plugin import Value
 from ...common.units import shortest
+from ...common.zone import zone_controls
 from ...shm.channel import Message
 from ...shm.control_block import ChangeDetector
+from ..config.keys import as_json, zone_in
 from ..dsp.controls import Controls
 from ..system import procfs
 from ..system.paths import SOCKET_NAME, STATUS_FILE
@@ -40,6 +42,7 @@ def status_of(slot: PluginSlot) -> Message:
         "mute": host_values["host.mute"] > 0,
         "mix": shortest(host_values["host.mix"]),
         "volume": shortest(host_values["host.volume"]),
+        "keys": as_json(zone_in(host_values)) if zone_controls(slot.plugin) else None,
         "xruns": counters.xruns,
         "load": counters.load_permille / 1000,
         "latency": counters.latency,

@@ -40,7 +40,8 @@ class Given(msgspec.Struct, frozen=True):
     @classmethod
     def by(cls, plan: Plan) -> "Given":
         preset, settings = plan.preset.uri if plan.preset else None, plan.settings
-        return cls(preset, settings.controls, settings.midi, settings.programs, tuple(plan.wires))
+        controls = settings.all_controls()
+        return cls(preset, controls, settings.midi, settings.programs, tuple(plan.wires))
 
 
 class Checkpoint(msgspec.Struct, frozen=True):

@@ -28,6 +28,12 @@ static void set_host_control(Controls* controls, uint32_t which, float value)
     return;
   }
 
+  if (which >= HOST_ZONE) {
+    controls->host[which] = fminf(fmaxf(value, -127), 127);
+    atomic_store(&shared->shm.values[shared->ports->count + which], controls->host[which]);
+    return;
+  }
+
   value =
     which == HOST_VOLUME ? fminf(fmaxf(value, SILENT_DB), LOUDEST_DB) : fminf(fmaxf(value, 0), 1);
   if (which <= HOST_MUTE && (value > 0) != (controls->host[which] > 0)) {

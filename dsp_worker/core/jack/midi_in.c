@@ -13,6 +13,7 @@
 typedef struct {
   const Shared* shared;
   uint32_t port;
+  uint32_t frame;
 } Destination;
 
 void midi_in_init(MidiIn* in, Shared* shared, MidiMapper* mapper)
@@ -22,9 +23,43 @@ void midi_in_init(MidiIn* in, Shared* shared, MidiMapper* mapper)
   in->next_event = memory_reserve(shared->ports->count * sizeof(uint32_t));
   in->parting = memory_reserve(shared->ports->midi_in.count * sizeof(MidiState));
   in->sysex = memory_reserve(shared->ports->count * sizeof(Sysex));
+  in->zones = memory_reserve(tracked(shared->ports->midi_in) * sizeof(Zone));
+  for (uint32_t input = 0; input < tracked(shared->ports->midi_in); ++input) {
+    in->zones[input].settings = &mapper->controls->host[HOST_ZONE];
+    memory_prefault(&shared->handover->routes[input], sizeof(MidiRoutes));
+  }
   FOR_EACH_PORT (port, shared->ports->midi_in) {
     in->sysex[port] = (Sysex){.dropped = &shared->handover->dropped_events,
                               .bytes = memory_reserve(MAX_SYSEX_BYTES)};
+  }
+}
+
+static void note_strike(void* struck, const uint8_t* message, uint32_t size)
+{
+  *(bool*)struck |= midi_kind(message, size) == LV2_MIDI_MSG_NOTE_ON;
+}
+
+/// A message that no player got to, and that the plugin will get with the held notes.
+typedef struct {
+  MidiState* heard;
+  bool* struck;
+} Missed;
+
+static void to_heard(void* context, const uint8_t* message, uint32_t size)
+{
+  const Missed* missed = context;
+  midi_state_follow(missed->heard, message, size);
+  note_strike(missed->struck, message, size);
+}
+
+static void load_zones(MidiIn* in)
+{
+  HandoverState* handover = in->shared->handover;
+  for (uint32_t input = 0; input < tracked(in->shared->ports->midi_in); ++input) {
+    zone_load(&in->zones[input], &handover->routes[input]);
+    if (handover->missed_releases) {
+      zone_release(&in->zones[input]);
+    }
   }
 }
 
@@ -39,6 +74,7 @@ bool midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
   }
 
   bool struck = false;
+  load_zones(in);
   backlog_drop_played(&in->backlog);
   for (const BacklogEvent* event = NULL; (event = backlog_take(&in->backlog));) {
     const bool in_fatal_run = faulted_in_run && event->cycle == handover->fault_cycle;
@@ -50,17 +86,16 @@ bool midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
       }
     } else if (!in_fatal_run || !is_note_on) {
       // A note struck in the very run that crashed is the prime suspect, and would crash us too.
-      midi_state_follow(&handover->heard[event->input], event->message, event->size);
-      struck |= is_note_on;
+      zone_route(&in->zones[event->input], event->message, event->size, to_heard,
+                 &(Missed){&handover->heard[event->input], &struck});
     }
   }
+  for (uint32_t input = 0; input < tracked(in->shared->ports->midi_in); ++input) {
+    zone_save(&in->zones[input], &handover->routes[input]);
+  }
+  handover->missed_releases = false;
   in->pending = SEND_HELD_NOTES;
   return struck;
-}
-
-static void note_strike(void* struck, const uint8_t* message, uint32_t size)
-{
-  *(bool*)struck |= midi_kind(message, size) == LV2_MIDI_MSG_NOTE_ON;
 }
 
 bool midi_in_has_held_notes(const MidiIn* in)
@@ -79,6 +114,14 @@ void midi_in_release(MidiIn* in)
   in->pending = SEND_NOTE_OFFS;
 }
 
+void midi_in_panic(MidiIn* in)
+{
+  in->pending = SEND_PANIC;
+  for (uint32_t input = 0; input < tracked(in->shared->ports->midi_in); ++input) {
+    zone_release(&in->zones[input]);
+  }
+}
+
 static void append(const Shared* shared, uint32_t port, uint32_t frame, const uint8_t* message,
                    uint32_t size)
 {
@@ -95,14 +138,31 @@ static void append(const Shared* shared, uint32_t port, uint32_t frame, const ui
 static void to_plugin(void* context, const uint8_t* message, uint32_t size)
 {
   const Destination* destination = context;
-  append(destination->shared, destination->port, 0, message, size);
+  append(destination->shared, destination->port, destination->frame, message, size);
+}
+
+static void to_plugin_as_prompt(void* context, const uint8_t* message, uint32_t size)
+{
+  to_plugin(context, message, size);
+  note_prompt(((const Destination*)context)->shared);
+}
+
+static void pass_through_zone(MidiIn* in, uint32_t input, uint32_t frame, const uint8_t* message,
+                              uint32_t size)
+{
+  Destination plugin = {in->shared, in->shared->ports->midi_in.indices[input], frame};
+  if (input < MAX_TRACKED_MIDI_PORTS) {
+    zone_route(&in->zones[input], message, size, to_plugin_as_prompt, &plugin);
+  } else {
+    to_plugin_as_prompt(&plugin, message, size);
+  }
 }
 
 void midi_in_feed_pending(MidiIn* in)
 {
   const Shared* shared = in->shared;
   for (uint32_t input = 0; in->pending && input < tracked(shared->ports->midi_in); ++input) {
-    Destination plugin = {shared, shared->ports->midi_in.indices[input]};
+    Destination plugin = {shared, shared->ports->midi_in.indices[input], 0};
     if (in->pending == SEND_PANIC) {
       midi_state_panic(&shared->handover->heard[input], to_plugin, &plugin);
     } else if (in->pending == SEND_HELD_NOTES) {
@@ -114,9 +174,10 @@ void midi_in_feed_pending(MidiIn* in)
   in->pending = SEND_NOTHING;
 }
 
-static void feed_port(MidiIn* in, const Block* block, uint32_t port)
+static void feed_input(MidiIn* in, const Block* block, uint32_t input)
 {
   const Shared* shared = in->shared;
+  const uint32_t port = shared->ports->midi_in.indices[input];
   const Period* period = block->period;
   Sysex* sysex = &in->sysex[port];
   uint32_t* next = &in->next_event[port];
@@ -138,9 +199,8 @@ static void feed_port(MidiIn* in, const Block* block, uint32_t port)
       message = sysex->bytes;
     }
     if (size) {
-      append(shared, port, event.time > block->offset ? event.time - block->offset : 0, message,
-             size);
-      note_prompt(shared);
+      const uint32_t frame = event.time > block->offset ? event.time - block->offset : 0;
+      pass_through_zone(in, input, frame, message, size);
     }
   }
 }
@@ -157,12 +217,12 @@ void midi_in_feed(MidiIn* in, const Block* block)
     if (event->input == CONTROL_INPUT) {
       midi_map_message(in->mapper, event->message, event->size);
     } else {
-      append(shared, shared->ports->midi_in.indices[event->input], 0, event->message, event->size);
+      pass_through_zone(in, event->input, 0, event->message, event->size);
     }
   }
 
-  FOR_EACH_PORT (port, shared->ports->midi_in) {
-    feed_port(in, block, port);
+  for (uint32_t input = 0; input < shared->ports->midi_in.count; ++input) {
+    feed_input(in, block, input);
   }
 }
 
@@ -188,6 +248,10 @@ bool midi_in_commit(const MidiIn* in)
         }
         struck |= kind == LV2_MIDI_MSG_NOTE_ON;
       }
+    }
+    // Last, so that after a death in between the spare still finds where each release goes.
+    if (in->zones[input].changed) {
+      zone_save(&in->zones[input], &shared->handover->routes[input]);
     }
   }
   return struck;

@@ -46,15 +46,19 @@ static void to_jack(void* destination, const uint8_t* message, uint32_t size)
   send(destination, 0, message, size);
 }
 
-static void pass_through(MidiOut* out, const Period* period)
+void midi_out_pass_through(MidiOut* out, const Block* block)
 {
   const Ports* ports = out->shared->ports;
-  const Destination jack = {out, period, ports->midi_out.indices[0]};
-  void* buffer = period->buffers[ports->midi_in.indices[0]];
-  const uint32_t count = jack_midi_get_event_count(buffer);
-  jack_midi_event_t event;
-  for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
-    send(&jack, event.time, event.buffer, (uint32_t)event.size);
+  const Runner* runner = out->shared->runner;
+  if (!ports->midi_in.count || !ports->midi_out.count) {
+    return;
+  }
+  const Destination jack = {out, block->period, ports->midi_out.indices[0]};
+  FOR_EACH_EVENT (event, &runner->sequences[ports->midi_in.indices[0]], &runner->vocabulary) {
+    if (event->body.type == runner->vocabulary.midi_event) {
+      send(&jack, block->offset + (uint32_t)event->time.frames, (const uint8_t*)(event + 1),
+           event->body.size);
+    }
   }
 }
 
@@ -97,12 +101,8 @@ static void repeat_note_offs(MidiOut* out, const Period* period)
 
 void midi_out_begin_period(MidiOut* out, const Period* period)
 {
-  const Ports* ports = out->shared->ports;
   if (out->periods_to_repeat && !--out->periods_to_repeat) {
     repeat_note_offs(out, period);
-  }
-  if (controls_bypass_plugin(out->controls) && ports->midi_in.count && ports->midi_out.count) {
-    pass_through(out, period);
   }
 }
 

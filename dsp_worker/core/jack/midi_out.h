@@ -20,6 +20,8 @@ void midi_out_clear(MidiOut* out, const Period* period); // [audio, signal-safe]
 /// Ends the notes that sound downstream. [audio]
 void midi_out_release(MidiOut* out, const Period* period, bool panic);
 void midi_out_begin_period(MidiOut* out, const Period* period); // [audio]
+/// In a bypass, sends on what the plugin is about to get, so that a split holds. [audio]
+void midi_out_pass_through(MidiOut* out, const Block* block);
 /// [audio]
 void midi_out_write(MidiOut* out, const Block* block, uint32_t port, const LV2_Atom_Event* event);
 /// Adds what was written to the handover state. [audio]

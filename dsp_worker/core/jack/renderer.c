@@ -43,7 +43,7 @@ static void apply_controls(Renderer* renderer, const Period* period)
 
   mixer_follow_controls(&renderer->mixer, controls);
   if (controls->panic_due) {
-    renderer->midi_in.pending = SEND_PANIC;
+    midi_in_panic(&renderer->midi_in);
   }
   if (controls->panic_due || controls->release_due) {
     midi_out_release(&renderer->midi_out, period, controls->panic_due);
@@ -78,6 +78,9 @@ static void play_block(Renderer* renderer, const Block* block)
   }
   midi_in_feed_pending(&renderer->midi_in);
   midi_in_feed(&renderer->midi_in, block);
+  if (controls_bypass_plugin(&renderer->controls)) {
+    midi_out_pass_through(&renderer->midi_out, block);
+  }
   mixer_feed(&renderer->mixer, block);
   for (TapeSlot slot = 0; slot < TAPE_COUNT; ++slot) {
     Tape* tape = runner->tapes[slot];
