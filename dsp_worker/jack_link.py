@@ -85,6 +85,11 @@ class JackLink:
         self.name, self.client, self._second = name, client, None
         keep_sockets_private()
 
+    def offer_feedback(self) -> None:
+        lib.client_offer_feedback(self.client)
+        if self._second:
+            lib.client_offer_feedback(self._second[1])
+
     def await_wires(self, client: Any) -> None:
         """JACK changes its graph between cycles, and skips a new client's first."""
         start = lib.client_cycles(client)

@@ -191,6 +191,8 @@ class LiveDsp:
             events.append({"event": "took-over"})
         if notices & lib.NOTICE_LATENCY:
             lib.client_report_latency(self._jack.client)
+        if notices & lib.NOTICE_FEEDBACK:
+            self._jack.offer_feedback()
         if notices & lib.NOTICE_WIRES:
             lib.client_survey_wires(self._jack.client)
         if notices & lib.NOTICE_SAMPLE_RATE and self._jack.has_new_rate:

@@ -16,6 +16,11 @@ BIND_TOGGLE: int = lib.BIND_TOGGLE
 BIND_PICKUP: int = lib.BIND_PICKUP
 BIND_LOGARITHMIC: int = lib.BIND_LOGARITHMIC
 BIND_INTEGER: int = lib.BIND_INTEGER
+ENCODING_7_BIT: int = lib.ENCODING_7_BIT
+ENCODING_14_BIT: int = lib.ENCODING_14_BIT
+ENCODING_TWOS_COMPLEMENT: int = lib.ENCODING_TWOS_COMPLEMENT
+ENCODING_OFFSET: int = lib.ENCODING_OFFSET
+ENCODING_SIGN_BIT: int = lib.ENCODING_SIGN_BIT
 
 _MIN_RING_BYTES = 1 << 20
 _MAX_RING_SLACK = 4 << 20
@@ -31,6 +36,8 @@ class RawBinding(NamedTuple):
     control: int
     low: float
     high: float
+    encoding: int = ENCODING_7_BIT
+    steps: int = 1
 
 
 class Ring:
@@ -140,6 +147,15 @@ class ControlBlock:
 
     def set_learning(self, learning: bool) -> None:
         self._view.header.learning = learning
+
+    def request_feedback(self) -> None:
+        """Have the DSP send every mapped value to the controllers, and from then on each change."""
+        header = self._view.header
+        header.feedback_requests = header.feedback_requests % 0xFFFFFFFF + 1
+
+    @property
+    def has_feedback(self) -> bool:
+        return bool(self._view.header.feedback_requests)
 
     def _checked(self, control: int) -> int:
         if not 0 <= control < self.control_count:

@@ -132,6 +132,14 @@ enum {
 };
 
 enum { BIND_TOGGLE = 1, BIND_PICKUP = 2, BIND_LOGARITHMIC = 4, BIND_INTEGER = 8 };
+/// How a controller's data is read. The last three are the ways that encoders say +1 and -1.
+enum {
+  ENCODING_7_BIT,
+  ENCODING_14_BIT,
+  ENCODING_TWOS_COMPLEMENT, ///< 1 and 127
+  ENCODING_OFFSET,          ///< 65 and 63
+  ENCODING_SIGN_BIT,        ///< 1 and 65
+};
 #define ANY_CHANNEL 16
 #define MAX_BINDINGS 512
 
@@ -144,6 +152,8 @@ typedef struct {
   uint32_t control;
   float low;
   float high;
+  uint16_t encoding; ///< ENCODING_*
+  uint16_t steps;    ///< How many clicks take an encoder from `low` to `high`
 } MidiBinding;
 
 typedef struct {
@@ -156,10 +166,11 @@ typedef struct {
 
 typedef struct {
   uint32_t port_count;
-  uint32_t ring_capacity;        ///< Of each of the UI's two rings
-  _Atomic uint32_t ui_listening; ///< The DSP sends atoms to the UI only while this is set
-  _Atomic uint32_t learning;     ///< Send the supervisor every message that could be bound
-  _Atomic uint32_t map_version;  ///< `maps[map_version % 2]` is in force
+  uint32_t ring_capacity;             ///< Of each of the UI's two rings
+  _Atomic uint32_t ui_listening;      ///< The DSP sends atoms to the UI only while this is set
+  _Atomic uint32_t learning;          ///< Send the supervisor every message that could be bound
+  _Atomic uint32_t map_version;       ///< `maps[map_version % 2]` is in force
+  _Atomic uint32_t feedback_requests; ///< To send every bound value back; 0 if none is ever to be
   MidiMap maps[2];
 } PortsHeader;
 

@@ -7,17 +7,21 @@ import msgspec
 from ...common.errors import LumaError, suggestion
 from ...common.plugin import Scale
 from ...common.units import parse_value, shortest
-from ..config.mappings import in_words
+from ..config.mappings import ENCODERS, in_words
 from ..config.rig_settings import VOLUME
-from ..config.settings import MAX_PROGRAMS, Mapping
+from ..config.settings import MAX_ENCODER_STEPS, MAX_PROGRAMS, Mapping
 from ..rig.rig import Rig
 from ..slot.plugin_slot import PluginSlot
 from .registry import Answer, Call, command
 from .rig_mappings import is_for_rig, read_rig_mapping
 
-_SWITCHES = ("bend", "toggle", "pickup")
-_NUMBERS = ("cc", "note", "channel")
+_SWITCHES = ("bend", "toggle", "pickup", "fine", "relative")
+_NUMBERS = ("cc", "note", "channel", "steps")
 _VALUES = ("min", "max")
+_OPTIONS = (
+    "[min X] [max X] [toggle] [pickup] [fine] "
+    "[relative [twos-complement|offset|sign-bit] [steps N]]"
+)
 
 
 async def _set(slot: PluginSlot, symbol: str, typed: str) -> float:
@@ -88,7 +92,9 @@ def _read_mapping(control: str, words: Sequence[str]) -> Mapping:
     waiting = list(words)
     while waiting:
         key = waiting.pop(0).casefold()
-        if key in _SWITCHES:
+        if key == "relative" and waiting and waiting[0].casefold() in ENCODERS:
+            fields[key] = waiting.pop(0).casefold()
+        elif key in _SWITCHES:
             fields[key] = True
         elif key not in (*_NUMBERS, *_VALUES):
             hint = suggestion(key, (*_SWITCHES, *_NUMBERS, *_VALUES))
@@ -103,10 +109,12 @@ def _read_mapping(control: str, words: Sequence[str]) -> Mapping:
     try:
         return msgspec.convert(fields, Mapping)
     except msgspec.ValidationError:
-        raise LumaError("cc and note take 0 to 127, and channel takes 1 to 16.") from None
+        raise LumaError(
+            f"cc and note take 0 to 127, channel 1 to 16, and steps 1 to {MAX_ENCODER_STEPS}."
+        ) from None
 
 
-@command("map SYMBOL cc N|note N|bend [channel N] [min X] [max X] [toggle] [pickup]")
+@command(f"map SYMBOL cc N|note N|bend [channel N] {_OPTIONS}")
 async def map_(call: Call, control: str, *words: str) -> Answer:
     """Tie a message on the midi-control port to a control, host.bypass, host.mute and so on.
 
@@ -118,7 +126,7 @@ async def map_(call: Call, control: str, *words: str) -> Answer:
     return Answer(msgspec.to_builtins(mapping))
 
 
-@command("learn SYMBOL [min X] [max X] [toggle] [pickup], or learn cancel")
+@command(f"learn SYMBOL {_OPTIONS}, or learn cancel")
 async def learn(call: Call, control: str, *words: str) -> Answer:
     """Tie the next message on the midi-control port to a control, or to the rig as `map` does."""
     if control == "cancel":

@@ -19,6 +19,7 @@ from ..jack.names import is_midi_pattern
 from ..jack.ports import (
     CLOCK_PORT,
     CONTROL_PORT,
+    FEEDBACK_PORT,
     check_not_misspelt,
     check_port_name,
     port_is_input,
@@ -47,6 +48,7 @@ class _File(RigSettings, msgspec.Struct, frozen=True):
     chain: list[str | list[str]] = []
     control_from: list[str] = []
     clock_to: list[str] = []
+    feedback_to: list[str] = []
     server: settings.Server | None = None
     scenes: dict[str, _Table] = {}
 
@@ -177,6 +179,9 @@ class _Reader:
         for number, sink in enumerate(file.clock_to):
             with self._at(f"clock_to[{number}]"):
                 wires.append(self._clock_wire(sink))
+        for number, sink in enumerate(file.feedback_to):
+            with self._at(f"feedback_to[{number}]"):
+                wires += [self._wire(f"{name}:{FEEDBACK_PORT}", sink) for name in self._plans]
 
         plugins = {name: plan.plugin for name, plan in self._plans.items()}
         single = [link for link in file.chain if isinstance(link, str)]

@@ -10,6 +10,7 @@ from .keys import Keys, as_controls, zone_of
 Typed = bool | float | str
 """A value as the user gave it."""
 
+Encoder = Literal["twos-complement", "offset", "sign-bit"]
 OnFailure = Literal["silence", "dry"]
 Server = Literal["jackd", "pipewire"]
 UiChoice = Literal["native", "panel", "in-process"]
@@ -18,6 +19,7 @@ Ceiling = Annotated[float, Meta(ge=-60, le=200)] | Literal["off"]
 
 DEFAULT_CEILING_DB = 30.0
 DEFAULT_CHECKPOINT_SECONDS = 5.0
+MAX_ENCODER_STEPS = 16383
 MAX_PROGRAMS = 128 * 128
 """With bank select."""
 MAX_TAIL_SECONDS = 60
@@ -35,6 +37,10 @@ class Mapping(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tru
     max: Typed | None = None
     toggle: bool = False
     pickup: bool = False
+    fine: bool = False
+    """It has 14 bits, with the low 7 on cc + 32."""
+    relative: bool | Encoder = False
+    steps: Annotated[int, Meta(ge=1, le=MAX_ENCODER_STEPS)] | None = None
 
 
 class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .cuts import CutDetector
 from .graph import Graph, Link, client_of, touches
 from .members import Member, Members
+from .ports import FEEDBACK_PORT
 from .wanted import WantedWires
 
 _FIRST_RETRY_SECONDS = 0.05
@@ -92,7 +93,9 @@ class Patchbay:
             pause = max(2 * self._retries[link].pause, _FIRST_RETRY_SECONDS)
             pause = min(pause, _LAST_RETRY_SECONDS)
             self._retries[link] = _Retry(pause, now + pause)
-        return sorted(make & ripe), sorted(cut & ripe)
+        # One client may be both ends of a controller, and the link that closes a loop is late.
+        in_order = sorted(make & ripe, key=lambda link: (link[0].endswith(FEEDBACK_PORT), link))
+        return in_order, sorted(cut & ripe)
 
     def on_made(self, links: Iterable[Link]) -> None:
         """jackd shows a link only from its next cycle on."""

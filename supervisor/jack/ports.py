@@ -11,6 +11,8 @@ from .graph import Wire
 CONTROL_PORT = "midi-control"
 CLOCK_PORT = "midi-clock"
 """Only the first plugin of a rig that sends MIDI clock has it."""
+FEEDBACK_PORT = "midi-feedback"
+"""JACK has it only once a wire from it is wanted."""
 _MAX_PORT_BYTES = 319
 _METADATA = "http://jackaudio.org/metadata/"
 
@@ -40,7 +42,7 @@ def _in_jack(plugin: Plugin) -> list[Port]:
 
 
 def port_is_input(plugin: Plugin, symbol: str) -> bool:
-    ports = jack_ports(plugin)
+    ports = jack_ports(plugin) | {FEEDBACK_PORT: False}
     if symbol not in ports:
         hint = suggestion(symbol, ports) or f" Its ports: {', '.join(ports)}."
         raise LumaError(f"{plugin.name} has no JACK port '{symbol}'.{hint}")

@@ -8,7 +8,7 @@ import asyncio
 import contextlib
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from ...common.errors import LumaError
@@ -17,7 +17,7 @@ from ..system.problem import Problem
 from ..system.terminal import Terminal
 from . import diagnosis
 from .agent_process import AgentProcess
-from .graph import Wire, client_of, touches
+from .graph import Link, Wire, client_of, touches
 from .members import Member
 from .patchbay import Patchbay
 from .ports import Label
@@ -38,6 +38,8 @@ class Wiring:
     def __init__(self, server: JackServer, terminal: Terminal) -> None:
         self.xruns = 0
         """jack2's notices so far. A DSP asks for none there, since unread ones block the server."""
+        self.observers: dict[str, Callable[[], None]] = {}
+        """By a plugin's public name: told when the graph or the wanted wires may have changed."""
         self._patchbay = Patchbay()
         self._server = server
         self._terminal = terminal
@@ -93,6 +95,7 @@ class Wiring:
 
     def remove_plugin(self, public_name: str) -> None:
         self._patchbay.forget(public_name)
+        self.observers.pop(public_name, None)
 
     def join(self, client: str, member: Member) -> None:
         """`client` is the name that the server gave it."""
@@ -141,6 +144,15 @@ class Wiring:
                 row = {"from": link[0], "to": link[1], "connected": is_connected}
                 rows.append(row if link == wire else row | {"wanted": list(wire)})
         return rows
+
+    def links_of(self, port: str) -> set[Link] | None:
+        """Those of one of our ports that are connected. None if no wire is wanted there."""
+        wanted = self._patchbay.wanted
+        wires = [wire for wire in wanted.wires if port in wire]
+        links = (
+            link for wire in wanted.resolved.keys() & wires for link in wanted.resolved[wire].links
+        )
+        return set(filter(self._patchbay.is_connected, links)) if wires else None
 
     def problems(self, public_name: str) -> list[Problem]:
         if self._was_server_stuck or (self._agent and self._agent.is_server_stuck):
@@ -214,6 +226,8 @@ class Wiring:
 
         now = time.monotonic()
         patchbay.observe(look.graph, look.gone, now)
+        for observer in self.observers.values():
+            observer()
         make, cut = patchbay.plan(now)
         self._note_missing()
         if make or cut:

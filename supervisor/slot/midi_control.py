@@ -9,6 +9,7 @@ from ...common.errors import LumaError
 from ...shm import control_block
 from ..config.mappings import (
     CONTROL_CHANGE,
+    FINE_OFFSET,
     NOTE_OFF,
     NOTE_ON,
     PITCH_BEND,
@@ -112,6 +113,8 @@ class MidiControl:
 
     def _finish_learning(self, mapping: Mapping, kind: int, channel: int, number: int) -> None:
         self._learning = None
+        if mapping.fine and kind == CONTROL_CHANGE and FINE_OFFSET <= number < 2 * FINE_OFFSET:
+            number -= FINE_OFFSET
         mapping = replace(
             mapping,
             cc=number if kind == CONTROL_CHANGE else None,
@@ -123,6 +126,7 @@ class MidiControl:
             words = in_words(self.add(mapping))
         except LumaError as error:
             self._reporter.warn(str(error))
+            self.publish()
         else:
             self._reporter.say(f"learned {words}.")
             self._reporter.emit("learned", mapping=words)

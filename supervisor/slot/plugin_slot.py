@@ -28,6 +28,7 @@ from .crash_handler import CrashHandler
 from .current_snapshot import CurrentSnapshot
 from .diagnosis import Diagnosis
 from .failover import Failover
+from .feedback import Feedback
 from .midi_control import MidiControl, Program
 from .playback import Playback
 from .preset_manager import OvertakenError, PresetManager
@@ -69,6 +70,7 @@ class PluginSlot:
         self.current = current = CurrentSnapshot(group)
         self.history = history = History(lock.folder, origin.archive, states, origin.urids)
         self.midi = midi = MidiControl(group, reporter, settings)
+        self._feedback = Feedback(group, services.wiring)
         policy, given, interval = RestartPolicy(), Given.by(plan), settings.checkpoint_interval
         self.checkpointer = checkpointer = Checkpointer(
             group, current, history, states, policy, midi, reporter, given, interval
@@ -116,6 +118,7 @@ class PluginSlot:
     async def run(self) -> None:
         """Until it is cancelled."""
         self._startup.begin(self._origin, self._services.wiring)
+        self._feedback.update()
         self.window.prepare()
         await self._failover.run(self._startup.first_snapshot, self._on_playing)
 
@@ -185,6 +188,7 @@ class PluginSlot:
                 self.midi.read_messages()
             case "new-build":
                 self.midi.publish()
+                self._feedback.update()
 
     def _on_program(self, program: Program) -> None:
         number = program.among(len(self.midi.programs))

@@ -13,6 +13,7 @@
 
 #define CONTROL_PORT_NAME "midi-control" // No LV2 symbol can hold a hyphen.
 #define CLOCK_PORT_NAME "midi-clock"
+#define FEEDBACK_PORT_NAME "midi-feedback"
 
 static void on_thread_start(void* context)
 {
@@ -36,6 +37,20 @@ static void* empty_midi_buffer(jack_port_t* port, uint32_t frames)
   return buffer;
 }
 
+static bool wants_feedback(const Client* client)
+{
+  return atomic_load_explicit(&client->shared->shm.header->feedback_requests, memory_order_relaxed);
+}
+
+static void* fetch_feedback_buffer(Client* client, uint32_t frames)
+{
+  jack_port_t* port = atomic_load(&client->feedback_port);
+  if (!port && !client->is_out_of_ports) {
+    notify(client->shared, NOTICE_FEEDBACK);
+  }
+  return empty_midi_buffer(port, frames);
+}
+
 static int on_process(jack_nframes_t frames, void* context)
 {
   Client* client = context;
@@ -51,6 +66,7 @@ static int on_process(jack_nframes_t frames, void* context)
     .control_buffer = jack_port_get_buffer(client->control_port, frames),
     .port_id = client->port_id,
     .clock_buffer = empty_midi_buffer(client->clock_port, frames),
+    .feedback_buffer = wants_feedback(client) ? fetch_feedback_buffer(client, frames) : NULL,
     .cycle = jack_last_frame_time(client->jack),
     .frames = frames,
   };
@@ -237,6 +253,15 @@ static const char* register_ports(Client* client, const Ports* ports)
   return client->control_port ? NULL : CONTROL_PORT_NAME;
 }
 
+void client_offer_feedback(Client* client)
+{
+  if (wants_feedback(client) && !client->feedback_port && !client->is_out_of_ports) {
+    client->feedback_port = jack_port_register(client->jack, FEEDBACK_PORT_NAME,
+                                               JACK_DEFAULT_MIDI_TYPE, JackPortIsOutput, 0);
+    client->is_out_of_ports = !client->feedback_port;
+  }
+}
+
 static bool has_cv_input(const Ports* ports)
 {
   FOR_EACH_PORT (port, ports->signal_in) {
@@ -257,6 +282,7 @@ const char* client_activate(Client* client, Shared* shared, ClientCallbacks call
   if (refused) {
     return refused;
   }
+  client_offer_feedback(client);
 
   jack_set_thread_init_callback(jack, on_thread_start, client);
   jack_set_process_callback(jack, on_process, client);

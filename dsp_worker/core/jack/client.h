@@ -19,8 +19,10 @@ struct Client {
   void** buffers;      ///< Of the latest cycle
   _Atomic bool* wired; ///< By port, kept up for CV inputs, since asking JACK may take a lock
   jack_port_t* control_port;
-  jack_port_t* clock_port; ///< NULL unless this plugin sends the rig's MIDI clock
-  uint32_t port_id;        ///< Of the first audio output
+  jack_port_t* clock_port;             ///< NULL unless this plugin sends the rig's MIDI clock
+  _Atomic(jack_port_t*) feedback_port; ///< NULL until wanted, since each port costs time
+  _Atomic bool is_out_of_ports;        ///< JACK refused that. The missing wire is reported.
+  uint32_t port_id;                    ///< Of the first audio output
   _Atomic uint32_t cycles;
   _Atomic pid_t thread; ///< The audio thread, once it has run
 };
@@ -37,6 +39,8 @@ uint32_t client_sample_rate(const Client* client); // [main]
 uint32_t client_period(const Client* client);      // [main]
 /// Registers the ports and joins the graph. Returns NULL, or the name of what JACK refused. [main]
 const char* client_activate(Client* client, Shared* shared, ClientCallbacks callbacks);
+/// Registers the port for feedback to controllers, if that is wanted and it has none. [main]
+void client_offer_feedback(Client* client);
 uint32_t client_cycles(const Client* client); // [any, signal-safe]
 /// The audio thread's real-time priority, or 0 if it has none or has yet to run. [any]
 int client_priority(const Client* client);

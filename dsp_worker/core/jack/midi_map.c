@@ -1,122 +1,90 @@
 #include "midi_map.h"
 
-#include "../midi_state.h"
-
 #include <jack/midiport.h>
-#include <lv2/midi/midi.h>
 
-#include <math.h>
-
-/// How near a knob must come to a control's value to pick it up: one step and a little.
-#define PICKUP_REACH (1.5F / 127)
-
-typedef struct {
-  uint8_t status; ///< A note off counts as a note on at position 0
-  uint8_t channel;
-  uint8_t number;
-  float position; ///< From 0 to 1
-} Gesture;
-
-static bool read_gesture(const uint8_t* message, uint8_t kind, Gesture* gesture)
-{
-  const uint8_t channel = message[0] & 0x0FU;
-  if (kind == LV2_MIDI_MSG_NOTE_ON || kind == LV2_MIDI_MSG_NOTE_OFF) {
-    *gesture = (Gesture){LV2_MIDI_MSG_NOTE_ON, channel, message[1], kind == LV2_MIDI_MSG_NOTE_ON};
-  } else if (kind == LV2_MIDI_MSG_CONTROLLER) {
-    *gesture = (Gesture){kind, channel, message[1], (float)message[2] / 127};
-  } else if (kind == LV2_MIDI_MSG_BENDER) {
-    // The wheel at rest is 8192, which must give exactly the middle.
-    const float bend = (float)((message[2] << 7U) | message[1]) - 8192;
-    *gesture = (Gesture){kind, channel, 0, 0.5F + (bend / (bend < 0 ? 16384 : 16382))};
-  } else {
-    return false;
-  }
-  return true;
-}
-
-static float value_at(const MidiBinding* binding, float position)
-{
-  if (position >= 1) {
-    return binding->high;
-  }
-  const float value = binding->flags & BIND_LOGARITHMIC
-                        ? binding->low * powf(binding->high / binding->low, position)
-                        : binding->low + ((binding->high - binding->low) * position);
-  return binding->flags & BIND_INTEGER ? roundf(value) : value;
-}
-
-static float position_of(const MidiBinding* binding, float value)
-{
-  const float position = binding->flags & BIND_LOGARITHMIC
-                           ? logf(value / binding->low) / logf(binding->high / binding->low)
-                           : (value - binding->low) / (binding->high - binding->low);
-  return fminf(fmaxf(position, 0), 1);
-}
-
-static bool picks_up(const MidiBinding* binding, float value, float before, float now)
-{
-  const float goal = position_of(binding, value);
-  return fabsf(now - goal) <= PICKUP_REACH || (before >= 0 && (before - goal) * (now - goal) <= 0);
-}
-
-static void apply_binding(MidiMapper* mapper, uint32_t index, float position)
-{
-  const MidiBinding* binding = &mapper->map.bindings[index];
-  const uint32_t control = binding->control;
-  const float before = mapper->last_position[index];
-  mapper->last_position[index] = position;
-  if (control >= mapper->shared->shm.control_count ||
-      atomic_load(&mapper->shared->shm.grabbed[control])) {
-    return;
-  }
-
-  const float value = atomic_load(&mapper->shared->shm.values[control]);
-  if (binding->flags & BIND_TOGGLE) {
-    if (position > 0.5F) {
-      controls_set(mapper->controls, control,
-                   position_of(binding, value) < 0.5F ? binding->high : binding->low);
-    }
-  } else if (!(binding->flags & BIND_PICKUP) || value == mapper->last_value[index] ||
-             picks_up(binding, value, before, position)) {
-    controls_set(mapper->controls, control, value_at(binding, position));
-    mapper->last_value[index] = atomic_load(&mapper->shared->shm.values[control]);
-  }
-}
-
-static void apply_gesture(MidiMapper* mapper, const Gesture* gesture)
-{
-  const MidiMap* map = &mapper->map;
-  for (uint32_t i = 0; i < map->count && i < MAX_BINDINGS; ++i) {
-    const MidiBinding* binding = &map->bindings[i];
-    if (binding->status == gesture->status && binding->number == gesture->number &&
-        (binding->channel == ANY_CHANNEL || binding->channel == gesture->channel)) {
-      apply_binding(mapper, i, gesture->position);
-    }
-  }
-}
-
-void midi_map_message(MidiMapper* mapper, const uint8_t* message, uint32_t size)
+static void follow_map(MidiMapper* mapper)
 {
   if (control_block_fetch_map(&mapper->shared->shm, &mapper->map, &mapper->version)) {
     for (uint32_t i = 0; i < MAX_BINDINGS; ++i) {
-      mapper->last_position[i] = -1;
-      mapper->last_value[i] = NAN;
+      mapper->knobs[i] = UNTOUCHED_KNOB;
     }
+    feedback_restart(&mapper->feedback, &mapper->map);
+  }
+}
+
+static void apply_binding(MidiMapper* mapper, uint32_t index, const ControlMessage* message)
+{
+  const ControlBlock* shm = &mapper->shared->shm;
+  const MidiBinding* binding = &mapper->map.bindings[index];
+  const uint32_t control = binding->control;
+  if (control >= shm->control_count) {
+    return;
   }
 
-  const uint8_t kind = midi_kind(message, size);
-  Gesture gesture;
-  const bool is_gesture = kind && read_gesture(message, kind, &gesture);
-  const bool is_bank = kind == LV2_MIDI_MSG_CONTROLLER &&
-                       (message[1] == LV2_MIDI_CTL_MSB_BANK || message[1] == LV2_MIDI_CTL_LSB_BANK);
-  if (kind == LV2_MIDI_MSG_PGM_CHANGE || is_bank ||
-      (is_gesture && mapper->shared->shm.header->learning)) {
-    ring_write(&mapper->shared->shm.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
-    notify(mapper->shared, NOTICE_CONTROL_MIDI);
+  Knob* knob = &mapper->knobs[index];
+  float value = atomic_load(&shm->values[control]);
+  const bool sets =
+    binding_apply(binding, knob, message, &value) && !atomic_load(&shm->grabbed[control]);
+  if (sets) {
+    controls_set(mapper->controls, control, value);
+    knob->value = atomic_load(&shm->values[control]);
   }
-  if (is_gesture) {
-    apply_gesture(mapper, &gesture);
+  feedback_note_move(&mapper->feedback, index, knob, sets);
+}
+
+static void tell_supervisor(const MidiMapper* mapper, const uint8_t* message, uint32_t size)
+{
+  ring_write(&mapper->shared->shm.dsp_to_supervisor, TAG_CONTROL_MIDI, message, size);
+  notify(mapper->shared, NOTICE_CONTROL_MIDI);
+}
+
+static bool selects_bank(const ControlMessage* message)
+{
+  return message->status == LV2_MIDI_MSG_CONTROLLER &&
+         (message->number == LV2_MIDI_CTL_MSB_BANK || message->number == LV2_MIDI_CTL_LSB_BANK);
+}
+
+void midi_map_message(MidiMapper* mapper, const uint8_t* bytes, uint32_t size)
+{
+  follow_map(mapper);
+  if (midi_kind(bytes, size) == LV2_MIDI_MSG_PGM_CHANGE) {
+    tell_supervisor(mapper, bytes, size);
   }
+  ControlMessage message;
+  if (!control_message_read(bytes, size, &message) ||
+      (mapper->feedback_requests && feedback_is_echo(&mapper->feedback, &message))) {
+    return;
+  }
+
+  if (mapper->shared->shm.header->learning || selects_bank(&message)) {
+    tell_supervisor(mapper, bytes, size);
+  }
+  for (uint32_t i = 0; i < mapper->map.count && i < MAX_BINDINGS; ++i) {
+    if (binding_matches(&mapper->map.bindings[i], &message)) {
+      apply_binding(mapper, i, &message);
+    }
+  }
+}
+
+static void to_controller(void* buffer, const uint8_t* message, uint32_t size)
+{
+  // Ask first, because libjack formats an error, on this thread, when it has no room.
+  if (size <= jack_midi_max_event_size(buffer)) {
+    jack_midi_event_write(buffer, 0, message, size);
+  }
+}
+
+static void send_feedback(MidiMapper* mapper, const Period* period)
+{
+  const Shared* shared = mapper->shared;
+  const uint32_t requests = atomic_load(&shared->shm.header->feedback_requests);
+  follow_map(mapper);
+  if (requests != mapper->feedback_requests) {
+    mapper->feedback_requests = requests;
+    feedback_restart(&mapper->feedback, &mapper->map);
+  }
+  feedback_send(&mapper->feedback, &shared->shm, period->frames, shared->sample_rate, to_controller,
+                period->feedback_buffer);
 }
 
 void midi_map_period(MidiMapper* mapper, const Period* period)
@@ -126,5 +94,8 @@ void midi_map_period(MidiMapper* mapper, const Period* period)
   jack_midi_event_t event;
   for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
     midi_map_message(mapper, event.buffer, (uint32_t)event.size);
+  }
+  if (period->feedback_buffer) {
+    send_feedback(mapper, period);
   }
 }

@@ -1,16 +1,19 @@
-// The host's own MIDI port: messages that move controls, and those for the supervisor.
+// The host's own MIDI ports: messages that move controls, those for the supervisor, and feedback.
 #pragma once
 
+#include "../midi/feedback.h"
 #include "controls.h"
 
 typedef struct {
   Shared* shared;
   Controls* controls;
   uint32_t version;
+  uint32_t feedback_requests; ///< That have been acted on
   MidiMap map;
-  float last_position[MAX_BINDINGS]; ///< Of the knob, from 0 to 1; negative before it has moved
-  float last_value[MAX_BINDINGS];    ///< That the knob set; NaN until it picks up
+  Knob knobs[MAX_BINDINGS];
+  Feedback feedback;
 } MidiMapper;
 
-void midi_map_message(MidiMapper* mapper, const uint8_t* message, uint32_t size); // [audio]
-void midi_map_period(MidiMapper* mapper, const Period* period);                   // [audio]
+void midi_map_message(MidiMapper* mapper, const uint8_t* bytes, uint32_t size); // [audio]
+/// Acts on a period's messages, and then sends back what has changed by any means. [audio]
+void midi_map_period(MidiMapper* mapper, const Period* period);

@@ -28,6 +28,7 @@ enum {
   NOTICE_SERVER_GONE = 1U << 5U,
   NOTICE_CONTROL_MIDI = 1U << 6U,
   NOTICE_WIRES = 1U << 7U,
+  NOTICE_FEEDBACK = 1U << 8U,
 };
 
 typedef enum { SERVER_OTHER, SERVER_JACK2, SERVER_PIPEWIRE } ServerKind;
@@ -55,12 +56,13 @@ typedef struct {
 /// One JACK cycle, as one client sees it.
 typedef struct {
   jack_client_t* jack;
-  void** buffers;       ///< By plugin port index
-  _Atomic bool* wired;  ///< The same, for CV inputs
-  void* control_buffer; ///< Of the host's own MIDI port
-  uint32_t port_id;     ///< Of the first audio output
-  void* clock_buffer;   ///< For MIDI clock, already cleared; or NULL
-  uint32_t cycle;       ///< JACK's frame time
+  void** buffers;        ///< By plugin port index
+  _Atomic bool* wired;   ///< The same, for CV inputs
+  void* control_buffer;  ///< Of the host's own MIDI port
+  uint32_t port_id;      ///< Of the first audio output
+  void* clock_buffer;    ///< For MIDI clock, already cleared; or NULL
+  void* feedback_buffer; ///< The same, for values that go back to controllers
+  uint32_t cycle;        ///< JACK's frame time
   uint32_t frames;
   bool late; ///< Rendered for a player that faulted, after our own callback wrote silence
 } Period;
