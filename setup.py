@@ -8,7 +8,7 @@ FOLDERS = ["common", "shm", "lv2", "dsp_worker", "ui_proc", "supervisor"]
 PACKAGES = [
     ".".join(file.parent.parts) for top in FOLDERS for file in Path(top).rglob("__init__.py")
 ]
-EXTENSIONS = runpy.run_path("tools/extensions.py")["NAMES"]
+EXTENSIONS = runpy.run_path("tools/extensions.py")
 BuildWithBundles = runpy.run_path("tools/bundles.py")["BuildWithBundles"]
 
 
@@ -27,6 +27,7 @@ setup(
         "luma_supervise.supervisor.system": ["*.service"],
     },
     include_package_data=False,
-    cffi_modules=[f"tools/extensions.py:{name}" for name in EXTENSIONS],
+    cffi_modules=[f"tools/extensions.py:{name}" for name in EXTENSIONS["NAMES"]],
+    ext_modules=[EXTENSIONS["write_blocker"]()],
     cmdclass={"build_py": BuildPackages, "build_ext": BuildWithBundles},
 )

@@ -45,8 +45,10 @@ def jalv_in_line(sandbox, probe, **options):
 
 def ours_in_line(sandbox, *options):
     ours = sandbox.start(GAIN, *options, wires=THROUGH)
-    if not options:
+    if "--no-spare" not in options:
         ours.await_spare()
+    if "--mirror" in options:
+        ours.await_status(lambda status: status["mirror"]["ready"])
     return ours.process
 
 
@@ -82,11 +84,13 @@ def transit(sandbox, probe):
         lambda: jalv_in_line(sandbox, probe),
         lambda: ours_in_line(sandbox, "--no-spare"),
         lambda: ours_in_line(sandbox),
+        lambda: ours_in_line(sandbox, "--mirror"),
         two_jalvs,
     ]
-    jalv, alone, with_spare, two = alternate(probe, starters, measure, 21)
+    jalv, alone, with_spare, mirrored, two = alternate(probe, starters, measure, 21)
     yield "Upstream callback to downstream, no spare, µs", jalv, alone, "1.05"
     yield "The same with a spare, µs", jalv, with_spare, "1.3"
+    yield "The same with a mirror and a spare, µs", jalv, mirrored, "1.3"
     yield "The same with a spare, beside two jalvs in parallel, µs", two, with_spare, ""
 
 

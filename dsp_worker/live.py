@@ -20,6 +20,7 @@ from .formats import instantiate
 from .instance import Instance, InstanceConfig
 from .jack_link import JackLink
 from .port_table import make_port_table
+from .write_blocker import allow_writes, block_writes
 
 _NAME_PATIENCE_SECONDS = 1.0
 
@@ -36,8 +37,9 @@ class LiveDsp:
         self._started = False
         self._server_gone = False
         self._has_guest = False
-        self._twin_tape: Segment | None = None
+        self._tapes: dict[int, Segment | None] = {}
         set_process_name(setup["role"])
+        block_writes(setup["scratch"], Path(setup["socket_path"]).parent)
 
         config = ffi.new("EngineConfig*")
         config.handover = self.segments["handover"].base
@@ -87,7 +89,7 @@ class LiveDsp:
 
     def do_load(self, request: Message) -> Message:
         """The first load instantiates. Later ones bring a spare up to date."""
-        settings = msgspec.convert(request["sound"], LoadRequest)
+        settings = msgspec.convert(request["settings"], LoadRequest)
         if self._instance is None:
             self._block_length = self._jack.period
             config = InstanceConfig(
@@ -148,19 +150,27 @@ class LiveDsp:
         lib.engine_pass(self._engine, request["successor"], request["tail"])
 
     def do_tap(self, request: Message) -> None:
-        """Copy the plugin's inputs to a tape: the last `seconds` of them, or all for a twin."""
-        if self._instance is None:
-            raise LumaError("the plugin is not running")
-        runner, frames = self._instance.runner, round(request["seconds"] * self._jack.sample_rate)
+        """Copy the plugin's inputs to a tape, or stop that. The flight recorder has `seconds`."""
+        runner, slot = self._loaded().runner, _TAPE_SLOTS[request["slot"]]
+        frames = round(request.get("seconds", 0) * self._jack.sample_rate)
+        frames = lib.TAPE_KEEP_ALL if slot == lib.TAPE_MIRROR else frames
         segment = Segment(request["fds"]["tape"]) if request["fds"] else None
         tape = lib.tape_new(runner, segment.base, segment.size, frames) if segment else ffi.NULL
-        lib.runner_set_tape(runner, lib.TAPE_RECORDER if frames else lib.TAPE_TWIN, tape)
-        if frames and segment:
-            self.segments["tape"] = segment
-        else:
-            # The audio thread may be writing to the old one until a cycle has passed.
-            lib.engine_await_idle(self._engine)
-            self._twin_tape = segment
+        lib.runner_set_tape(runner, slot, tape)
+        # The audio thread may be writing to the old one until a cycle has passed.
+        lib.engine_await_idle(self._engine)
+        self._tapes[slot] = segment
+
+    def do_mirror(self, request: Message) -> None:
+        """Play the player's tape from a position on. Returns once we have caught up."""
+        runner, tape = self._loaded().runner, self._tapes[lib.TAPE_MIRROR]
+        assert tape
+        held = ffi.from_buffer(bytes.fromhex(request["midi"]))
+        lib.engine_become_mirror(
+            self._engine, runner, tape.base, tape.size, request["position"], held
+        )
+        if not lib.engine_catch_up(self._engine):
+            raise LumaError("it cannot keep up")
 
     def do_guest(self, request: Message) -> None:
         """Give a thread, and the instance itself, to a module that the supervisor names.
@@ -170,11 +180,9 @@ class LiveDsp:
         import importlib
         import threading
 
-        if self._instance is None:
-            raise LumaError("the plugin is not running")
         os.environ.update(request["environment"])
         channel = Channel(socket.socket(fileno=request["fds"]["channel"]))
-        arguments = channel, *self._instance.ui_handles()
+        arguments = channel, *self._loaded().ui_handles()
         visit = importlib.import_module(request["module"]).visit
         threading.Thread(target=visit, args=arguments, daemon=True).start()
         self._has_guest = True
@@ -187,6 +195,7 @@ class LiveDsp:
             self._server_gone = True
             return [{"event": "server-gone"}]
         if notices & lib.NOTICE_TOOK_OVER:
+            allow_writes()
             show_as("luma-dsp", self.setup["name"])
             events.append({"event": "took-over"})
         if notices & lib.NOTICE_LATENCY:
@@ -218,6 +227,11 @@ class LiveDsp:
             lib.engine_pause(self._engine)
             lib.runner_cleanup(self._instance.runner)
 
+    def _loaded(self) -> Instance:
+        if self._instance is None:
+            raise LumaError("the plugin is not running")
+        return self._instance
+
     def _follow_period(self) -> bool:
         """Returns whether the instance can go on at the new period."""
         if self._instance is None:
@@ -235,7 +249,9 @@ class LiveDsp:
             lib.engine_start(self._engine, runner, self._own_values)
 
 
+_TAPE_SLOTS = {"recorder": lib.TAPE_RECORDER, "twin": lib.TAPE_TWIN, "mirror": lib.TAPE_MIRROR}
 _PLAIN_EVENTS = (
+    (lib.NOTICE_HELD_CONTROL, "held-control"),
     (lib.NOTICE_FADED, "faded"),
     (lib.NOTICE_CONTROL_MIDI, "control-midi"),
 )

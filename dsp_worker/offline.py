@@ -17,6 +17,7 @@ from ._core import lib
 from .formats import instantiate
 from .instance import Instance, InstanceConfig
 from .port_table import make_port_table
+from .write_blocker import block_writes
 
 
 class Offline:
@@ -27,6 +28,7 @@ class Offline:
         self.urids = Urids(self.segments["urids"])
         self.health = ProcessHealth(self.segments["health"])
         self._setup = setup
+        block_writes(setup["scratch"], Path(setup["scratch"]))
         self._instances: list[Instance] = []
         lib.fault_install(self.segments["health"].base, -1)
 
@@ -45,6 +47,6 @@ class Offline:
         instance = instantiate(config)
         self._instances.append(instance)
         instance.runner.in_step = in_step
-        if complaint := instance.load(msgspec.convert(request["sound"], LoadRequest), 0):
+        if complaint := instance.load(msgspec.convert(request["settings"], LoadRequest), 0):
             raise LumaError(complaint)
         return instance.runner

@@ -1,17 +1,20 @@
-"""Gives a plugin what a tape holds: a crash report's for replay, or the live one for the twin."""
+"""Gives a plugin a crash report's tape for replay, the live one for the twin, or a test signal."""
 
+import math
 import os
 import select
 from pathlib import Path
 from typing import Any
 
 from ..common.errors import LumaError
+from ..lv2.uris import MIDI
 from ..shm.channel import Channel, Message
 from ..shm.tape import Tape, read_recording
 from ._core import ffi, lib
 from .offline import Offline
 
 _IDLE_SECONDS = 0.002
+_TRIAL_HERTZ = 220
 
 
 class Playback(Offline):
@@ -20,12 +23,14 @@ class Playback(Offline):
         self._channel = channel
         self._in_sync = ffi.new("bool*")
         self._runner: Any = None
+        self._rate = self._block_length = 0
 
     def do_describe(self, _: Message) -> Message:
         return {"pid": os.getpid()}
 
     def do_load(self, request: Message) -> None:
         self._runner = self.instantiate(request, live=True, in_step=request["in_step"])
+        self._rate, self._block_length = request["sample_rate"], request["block_length"]
 
     def do_replay(self, request: Message) -> Message:
         """Returns only if the plugin survives."""
@@ -41,6 +46,31 @@ class Playback(Offline):
         while not select.select([self._channel], [], [], _IDLE_SECONDS)[0]:
             for _frames, record in ring.read():
                 self._play(record)
+
+    def do_try(self, request: Message) -> Message:
+        """Run on a tone and a note, with these values by port. Returns only if it survives."""
+        for port, value in request["values"]:
+            self._runner.controls[port] = value
+        blocks = math.ceil(request["seconds"] * self._rate / self._block_length)
+        frames, ports = blocks * self._block_length, self.plugin.ports
+        step = math.tau * _TRIAL_HERTZ / self._rate
+        tone = ffi.new("float[]", [0.25 * math.sin(step * frame) for frame in range(frames)])
+        # Only an output that leads somewhere is checked for NaN.
+        heard = ffi.new("float[]", frames)
+        channels = ffi.new(
+            "int32_t[]", [0 if p.kind == "audio" else lib.CHANNEL_NONE for p in ports]
+        )
+        midi_type = self.urids.map(MIDI + "MidiEvent")
+        note_on, note_off = (ffi.new("uint8_t[]", [status, 60, 100]) for status in (0x90, 0x80))
+        notes = [
+            (frame, port.index, midi_type, 3, message)
+            for frame, message in ((0, note_on), (frames // 2, note_off))
+            for port in ports
+            if port.midi and port.is_input
+        ]
+        events = ffi.new("OfflineEvent[]", notes)
+        chunk = ffi.new("OfflineChunk*", (tone, heard, 1, 1, frames, channels, events, len(notes)))
+        return {"has_nan": lib.offline_run(self._runner, chunk) > 0}
 
     def _play(self, record: bytes) -> Any:
         result = lib.tape_play(self._runner, record, len(record), self._in_sync)

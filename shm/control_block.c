@@ -45,6 +45,7 @@ static void lay_out(ControlBlock* shm, Layout* ports, Layout* ui, uint32_t port_
   shm->values = place(ports, count * sizeof(float));
   shm->meters = place(ports, count * sizeof(float));
   shm->grabbed = place(ports, count);
+  shm->records = place(ports, port_count * sizeof(ControlRecord));
   shm->from_supervisor = place_mailbox(ports, count);
   shm->from_ui = place_mailbox(ui, count);
   shm->supervisor_to_dsp = place_ring(ports, ports, SUPERVISOR_RING_BYTES);

@@ -49,5 +49,9 @@ class HandoverState:
     def leave(self, pid: int) -> None:
         lib.handover_leave(self._view, pid)
 
+    def midi_heard(self, inputs: int) -> bytes:
+        """The keys and controllers of the first MIDI inputs, as MidiStates."""
+        return bytes(ffi.buffer(self._view.heard)[: inputs * ffi.sizeof("MidiState")])
+
     def forget_midi(self, *, controllers_too: bool) -> None:
         lib.handover_forget_midi(self._view, controllers_too)

@@ -48,6 +48,10 @@ class ProcessHealth:
         return int(self._view.played_frames)
 
     @property
+    def tape_position(self) -> int:
+        return int(self._view.tape_position)
+
+    @property
     def faulted(self) -> bool:
         return self._view.cause in _CAUSES
 

@@ -168,11 +168,26 @@ typedef struct {
   uint32_t port_count;
   uint32_t ring_capacity;             ///< Of each of the UI's two rings
   _Atomic uint32_t ui_listening;      ///< The DSP sends atoms to the UI only while this is set
+  _Atomic uint32_t holds;             ///< Moves when a ControlRecord has news for the supervisor
   _Atomic uint32_t learning;          ///< Send the supervisor every message that could be bound
   _Atomic uint32_t map_version;       ///< `maps[map_version % 2]` is in force
   _Atomic uint32_t feedback_requests; ///< To send every bound value back; 0 if none is ever to be
   MidiMap maps[2];
 } PortsHeader;
+
+/// What is known of a control input, in case it crashes the plugin. See recovery/suspects.h.
+typedef struct {
+  uint64_t moved_at; ///< These two count cycles
+  uint64_t next_safe_since;
+  float safe; ///< A value that the plugin has survived
+  float next_safe;
+  float fatal; ///< Its value when the player faulted, if `was_put_back`
+  float held;  ///< The newest that was asked for, if `is_held`
+  float approved;
+  _Atomic bool was_put_back;
+  _Atomic bool is_held;
+  _Atomic bool needs_trial; ///< No value but the approved one reaches the plugin
+} ControlRecord;
 
 /// A process's private view of the control block. Atom rings carry one whole atom per record.
 typedef struct {
@@ -182,6 +197,7 @@ typedef struct {
   _Atomic float* values;    ///< Control inputs as the plugin last saw them; never a fired trigger
   float* meters;            ///< By port: a control output's value, an audio port's recent peak
   _Atomic uint8_t* grabbed; ///< Controls that the user holds in the UI, which MIDI leaves alone
+  ControlRecord* records;   ///< By port
   Mailbox from_supervisor;
   Mailbox from_ui;
   Ring supervisor_to_dsp;
@@ -344,6 +360,7 @@ typedef struct {
   _Atomic uint32_t pulse;    ///< Moves for as long as the process is scheduled
   _Atomic uint32_t prompted; ///< Set once a control, MIDI or a message reached the plugin
   _Atomic uint64_t played_frames;
+  _Atomic uint64_t tape_position; ///< How far a mirror has got
 
   _Atomic uint32_t cause; ///< FaultCause of the first fault
   int32_t signal;

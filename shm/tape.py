@@ -20,6 +20,13 @@ class Tape:
         self.segment = segment
         view = ffi.new("Ring*", lib.ring_in_segment(segment.base, segment.size))
         self.ring = Ring(view, segment)
+        self.capacity: int = view.capacity
+        self._producer = view.producer
+
+    @property
+    def position(self) -> int:
+        """Where the next record will go."""
+        return int(self._producer.position)
 
     @classmethod
     def create(cls, seconds: float, sample_rate: int, signal_inputs: int) -> Self:

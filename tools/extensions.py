@@ -6,6 +6,7 @@ from glob import glob
 from pathlib import Path
 
 from cffi import FFI
+from setuptools import Extension
 
 NAMES = ["shm", "lilv", "core", "ui", "sndfile"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
@@ -25,7 +26,7 @@ def pkg_config(option, libraries):
 
 def extension(module, cdefs, headers, sources=(), libraries=()):
     libraries = ["lv2", *libraries]
-    files = sorted(file for pattern in sources for file in glob(pattern))
+    files = sorted(file for pattern in sources for file in glob(pattern, recursive=True))
     ffi = FFI()
     ffi.cdef("".join(Path(file).read_text() for file in sorted(glob(cdefs, recursive=True))))
     ffi.set_source(
@@ -64,7 +65,7 @@ def core():
             "dsp_worker/core/lv2/plugin.h",
             *(f"dsp_worker/core/{name}.h" for name in ("fault", "log", "offline", "tape")),
         ],
-        ["dsp_worker/core/*.c", "dsp_worker/core/*/*.c", "shm/*.c", "shm/rig/*.c"],
+        ["dsp_worker/core/**/*.c", "shm/**/*.c"],
         ["jack"],
     )
 
@@ -82,4 +83,15 @@ def ui():
 def sndfile():
     return extension(
         "dsp_worker._sndfile", "dsp_worker/sndfile.cdef", ["sndfile.h"], libraries=["sndfile"]
+    )
+
+
+def write_blocker():
+    """A plain library, which is preloaded and never imported."""
+    return Extension(
+        "luma_supervise.dsp_worker.write_blocker._write_blocker",
+        ["dsp_worker/write_blocker/write_blocker.c"],
+        libraries=["dl"],
+        extra_compile_args=FLAGS,
+        py_limited_api=True,
     )

@@ -46,7 +46,7 @@ typedef struct {
 } RunnerConfig;
 
 typedef struct Tape Tape;
-typedef enum { TAPE_RECORDER, TAPE_TWIN, TAPE_COUNT } TapeSlot;
+typedef enum { TAPE_RECORDER, TAPE_TWIN, TAPE_MIRROR, TAPE_COUNT } TapeSlot;
 
 struct Runner {
   RunnerConfig config;

@@ -34,7 +34,16 @@ struct Tape {
   float* last_values;
   uint8_t* draft;
   size_t draft_size;
+  uint32_t draft_used;
+  uint32_t frames_between_full;
 };
+
+size_t tape_largest_record(const Runner* runner)
+{
+  const Ports* ports = runner->ports;
+  return sizeof(Header) + (ports->count * sizeof(ControlChange)) + EVENT_ROOM_BYTES +
+         ((size_t)ports->signal_in.count * runner->config.block_length * sizeof(float));
+}
 
 Tape* tape_new(const Runner* runner, void* segment, size_t size, uint32_t keep_frames)
 {
@@ -43,10 +52,10 @@ Tape* tape_new(const Runner* runner, void* segment, size_t size, uint32_t keep_f
   tape->ring = ring_in_segment(segment, size);
   tape->keep_frames = keep_frames;
   tape->last_values = memory_reserve(ports->count * sizeof(float));
-  tape->draft_size = sizeof(Header) + (ports->count * sizeof(ControlChange)) + EVENT_ROOM_BYTES +
-                     ((size_t)ports->signal_in.count * runner->config.block_length * sizeof(float));
+  tape->frames_between_full = (uint32_t)runner->config.sample_rate / FULL_RECORDS_PER_SECOND;
+  tape->draft_size = tape_largest_record(runner);
   tape->draft = memory_reserve(tape->draft_size);
-  memset(tape->ring.data, 0, tape->ring.capacity); // Fault the pages in now.
+  memory_prefault(tape->ring.data, tape->ring.capacity);
   return tape;
 }
 
@@ -83,10 +92,18 @@ static uint32_t draft_record(Tape* tape, const Runner* runner, Header header)
   return (uint32_t)(cursor - tape->draft);
 }
 
-void tape_record(Tape* tape, const Runner* runner, uint32_t frames)
+void tape_draft(Tape* tape, const Runner* runner, uint32_t frames)
 {
   const bool is_full = tape->frames_until_full <= 0;
-  const uint32_t size = draft_record(tape, runner, (Header){frames, is_full, 0, 0});
+  tape->draft_used = draft_record(tape, runner, (Header){frames, is_full, 0, 0});
+}
+
+void tape_commit(Tape* tape)
+{
+  Header header;
+  memcpy(&header, tape->draft, sizeof(header));
+  const uint32_t frames = header.frames;
+  const uint32_t size = tape->draft_used;
 
   // A record's tag is its length in frames.
   Record oldest;
@@ -102,8 +119,8 @@ void tape_record(Tape* tape, const Runner* runner, uint32_t frames)
     return;
   }
   tape->held_frames += frames;
-  if (is_full) {
-    tape->frames_until_full = (int64_t)runner->config.sample_rate / FULL_RECORDS_PER_SECOND;
+  if (header.is_full) {
+    tape->frames_until_full = tape->frames_between_full;
   }
   tape->frames_until_full -= frames;
 }
@@ -131,17 +148,18 @@ static bool play_events(Runner* runner, Reader* reader, uint32_t frames)
     return false;
   }
   const Sequence* sequence = &runner->sequences[events.port];
-  if (events.size > sequence->capacity - sizeof(sequence->atom->body) ||
-      !get(reader, sequence->atom + 1, events.size)) {
+  LV2_Atom* atom = &sequence->atom->atom;
+  if (events.size > sequence->capacity - atom->size ||
+      !get(reader, (uint8_t*)(atom + 1) + atom->size, events.size)) {
     return false;
   }
-  sequence->atom->atom.size = (uint32_t)sizeof(sequence->atom->body) + events.size;
+  atom->size += events.size;
   FOR_EACH_EVENT (event, sequence, &runner->vocabulary) {
     if (event->time.frames < 0 || event->time.frames >= frames) {
       return false;
     }
   }
-  return atom_is_valid(&sequence->atom->atom, &runner->vocabulary);
+  return atom_is_valid(atom, &runner->vocabulary);
 }
 
 static bool play_inputs(Runner* runner, Reader* reader, const Header* header)
@@ -159,13 +177,20 @@ static bool play_inputs(Runner* runner, Reader* reader, const Header* header)
       return false;
     }
   }
-  runner_clear_events(runner);
   for (uint32_t i = 0; i < header->sequence_count; ++i) {
     if (!play_events(runner, reader, header->frames)) {
       return false;
     }
   }
   return true;
+}
+
+bool tape_set_inputs(Runner* runner, const uint8_t* record, uint32_t size)
+{
+  Reader reader = {record, size};
+  Header header;
+  return get(&reader, &header, sizeof(header)) && header.frames <= runner->config.block_length &&
+         play_inputs(runner, &reader, &header);
 }
 
 TapeResult tape_play(Runner* runner, const uint8_t* record, uint32_t size, bool* in_sync)
@@ -179,6 +204,7 @@ TapeResult tape_play(Runner* runner, const uint8_t* record, uint32_t size, bool*
   if (!*in_sync) {
     return TAPE_SKIPPED;
   }
+  runner_clear_events(runner);
   if (!play_inputs(runner, &reader, &header)) {
     return TAPE_DAMAGED;
   }

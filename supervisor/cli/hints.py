@@ -35,4 +35,6 @@ async def hints(rig: Rig) -> str:
 
 
 def _has_spare(slot: PluginSlot) -> bool:
+    if slot.mirror:
+        return bool(slot.mirror.status()["ready"])
     return bool(slot.group.handover.spare) or not slot.plan.settings.spare

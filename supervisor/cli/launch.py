@@ -20,7 +20,15 @@ from ..jack.ports import wire_for
 from ..system import paths, spawn
 from ..system.debug_tools import command_of, gdb_command
 
-_SETTINGS = ("ui_uri", "on_failure", "hang_timeout", "ceiling", "checkpoint_interval", "tail")
+_SETTINGS = (
+    "ui_uri",
+    "mirror",
+    "on_failure",
+    "hang_timeout",
+    "ceiling",
+    "checkpoint_interval",
+    "tail",
+)
 
 
 def launch(plugin: str, options: dict[str, Any]) -> None:

@@ -63,6 +63,10 @@ preset_option = click.option(
     "--server", type=click.Choice(["jackd", "pipewire"], case_sensitive=False),
     help="The server to play on [jackd if it runs, or else PipeWire].",
 )  # fmt: skip
+@click.option(
+    "--mirror", is_flag=True, default=None,
+    help="Run a second instance in step, so that a crash loses no tail, voice or loop.",
+)  # fmt: skip
 @click.option("--wait-for-jack", is_flag=True, help="Wait for a server rather than start one.")
 @click.option(
     "--on-failure", type=click.Choice(["silence", "dry"]),

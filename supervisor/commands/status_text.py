@@ -44,6 +44,10 @@ def describe_status(status: Message) -> str:
         lines.append(f"  DSP      {dsp['pid'] or 'none'}, {dsp['restarts']} restarts{memory}")
     if spare:
         lines.append(f"  spare    {spare['pid']}, {'ready' if spare['ready'] else 'loading'}")
+    if mirror := status.get("mirror"):
+        lines.append(
+            f"  mirror   {mirror['pid'] or 'none'}, {'ready' if mirror['ready'] else 'not ready'}"
+        )
     if ui:
         lines.append(f"  UI       {ui['pid']}, {ui['kind']}, {ui['restarts']} restarts")
     if recovery := status.get("last_recovery"):

@@ -56,6 +56,7 @@ class Settings(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=Tr
     ui: bool | UiChoice = True
     ui_uri: str | None = None
     spare: bool = True
+    mirror: bool = False
     on_failure: OnFailure = "silence"
     hang_timeout: Annotated[float, Meta(ge=0, le=3_600_000)] | None = None
     """In milliseconds. Without one, the limit follows the plugin."""

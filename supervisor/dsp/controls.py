@@ -9,6 +9,7 @@ from ...common.plugin_format import PluginFormat
 from ...common.units import shortest
 from ...common.zone import zone_controls
 from ...shm.control_block import TAG_CONTROL_MIDI, ControlBlock
+from ...shm.suspects import Suspects
 from ...shm.urids import Urids
 from ..config.control_names import Change, Control, ControlNames
 from ..state.state_cache import StateCache
@@ -30,6 +31,7 @@ class Controls(ControlNames):
         self.format = format
         self.urids = urids
         self.shm = shm or ControlBlock.create(len(plugin.ports), format.largest_message(plugin))
+        self.suspects = Suspects(self.shm)
         self.parameter_values: dict[str, Value] = {}
         """By URI: what the plugin last announced, or else what it was last told."""
         self.saved_parameter_values: dict[str, Value] = {}

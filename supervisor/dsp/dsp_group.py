@@ -32,6 +32,7 @@ from .adoption import Orphan
 from .connections import Connections
 from .controls import Controls
 from .lifecycle import Defect, DspState, Purpose
+from .mirror_tape import MirrorTape
 from .process import Dsp, SlowLoadError
 from .spawner import Spawner
 
@@ -59,6 +60,7 @@ class DspGroup:
         self.handover = handover
         self.connections = connections
         self.members: list[Dsp] = []
+        self.mirror_tape = MirrorTape(handover) if settings.mirror else None
         self.changes = Changes()
         self.hang_timeout = settings.hang_timeout and settings.hang_timeout / 1000
         """In seconds. With None, the DSP sets a limit that follows the plugin."""
@@ -93,6 +95,12 @@ class DspGroup:
         return next((d for d in waiting if d.purpose is Purpose.PLAY and not d.is_retiring), None)
 
     @property
+    def mirror(self) -> Dsp | None:
+        player = self.player
+        waiting = (dsp for dsp in self.members if dsp is not player and not dsp.played)
+        return next((d for d in waiting if d.purpose is Purpose.MIRROR and not d.is_retiring), None)
+
+    @property
     def has_given_up_name(self) -> bool:
         return time.monotonic() < self.name_retry_due
 
@@ -106,6 +114,24 @@ class DspGroup:
 
     def holds(self, client: str) -> bool:
         return any(dsp.client == client for dsp in self.members)
+
+    def stands_by(self, dsp: Dsp) -> bool:
+        """Whether it would take over in a crash, if need be after the mirror."""
+        named, mirror = self.handover.spare, self.mirror
+        return dsp.state.can_play and (named == dsp.pid or bool(mirror and named == mirror.pid))
+
+    def choose_standby(self) -> None:
+        """The mirror if it is ready, or else the spare. Those downstream wait for only that one."""
+        ready = [
+            dsp
+            for dsp in (self.mirror, self.spare)
+            if dsp and dsp.state in (DspState.READY, DspState.RELOADING)
+            if not (dsp.is_dying or dsp.at_breakpoint)
+        ]
+        if ready and self.handover.spare != ready[0].pid:
+            self.handover.enter(ready[0].pid)
+        for dsp in ready:
+            self.connections.set_audible(dsp, dsp is ready[0])
 
     def use_build(self, controls: Controls) -> None:
         controls.parameter_values = self.controls.parameter_values
@@ -126,10 +152,13 @@ class DspGroup:
             self.is_slowed_by_tool = True
             if self.hang_timeout != 0:
                 self.hang_timeout = max(self.hang_timeout or 0, TOOL_SECONDS)
-        started = self._spawner.spawn(spawn.DSP, environment | sanitizer)
+        role, environment = "dsp" if public else "spare", environment | sanitizer
+        if purpose is Purpose.MIRROR:
+            role, environment = "mirror", spawn.with_write_blocker(environment)
+        started = self._spawner.spawn(spawn.DSP, environment)
         child = Child(started.pid, started.socket, started.output)
         dsp = Dsp(child, controls, ProcessHealth.create(), purpose)
-        dsp.client = self.public_name if public else self._unused_name()
+        dsp.client = self.public_name if public else self._unused_name(role)
         dsp.socket_path = paths.runtime_folder(self.name) / f"dsp-{started.pid}.sock"
         dsp.scratch = paths.scratch_root(self.name) / str(started.pid)
         self._add(dsp)
@@ -147,7 +176,7 @@ class DspGroup:
                 dsp,
                 "open",
                 {name: segment.fd for name, segment in segments.items()},
-                role="luma-dsp" if public else "luma-spare",
+                role=f"luma-{role}",
                 name=self.name,
                 client=dsp.client,
                 patience=_NAME_PATIENCE_SECONDS,
@@ -199,12 +228,20 @@ class DspGroup:
         """Wire a loaded process, and let it play whenever the handover state names it."""
         if (seconds := self._spawner.options.flight_recorder) and dsp.snapshot:
             tape = Tape.create(seconds, dsp.sample_rate, dsp.controls.signal_input_count)
-            await self.ask(dsp, "tap", {"tape": tape.segment.fd}, seconds=seconds)
+            await self.ask(dsp, "tap", {"tape": tape.segment.fd}, slot="recorder", seconds=seconds)
             dsp.use_tape(tape, seconds)
+        await self.record_for_mirror(dsp)
         has_wires = await self.connections.wire(dsp, is_first=lambda: dsp is self.player)
         reply = await self.ask(dsp, "start", own_values=own_values, await_wires=has_wires)
         dsp.step(DspState.READY)
         self.is_memory_locked = reply["locked"]
+
+    async def record_for_mirror(self, dsp: Dsp) -> None:
+        """Whenever it plays, if there is to be a mirror."""
+        tape = self.mirror_tape.tape_for(dsp) if self.mirror_tape and dsp.snapshot else None
+        if tape and tape is not dsp.mirror_tape:
+            await self.ask(dsp, "tap", {"tape": tape.segment.fd}, slot="mirror")
+            dsp.mirror_tape = tape
 
     async def announce(self, dsp: Dsp) -> None:
         """Do for the player what could wait until it played."""
@@ -327,14 +364,14 @@ class DspGroup:
             dsp.step(DspState.RETIRING)
             in_background(retire_when_faded())
 
-    def _unused_name(self) -> str:
-        suffixes = (f".spare{number if number > 1 else ''}" for number in itertools.count(1))
+    def _unused_name(self, role: str) -> str:
+        suffixes = (f".{role}{number if number > 1 else ''}" for number in itertools.count(1))
         names = (paths.jack_name(self.name, suffix) for suffix in suffixes)
         return next(name for name in names if not self.holds(name))
 
     def _add(self, dsp: Dsp) -> None:
         self.members.append(dsp)
-        dsp.child.on_output = self._log.add
+        dsp.child.on_output = lambda lines: self._on_output(dsp, lines)
         dsp.child.on_event = lambda event: self._on_event(dsp, event)
         dsp.child.on_end = lambda: self._on_end(dsp)
 
@@ -343,6 +380,10 @@ class DspGroup:
         dsp.step(DspState.EMPTY)
         self.connections.add_client(dsp, dsp.client, lambda: dsp is self.player)
 
+    def _on_output(self, dsp: Dsp, lines: list[str]) -> None:
+        if dsp.purpose is not Purpose.MIRROR or dsp.played:
+            self._log.add(lines)
+
     def _on_event(self, dsp: Dsp, event: Message) -> None:
         """Any event, such as "took-over", may also change what is most needed."""
         match event["event"]:
@@ -350,6 +391,9 @@ class DspGroup:
                 dsp.defect = dsp.defect or Defect.OUTDATED
             case "period":
                 dsp.period = event["period"]
+                dsp.defect = Defect.OUTDATED if dsp is self.mirror else dsp.defect
+            case "took-over" if dsp.purpose is Purpose.MIRROR:
+                self.choose_standby()
             case "faded":
                 dsp.faded.set()
         self.on_event(event)
@@ -362,5 +406,7 @@ class DspGroup:
         for client in list(dsp.clients):
             self.connections.remove_client(dsp, client)
         self.on_death(dsp, was_player)
+        if dsp.purpose is Purpose.MIRROR and self.player:
+            self.choose_standby()
         dsp.remove_files()
         self.changes.notify()

@@ -52,6 +52,8 @@ class Purpose(Enum):
     """The same, at the user's request, so that its death is an error and no crash."""
     SECOND_ATTEMPT = auto()
     """It races a load that takes too long while nothing plays."""
+    MIRROR = auto()
+    """It follows the player, and takes over ahead of the spare."""
     STAND_IN = auto()
     """It loads no plugin, and only holds the name and wires of one that has failed."""
 

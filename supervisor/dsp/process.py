@@ -68,7 +68,10 @@ class Dsp:
         """What it has loaded, or last saved. None until its first load, and in a stand-in."""
         self.attempt: Snapshot | None = None
         """What it was last asked to load."""
+        self.was_warmed_up = True
+        self.mirror_tape: Tape | None = None
         self.tape: Tape | None = None
+        """The flight recorder's."""
         self.tape_seconds = 0.0
         self.past_snapshots: deque[tuple[float, Snapshot]] = deque()
         """What it held over the time that the tape covers, by how long it had played."""
@@ -138,14 +141,17 @@ class Dsp:
         self, snapshot: Snapshot, patience: float = LONGEST_LOAD_SECONDS, *, warm_up: bool = True
     ) -> str | None:
         """Returns the plugin's complaint about the state, if it had one."""
-        sound = msgspec.to_builtins(load_request_for(snapshot, self.controls, self.snapshot))
+        settings = msgspec.to_builtins(load_request_for(snapshot, self.controls, self.snapshot))
         is_reload = self.state is DspState.READY
         done = DspState.READY if is_reload else DspState.LOADED
         self.step(DspState.RELOADING if is_reload else DspState.LOADING)
-        self.attempt = snapshot
+        self.attempt, self.was_warmed_up = snapshot, warm_up
         try:
             reply = await self.request(
-                "load", patience, sound=sound, warm_up_frames=_WARM_UP_FRAMES if warm_up else 1
+                "load",
+                patience,
+                settings=settings,
+                warm_up_frames=_WARM_UP_FRAMES if warm_up else 1,
             )
         except TimeoutError:
             raise SlowLoadError(f"it did not load within {patience:g} seconds") from None

@@ -60,7 +60,7 @@ def render(plan: Plan, options: RenderOptions) -> Message:
             is_held = any(names.find(name) in tempo_ports for name in plan.settings.controls)
             result: Message = job.request(
                 "run",
-                sound=msgspec.to_builtins(load_request_for(snapshot, names)),
+                settings=msgspec.to_builtins(load_request_for(snapshot, names)),
                 tempo=options.tempo if has_tempo else max([0, *own_tempos]),
                 drives_tempo_ports=has_tempo and not is_held,
                 sample_rate=rate,

@@ -54,7 +54,7 @@ def replay(folder: Path, *, under_gdb: bool) -> str | None:
             job.open("playback")
             job.request(
                 "load",
-                sound=msgspec.to_builtins(load_request_for(checkpoints[0].snapshot, names)),
+                settings=msgspec.to_builtins(load_request_for(checkpoints[0].snapshot, names)),
                 sample_rate=rate,
                 block_length=report.recording.block_length,
                 in_step=True,

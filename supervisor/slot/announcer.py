@@ -19,7 +19,7 @@ from .checkpointer import Checkpointer
 from .current_snapshot import CurrentSnapshot
 
 _MOST_PORTS_NAMED = 8
-_ROLE_WORDS = {"dsp": "plugin", "spare": "spare", "ui": "UI"}
+_ROLE_WORDS = {"dsp": "plugin", "spare": "spare", "mirror": "mirror", "ui": "UI"}
 
 
 class Announcer:
@@ -46,9 +46,9 @@ class Announcer:
         self._unrecovered_cause = ""
 
     def tick(self) -> None:
-        if (spare := self._group.handover.spare) and self._has_greeted:
+        if (spare := self._group.spare) and self._has_greeted and self._group.stands_by(spare):
             if not self._has_named_spare:
-                self._reporter.say(f"spare {spare} is ready.")
+                self._reporter.say(f"spare {spare.pid} is ready.")
             self._has_named_spare = True
 
     def on_playing(self, player: Dsp) -> None:
@@ -67,9 +67,12 @@ class Announcer:
     def on_crash(
         self, role: str, pid: int, cause: str, health: ProcessHealth, dsp: Dsp | None = None
     ) -> None:
-        """`role` is "dsp", "spare" or "ui"; `cause` is a phrase as from how_it_ended()."""
+        """`role` is a key of _ROLE_WORDS, and `cause` a phrase as from how_it_ended()."""
         held = dsp and (dsp.snapshot_at_tape_start() or (dsp.state.is_loading and dsp.attempt))
-        checkpoint = self._checkpointer.describe(held or self._current.get())
+        controls = self._group.controls
+        fatal = controls.suspects.take_values_for_report().items() if role == "dsp" else ()
+        present = self._current.get().with_changes((controls.plugin.ports[n], v) for n, v in fatal)
+        checkpoint = self._checkpointer.describe(held or present)
         report = self._crash_reporter.begin(
             role, pid, cause, health.fault(), self._group.controls.plugin, checkpoint, dsp
         )
@@ -90,7 +93,10 @@ class Announcer:
         self._reporter.warn(f"its settings may be what crashes it; falling back to {target}.")
         self._reporter.emit("fallback", to=target)
         if keep:
-            in_background(self._keep_for_diagnosis(bad))
+            self.keep_for_diagnosis(bad)
+
+    def keep_for_diagnosis(self, bad: Snapshot) -> None:
+        in_background(self._reject(bad))
 
     def _greet(self, player: Dsp) -> None:
         plugin, terminal = player.controls.plugin, self._reporter.terminal
@@ -107,7 +113,7 @@ class Announcer:
         if not self._group.is_memory_locked:
             terminal.warn_once(f"Memory is not locked. {MEMLOCK_ADVICE}")
 
-    async def _keep_for_diagnosis(self, bad: Snapshot) -> None:
+    async def _reject(self, bad: Snapshot) -> None:
         try:
             folder = await self._history.reject(self._checkpointer.describe(bad))
         except OSError as error:

@@ -131,6 +131,8 @@ class Checkpointer:
                 return
             start = time.monotonic()
             self._schedule.begin(start)
+            mirror_tape = self._group.mirror_tape
+            point = mirror_tape and mirror_tape.point(player)
             try:
                 snapshot = await self._capture(player, patiently)
             except PeerGoneError:
@@ -140,6 +142,8 @@ class Checkpointer:
                 self._schedule.note_change(start)
                 return
             self._current.follow(player, snapshot)
+            if mirror_tape and point:
+                mirror_tape.add(point, snapshot)
             self._prove(player)
             if checkpoint := self._history.add(self.describe(snapshot)):
                 self._on_probation.append((checkpoint, player.pid, player.played))
@@ -172,10 +176,11 @@ class Checkpointer:
             return saved and self._states.keep(saved)
 
     async def _write(self) -> None:
-        members = self._group.members
+        members, mirror_tape = self._group.members, self._group.mirror_tape
         in_use = [
             self._current.get(),
             *self._policy.tried,
+            *(mark.snapshot for mark in (mirror_tape.marks if mirror_tape else ())),
             *(dsp.attempt for dsp in members if dsp.state.is_loading),
             *(snapshot for dsp in members for _, snapshot in dsp.past_snapshots),
         ]

@@ -136,6 +136,12 @@ class CrashHandler:
             self.on_refusal(f"it {reason}")
             return
 
+        if dsp.purpose is Purpose.MIRROR and death.played < INSTANT_SECONDS:
+            # What killed the player may lie in its memory too, which says nothing of the settings.
+            self._announcer.on_crash("mirror", dsp.pid, reason, dsp.health, dsp)
+            self._fill_gap()
+            return
+
         is_spare = not was_player and dsp.purpose is not Purpose.REPLACE
         self._announcer.on_crash("spare" if is_spare else "dsp", dsp.pid, reason, dsp.health, dsp)
         is_stand_in = dsp.purpose is Purpose.STAND_IN
@@ -186,8 +192,13 @@ class CrashHandler:
                 return
         if verdict is not Verdict.CARRY_ON:
             self._fail(reason)
-        elif (spare := group.spare) and group.player is None and spare.clients:
-            # It is still loading, but is further along than a new process would be.
+        else:
+            self._fill_gap()
+
+    def _fill_gap(self) -> None:
+        """Even a spare that is still loading is further along than a new process would be."""
+        group = self._group
+        if (spare := group.spare) and group.player is None and spare.clients:
             group.fill_gap(spare, forget_controllers=self.is_falling_back)
 
     def _retire_spare(self) -> None:

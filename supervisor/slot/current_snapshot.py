@@ -55,4 +55,6 @@ class CurrentSnapshot:
 
     def _set(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
+        if (mirror := self._group.mirror) and mirror.state.can_play:
+            mirror.hold(snapshot)
         self._group.changes.notify()

@@ -104,8 +104,9 @@ class Diagnosis:
         self._loud_until = 0.0
 
     def is_ready(self, spare: Dsp) -> bool:
-        is_named = self._group.handover.spare == spare.pid and spare.state.can_play
-        return is_named and self._current.is_held_by(spare) and not spare.is_dying
+        return (
+            self._group.stands_by(spare) and self._current.is_held_by(spare) and not spare.is_dying
+        )
 
     def problems(self) -> Iterator[Problem]:
         now, player = time.monotonic(), self._group.player
@@ -118,7 +119,7 @@ class Diagnosis:
                 "end that client, or restart the server.",
             )
         yield from self._of_recovery(now)
-        if player and player.played and player.purpose is Purpose.PLAY:
+        if player and player.played and player.purpose is not Purpose.STAND_IN:
             yield from self._of_spare(now)
             self._check_priority(player, now)
             yield from self._of_resources(player, now)
@@ -152,7 +153,7 @@ class Diagnosis:
 
     def _of_spare(self, now: float) -> Iterator[Problem]:
         group, spare = self._group, self._group.spare
-        is_named = spare and group.handover.spare == spare.pid and spare.state.can_play
+        is_named = spare and group.stands_by(spare)
         if is_named or not self._wants_spare or group.is_recovering or self._crashes.failure:
             self._covered_at = now
         elif now - self._covered_at > _NO_SPARE_SECONDS:
@@ -167,7 +168,7 @@ class Diagnosis:
     def _check_priority(self, player: Dsp, now: float) -> None:
         """A process that is too young to tell by leaves the verdict as it was."""
         grace = _RTKIT_SECONDS if self._group.server.kind == "pipewire" else 0
-        for dsp in filter(None, (player, self._group.spare)):
+        for dsp in filter(None, (player, self._group.mirror or self._group.spare)):
             if not dsp.state.can_play:
                 return
             dsp.realtime_thread = procfs.realtime_thread(dsp.pid, dsp.realtime_thread)

@@ -286,7 +286,7 @@ class Failover:
         ):
             await group.retire(spare)
             return True
-        if spare and spare.snapshot == snapshot and group.handover.spare == spare.pid:
+        if spare and spare.snapshot == snapshot and group.stands_by(spare):
             return False
 
         try:
@@ -303,7 +303,7 @@ class Failover:
                     await group.retire(spare)
             return True
         crashes.on_spare_ready()
-        group.handover.enter(spare.pid)
+        group.choose_standby()
         return True
 
 

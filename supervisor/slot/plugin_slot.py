@@ -24,12 +24,14 @@ from ..system.tasks import in_background
 from ..ui.window import Window
 from .announcer import Announcer
 from .checkpointer import Checkpointer
+from .control_trials import ControlTrials
 from .crash_handler import CrashHandler
 from .current_snapshot import CurrentSnapshot
 from .diagnosis import Diagnosis
 from .failover import Failover
 from .feedback import Feedback
 from .midi_control import MidiControl, Program
+from .mirror import Mirror
 from .playback import Playback
 from .preset_manager import OvertakenError, PresetManager
 from .reloader import Builds, Reloader
@@ -94,6 +96,10 @@ class PluginSlot:
             group, current, crashes, loader, playback, wants_spare=settings.spare
         )
         self.problems = ProblemList(reporter)
+        self._trials = ControlTrials(group, current, states, announcer, reporter)
+        self.mirror = group.mirror_tape and Mirror(
+            group, group.mirror_tape, current, checkpointer, states, reporter
+        )
         self.twin = Twin(group, states, reporter, log, trace=options.trace)
         requests = WindowRequests(group, playback, presets, announcer)
         self.window = Window(settings, group, requests, services.spawner, reporter, log)
@@ -120,7 +126,14 @@ class PluginSlot:
         self._startup.begin(self._origin, self._services.wiring)
         self._feedback.update()
         self.window.prepare()
-        await self._failover.run(self._startup.first_snapshot, self._on_playing)
+        jobs = [self._trials.run(), *([self.mirror.run()] if self.mirror else [])]
+        tasks = list(map(asyncio.create_task, jobs))
+        try:
+            await self._failover.run(self._startup.first_snapshot, self._on_playing)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
 
     async def stop(self) -> None:
         """Call once run() has been cancelled."""
@@ -138,6 +151,7 @@ class PluginSlot:
     async def restart(self) -> None:
         self.playback.refuse_while_debugging()
         self.crashes.retry_now()
+        self._trials.forget()
         if self.crashes.failure:
             return
         await self.playback.player()
@@ -170,7 +184,10 @@ class PluginSlot:
             # Not every server says goodbye.
             if self.group.player and not self._services.server.is_running:
                 in_background(self._failover.lose_server())
-        self.problems.update(self.diagnosis.problems())
+        if self.mirror:
+            self.mirror.tick(ticker.seconds)
+        of_mirror = self.mirror.problems() if self.mirror else ()
+        self.problems.update([*self.diagnosis.problems(), *of_mirror])
 
     def _other_pids(self) -> tuple[int | None, ...]:
         return self.window.pid, self._services.wiring.agent_pid, os.getpid()
@@ -187,6 +204,7 @@ class PluginSlot:
             case "control-midi":
                 self.midi.read_messages()
             case "new-build":
+                self._trials.forget()
                 self.midi.publish()
                 self._feedback.update()
 

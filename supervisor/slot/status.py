@@ -67,6 +67,7 @@ def status_of(slot: PluginSlot) -> Message:
         "supervisor": {"pid": os.getpid(), "socket": str(slot.lock.folder / SOCKET_NAME)},
         "dsp": {"pid": player.pid if player else None, "restarts": slot.crashes.restarts},
         "spare": spare and {"pid": spare.pid, "ready": slot.diagnosis.is_ready(spare)},
+        "mirror": slot.mirror and slot.mirror.status(),
         "ui": slot.window.status(),
         "checkpoint": newest and {"time": newest.time, "on_disk": newest is slot.history.on_disk},
         "last_recovery": slot.announcer.last_recovery,

@@ -101,6 +101,18 @@ def dsp_environment(jack_settings: Mapping[str, str]) -> dict[str, str]:
     return environment
 
 
+def with_write_blocker(environment: Mapping[str, str]) -> dict[str, str]:
+    """For a DSP whose plugin must leave no mark. See dsp_worker/write_blocker/write_blocker.c."""
+    package = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
+    # By name and folder, since LD_PRELOAD cannot hold a path with a space.
+    more = {
+        "LD_PRELOAD": "_write_blocker.abi3.so",
+        "LD_LIBRARY_PATH": f"{package}/{DSP}/write_blocker",
+    }
+    joined = {key: ":".join(filter(None, [environment.get(key), more[key]])) for key in more}
+    return {**environment, **joined}
+
+
 def fill_standard_descriptors() -> None:
     """If one is closed, the next file that we open would take its place and get our output."""
     while (fd := os.open(os.devnull, os.O_RDWR)) <= 2:

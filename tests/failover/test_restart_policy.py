@@ -51,7 +51,17 @@ def test_the_ladder_spares_the_controls_when_the_state_is_to_blame():
     assert ladder == [Snapshot({"a": 4}, good), history[2], defaults]
 
 
-def test_a_value_that_crashes_falls_back_to_the_last_checkpoint(luma, amp, probe):
+@pytest.fixture
+def slowly_poisoned(luma, probe):
+    """Its crash comes too long after the value for that to be simply put back."""
+    environment = {"LUMA_TEST_POISON_FRAMES": "7200"}
+    amp = luma.start(AMP, "-c", "gain=0.5", wires=THROUGH, env=environment)
+    amp.await_spare()
+    return amp
+
+
+def test_a_value_that_crashes_falls_back_to_the_last_checkpoint(luma, slowly_poisoned, probe):
+    amp = slowly_poisoned
     amp.await_status(lambda status: status["checkpoint"])
     amp.ctl("set", "poison", "on")
     amp.await_output("falling back to the checkpoint")
@@ -83,7 +93,8 @@ def test_a_state_that_crashes_on_loading_falls_back_and_keeps_the_controls(luma,
     assert any(b"poison" in file.read_bytes() for file in luma.state.glob("*/*/rejected-*/*/*/*"))
 
 
-def test_falling_back_does_not_undo_a_mute(amp):
+def test_falling_back_does_not_undo_a_mute(slowly_poisoned):
+    amp = slowly_poisoned
     amp.await_status(lambda status: status["checkpoint"])
     amp.ctl("mute", "on")
     amp.ctl("set", "poison", 1)

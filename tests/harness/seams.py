@@ -41,6 +41,13 @@ class Seam(NamedTuple):
             each[np.concatenate([self.joins - 2, self.joins - 1])] = 0
         return decibels(heard[window].max(), own[window].max())
 
+    def difference(self, seconds, before=False):
+        """What the two differ by, in dB below the unharmed copy, after the crash or up to it."""
+        frames = round(seconds * RATE)
+        window = slice(0, self.start) if before else slice(self.start, self.start + frames)
+        heard, unharmed = (each[window].astype(float) for each in self[:2])
+        return decibels(np.linalg.norm(heard - unharmed), np.linalg.norm(unharmed))
+
     def level(self, seconds=0.2):
         window = slice(self.start, self.start + round(seconds * RATE))
         return decibels(*(np.sqrt(np.mean(each[window] ** 2)) for each in self[:2]))
@@ -49,9 +56,10 @@ class Seam(NamedTuple):
 class Pair:
     """Two copies of a plugin on the same input, heard on the sink's two channels."""
 
-    def __init__(self, sandbox, probe, plugin, *options):
+    def __init__(self, sandbox, probe, plugin, *options, mirror=False):
         self._probe = probe
         self._has_spare = "--no-spare" not in options
+        self._has_mirror = mirror
         ports = json.loads(sandbox.cli("info", "--json", plugin).stdout)["ports"]
 
         def symbols(kind, direction):
@@ -60,9 +68,10 @@ class Pair:
         inputs = [f"{each}=source:out" for each in symbols("audio", "input")[:2]]
         inputs += [f"{each}=source:midi" for each in symbols("midi", "input")[:1]]
         output = symbols("audio", "output")[0]
+        own = ["--mirror"] if mirror else []
         self.unharmed, self.victim = (
             sandbox.start(plugin, *options, *more, name=name, wires=[*inputs, f"{output}={sink}"])
-            for name, sink, more in (("two", "sink:in2", ["--no-spare"]), ("one", "sink:in", []))
+            for name, sink, more in (("two", "sink:in2", ["--no-spare"]), ("one", "sink:in", own))
         )
 
     def stop(self):
@@ -72,6 +81,8 @@ class Pair:
     def seam(self, harm, signal="sines", lead=1.0):
         """Play "sines", a "burst" of them or a "chord" for `lead` seconds, and call harm(pid)."""
         probe = self._probe
+        if self._has_mirror:
+            self.victim.await_status(lambda status: status["mirror"]["ready"])
         status = self.victim.await_spare() if self._has_spare else self.victim.status()
         probe.play(*(("constant", 0) if signal == "chord" else ("three", LOWEST_SINE)))
         if signal == "chord":

@@ -227,3 +227,16 @@ def test_any_range_gives_a_knob_that_stays_within_it(low, high, position, value)
 )
 def test_readouts_are_short(value, scale, text):
     assert readout(value, scale) == text
+
+
+def test_a_value_that_crashes_the_plugin_is_undone_in_the_panel_too(luma, probe, desktop):
+    fx = luma.start("urn:luma-test:fragile", wires=["in=source:out", "out=sink:in"])
+    panel = Panel(desktop, fx)
+    spare, begin = fx.await_spare()["spare"]["pid"], probe.advance(30)
+    panel.find("knob")
+    desktop.enter("0.5")
+    fx.await_output("knob = 0.5 crashes the plugin, so it is back at 0")
+    assert fx.await_spare()["dsp"]["pid"] == spare
+    assert probe.lost_periods(begin, probe.advance()) == 0
+    panel.press("Up")
+    fx.await_value("knob", 0.01)

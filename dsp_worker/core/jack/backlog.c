@@ -3,6 +3,7 @@
 #include "../midi_state.h"
 
 #include <jack/midiport.h>
+#include <lv2/midi/midi.h>
 
 #include <string.h>
 
@@ -22,6 +23,30 @@ void backlog_drop_played(Backlog* backlog)
   }
 }
 
+static bool is_release(const BacklogEvent* event)
+{
+  const uint8_t kind = midi_kind(event->message, event->size);
+  const bool is_pedal =
+    kind == LV2_MIDI_MSG_CONTROLLER &&
+    (event->message[1] == LV2_MIDI_CTL_SUSTAIN || event->message[1] == LV2_MIDI_CTL_SOSTENUTO);
+  return event->input != CONTROL_INPUT &&
+         (kind == LV2_MIDI_MSG_NOTE_OFF || (is_pedal && event->message[2] < 64));
+}
+
+void backlog_drop_suspects(Backlog* backlog, bool faulted_in_run)
+{
+  backlog_drop_played(backlog);
+  uint32_t kept = backlog->first;
+  for (uint32_t next = kept; next != backlog->end; ++next) {
+    const BacklogEvent* event = &backlog->events[next % BACKLOG_LENGTH];
+    if (!faulted_in_run || event->cycle != backlog->shared->handover->fault_cycle ||
+        is_release(event)) {
+      backlog->events[kept++ % BACKLOG_LENGTH] = *event;
+    }
+  }
+  backlog->end = kept;
+}
+
 static void add_buffer(Backlog* backlog, void* buffer, uint8_t input, uint32_t cycle)
 {
   const uint32_t count = jack_midi_get_event_count(buffer);
@@ -30,7 +55,8 @@ static void add_buffer(Backlog* backlog, void* buffer, uint8_t input, uint32_t c
     if ((event.size == 2 || event.size == 3) && midi_kind(event.buffer, (uint32_t)event.size)) {
       backlog->first += backlog->end - backlog->first == BACKLOG_LENGTH;
       BacklogEvent* slot = &backlog->events[backlog->end++ % BACKLOG_LENGTH];
-      *slot = (BacklogEvent){.cycle = cycle, .input = input, .size = (uint8_t)event.size};
+      *slot = (BacklogEvent){
+        .cycle = cycle, .frame = (uint16_t)event.time, .input = input, .size = (uint8_t)event.size};
       memcpy(slot->message, event.buffer, event.size);
     }
   }

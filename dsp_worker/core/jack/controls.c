@@ -1,5 +1,7 @@
 #include "controls.h"
 
+#include "recovery/suspects.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -46,13 +48,16 @@ static void set_host_control(Controls* controls, uint32_t which, float value)
 
 void controls_set(Controls* controls, uint32_t control, float value)
 {
-  const Shared* shared = controls->shared;
+  Shared* shared = controls->shared;
   const Ports* ports = shared->ports;
   if (control >= ports->count && control < shared->shm.control_count) {
     set_host_control(controls, control - ports->count, value);
   } else if (port_is_input(ports, control, PORT_CONTROL)) {
     const PortSpec* spec = &ports->specs[control];
     value = port_allowed_value(spec, value);
+    if (!suspects_admit(shared, control, value)) {
+      return;
+    }
     runner_set_control(shared->runner, control, value);
     if (!(spec->flags & PORT_TRIGGER)) {
       atomic_store(&shared->shm.values[control], value);
@@ -88,6 +93,14 @@ void controls_take_over(Controls* controls, bool own_values)
     set_host_control(controls, which, atomic_load(&values[shared->ports->count + which]));
   }
   controls->release_due = true;
+}
+
+void controls_read_host(Controls* controls)
+{
+  const Shared* shared = controls->shared;
+  for (uint32_t which = 0; which < HOST_CONTROL_COUNT; ++which) {
+    controls->host[which] = shared->shm.values[shared->ports->count + which];
+  }
 }
 
 void controls_collect(Controls* controls)

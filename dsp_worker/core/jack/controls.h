@@ -13,6 +13,8 @@ typedef struct {
 
 /// With `own_values`, the runner's values replace the control block's, and not the reverse. [audio]
 void controls_take_over(Controls* controls, bool own_values);
+/// Takes up the host's controls as the player has them, and changes nothing shared. [audio]
+void controls_read_host(Controls* controls);
 /// Applies what the UI and the supervisor have sent, to this or an earlier player. [audio]
 void controls_collect(Controls* controls);
 void controls_set(Controls* controls, uint32_t control, float value); // [audio]

@@ -140,6 +140,9 @@ void engine_start(Engine* engine, Runner* runner, bool own_values)
 
 void engine_pause(Engine* engine)
 {
+  while (!mirror_claim(&engine->processor.takeover.mirror)) {
+    usleep(200);
+  }
   atomic_store(&engine->processor.offered, NULL);
   engine_await_idle(engine);
 }
@@ -165,6 +168,20 @@ void engine_move(Engine* engine, Client* client)
 bool engine_is_on(const Engine* engine, const Client* client)
 {
   return atomic_load(&engine->processor.active) == client;
+}
+
+void engine_become_mirror(Engine* engine, Runner* runner, void* tape, size_t size,
+                          uint64_t position, const void* held)
+{
+  mirror_open(&engine->processor.takeover.mirror, &engine->processor.renderer, runner, tape, size,
+              position, held);
+}
+
+bool engine_catch_up(Engine* engine)
+{
+  Mirror* mirror = &engine->processor.takeover.mirror;
+  mirror_follow(mirror, UINT32_MAX);
+  return mirror_is_following(mirror);
 }
 
 void engine_pass(Engine* engine, int32_t successor, double tail)

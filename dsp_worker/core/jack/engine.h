@@ -55,3 +55,9 @@ void engine_await_idle(const Engine* engine);
 bool engine_is_playing(const Engine* engine); // [any]
 /// Asks for a crossfade to another process. The plugin then rings out for `tail` seconds. [main]
 void engine_pass(Engine* engine, int32_t successor, double tail);
+
+/// See mirror_open(). After engine_start(), it keeps up by itself until engine_pause(). [main]
+void engine_become_mirror(Engine* engine, Runner* runner, void* tape, size_t size,
+                          uint64_t position, const void* held);
+/// Plays the tape to its end. Returns false if the player has overwritten a part first. [main]
+bool engine_catch_up(Engine* engine);

@@ -98,6 +98,12 @@ bool midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run)
   return struck;
 }
 
+void midi_in_go_on_as_mirror(MidiIn* in, bool faulted_in_run)
+{
+  load_zones(in);
+  backlog_drop_suspects(&in->backlog, faulted_in_run);
+}
+
 bool midi_in_has_held_notes(const MidiIn* in)
 {
   bool held = false;
@@ -208,19 +214,20 @@ static void feed_input(MidiIn* in, const Block* block, uint32_t input)
 void midi_in_feed(MidiIn* in, const Block* block)
 {
   const Shared* shared = in->shared;
-  if (block->period->late) {
-    return; // A late period's MIDI came in through the backlog.
-  }
-
-  // There is a backlog only if we had to sit out some periods as the player.
+  // There is a backlog if we had to sit out some periods as the player, or were its mirror.
   for (const BacklogEvent* event = NULL; (event = backlog_take(&in->backlog));) {
     if (event->input == CONTROL_INPUT) {
       midi_map_message(in->mapper, event->message, event->size);
     } else {
-      pass_through_zone(in, event->input, 0, event->message, event->size);
+      const bool is_timely = event->cycle == block->period->cycle && event->frame < block->frames;
+      pass_through_zone(in, event->input, is_timely ? event->frame : 0, event->message,
+                        event->size);
     }
   }
 
+  if (block->period->late) {
+    return; // A late period's MIDI came in through the backlog.
+  }
   for (uint32_t input = 0; input < shared->ports->midi_in.count; ++input) {
     feed_input(in, block, input);
   }

@@ -26,6 +26,8 @@ typedef struct {
 void midi_in_init(MidiIn* in, Shared* shared, MidiMapper* mapper); // [main]
 /// Returns whether a note was struck that no player has heard. [audio]
 bool midi_in_take_over(MidiIn* in, bool own_values, bool faulted_in_run);
+/// For an instance that has heard all that the last player heard. [audio]
+void midi_in_go_on_as_mirror(MidiIn* in, bool faulted_in_run);
 bool midi_in_has_held_notes(const MidiIn* in); // [audio]
 /// Has the next run end the held notes, in a plugin that is about to ring out. [audio]
 void midi_in_release(MidiIn* in);

@@ -64,7 +64,8 @@ static void render_or_abandon(Processor* processor, const Period* period)
 static bool can_run(Processor* processor, const Period* period)
 {
   Runner* runner = processor->shared->runner = atomic_load(&processor->offered);
-  return runner && runner_next_block(runner, period->frames);
+  return runner && runner_next_block(runner, period->frames) &&
+         mirror_claim(&processor->takeover.mirror);
 }
 
 static bool is_player(const Processor* processor)
@@ -158,7 +159,7 @@ static bool is_rescue_due(const Processor* processor)
 void process_rescue(Processor* processor)
 {
   if (!takeover_can_rescue(&processor->takeover) || !is_rescue_due(processor) ||
-      !become_audio_thread(processor)) {
+      !mirror_claim(&processor->takeover.mirror) || !become_audio_thread(processor)) {
     return;
   }
 

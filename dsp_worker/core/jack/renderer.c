@@ -67,6 +67,24 @@ static void note_work(Renderer* renderer, bool worked, uint32_t frames)
   }
 }
 
+/// Returns the mirror's tape, if there is one. That gets a run only once we have survived it.
+static Tape* record_inputs(const Runner* runner, uint32_t frames)
+{
+  Tape* for_mirror = NULL;
+  for (TapeSlot slot = 0; slot < TAPE_COUNT; ++slot) {
+    Tape* tape = runner->tapes[slot];
+    if (tape) {
+      tape_draft(tape, runner, frames);
+      if (slot == TAPE_MIRROR) {
+        for_mirror = tape;
+      } else {
+        tape_commit(tape);
+      }
+    }
+  }
+  return for_mirror;
+}
+
 static void play_block(Renderer* renderer, const Block* block)
 {
   Runner* runner = renderer->shared->runner;
@@ -82,15 +100,13 @@ static void play_block(Renderer* renderer, const Block* block)
     midi_out_pass_through(&renderer->midi_out, block);
   }
   mixer_feed(&renderer->mixer, block);
-  for (TapeSlot slot = 0; slot < TAPE_COUNT; ++slot) {
-    Tape* tape = runner->tapes[slot];
-    if (tape) {
-      tape_record(tape, runner, block->frames);
-    }
-  }
+  Tape* for_mirror = record_inputs(runner, block->frames);
 
   note_work(renderer, runner_run(runner, block->frames), block->frames);
 
+  if (for_mirror) {
+    tape_commit(for_mirror);
+  }
   mixer_drain(&renderer->mixer, block, true);
   if (midi_in_commit(&renderer->midi_in)) {
     declick_restore_level(&renderer->declick);
@@ -147,9 +163,10 @@ static void run_without_events(Renderer* renderer, const Period* period)
   }
 }
 
-bool renderer_warm_up(Renderer* renderer, const Period* period)
+bool renderer_warm_up(Renderer* renderer, const Period* period, uint32_t most)
 {
-  const uint32_t length = warm_up_length(&renderer->warm_up, period);
+  const uint32_t possible = warm_up_length(&renderer->warm_up, period);
+  const uint32_t length = possible < most ? possible : most;
   for (uint32_t back = length; back > 0; --back) {
     const Period earlier = warm_up_period(&renderer->warm_up, period, back);
     run_without_events(renderer, &earlier);

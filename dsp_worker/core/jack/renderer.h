@@ -26,8 +26,8 @@ typedef struct {
 } Renderer;
 
 void renderer_init(Renderer* renderer, Shared* shared, bool has_parameters); // [main]
-/// Runs on recent input, as far as time allows. Returns whether it ran at all. [audio]
-bool renderer_warm_up(Renderer* renderer, const Period* period);
+/// Runs on at `most` recent periods, as far as time allows. Returns whether it ran at all. [audio]
+bool renderer_warm_up(Renderer* renderer, const Period* period, uint32_t most);
 /// A period of the player's. [audio]
 void renderer_play(Renderer* renderer, const Period* period);
 /// A period of a former player's, which takes no events and writes no shared memory. [audio]

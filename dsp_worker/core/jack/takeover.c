@@ -1,5 +1,7 @@
 #include "takeover.h"
 
+#include "recovery/suspects.h"
+
 /** jack2 runs nobody downstream of a killed client until it has unwired it, and a sound card
     meanwhile loops that client's last period. To start sooner would waste the fade, and add to the
     loop. Only jack2 answers this question without a lock. */
@@ -27,9 +29,16 @@ static void hide_seam(Takeover* takeover, const Period* period, bool has_new_not
   const bool hides_attack = takeover->is_instrument && !has_new_note;
   midi_in->pending = hides_attack ? SEND_HELD_NOTES : SEND_NOTHING;
   const bool is_warm = renderer->declick.was_spare && renderer->declick.outputs.count &&
-                       renderer_warm_up(renderer, period);
+                       renderer_warm_up(renderer, period, UINT32_MAX);
   midi_in->pending = is_warm && hides_attack ? SEND_NOTHING : SEND_HELD_NOTES;
   declick_begin(&renderer->declick, period, hides_attack && midi_in_has_held_notes(midi_in));
+}
+
+/// A mirror lacks only the periods that nobody rendered. Its seam is no more than those leave.
+static void go_on_as_mirror(Renderer* renderer, const Period* period)
+{
+  renderer_warm_up(renderer, period, renderer->shared->handover->gap_frames / period->frames);
+  declick_begin(&renderer->declick, period, false);
 }
 
 void takeover_begin(Takeover* takeover, const Period* period)
@@ -45,14 +54,22 @@ void takeover_begin(Takeover* takeover, const Period* period)
   renderer->load = handover->load_permille * 1000;
   renderer->transport.position_due = true;
   renderer->events.get_due = renderer->events.has_parameters;
+  const bool is_mirror = mirror_finish(&takeover->mirror);
   controls_take_over(&renderer->controls, takeover->own_values);
-  const bool has_new_note =
-    midi_in_take_over(&renderer->midi_in, takeover->own_values, exit == EXIT_FAULT_IN_RUN);
+  bool has_new_note = false;
+  if (is_mirror) {
+    midi_in_go_on_as_mirror(&renderer->midi_in, exit == EXIT_FAULT_IN_RUN);
+  } else {
+    has_new_note =
+      midi_in_take_over(&renderer->midi_in, takeover->own_values, exit == EXIT_FAULT_IN_RUN);
+  }
   if (exit == EXIT_UNPLANNED || period->late) {
     midi_out_inherit(&renderer->midi_out);
   }
   mixer_take_over(&renderer->mixer, &renderer->controls, exit == EXIT_CROSSFADE);
-  if (exit != EXIT_CROSSFADE && handover->cycles) {
+  if (is_mirror) {
+    go_on_as_mirror(renderer, period);
+  } else if (exit != EXIT_CROSSFADE && handover->cycles) {
     hide_seam(takeover, period, has_new_note);
   }
   renderer->declick.was_spare = false;
@@ -80,6 +97,9 @@ void takeover_abandon(Takeover* takeover, const Period* period, PlayerExit kind)
   mixer_silence(shared->ports, period);
   if (was_heard && !(has_spare && takeover_can_rescue(takeover))) {
     declick_conceal(&takeover->renderer->declick, &current, !has_spare);
+  }
+  if (was_heard) {
+    suspects_put_back(shared);
   }
   if (is_player) {
     handover->fault_cycle = period->cycle;

@@ -1,6 +1,7 @@
 // How a process starts and stops being the player. docs/handover.md has the whole of it.
 #pragma once
 
+#include "recovery/mirror.h"
 #include "renderer.h"
 
 typedef enum {
@@ -11,6 +12,7 @@ typedef enum {
 } Role;
 
 typedef struct {
+  Mirror mirror;
   Shared* shared;
   Renderer* renderer;
   _Atomic Role role;

@@ -12,6 +12,8 @@
 #include <unistd.h>
 
 #define SECONDS_TO_LEAVE 2
+/// Between two sleeps, so that a mirror that cannot keep up stays under RLIMIT_RTTIME.
+#define MIRROR_RUNS_AT_A_TIME 3
 
 static bool is_in_plugin(const Processor* processor)
 {
@@ -118,8 +120,13 @@ static void give_way_to_player(const Watchdog* watchdog)
   const int priority = atomic_load(&watchdog->audio_priority);
   const Client* client = atomic_load(&processor->active);
   if (priority > 1 && client && client->thread) {
-    const bool is_spare = handover_spare(processor->shared->handover) == processor->shared->pid;
-    sched_setparam(client->thread, &(struct sched_param){priority - is_spare});
+    const int32_t player = handover_player(processor->shared->handover);
+    const bool waits = player && player != processor->shared->pid &&
+                       processor->takeover.role == ROLE_WAITING && processor->is_wired;
+    sched_setparam(client->thread, &(struct sched_param){priority - waits});
+    // A mirror's work must never hold up any client's.
+    const bool mirrors = waits && mirror_is_following(&processor->takeover.mirror);
+    sched_setparam(0, &(struct sched_param){mirrors ? 1 : priority});
   }
 }
 
@@ -128,13 +135,23 @@ static void* run_rescue(void* context)
   Watchdog* watchdog = context;
   Processor* processor = watchdog->processor;
   fault_prepare_thread();
+  Mirror* mirror = &processor->takeover.mirror;
+  _Atomic uint32_t* role_changes = &processor->shared->handover->role_changes;
   for (;;) {
-    const uint32_t changes = atomic_load(&processor->shared->handover->role_changes);
+    const uint32_t changes = atomic_load(role_changes);
+    if (mirror_is_following(mirror)) {
+      give_way_to_player(watchdog);
+    }
     if (processor->is_wired) {
       process_rescue(processor);
     }
     give_way_to_player(watchdog);
-    futex_wait(&processor->shared->handover->role_changes, changes, 0);
+    // By the clock, since a wake-up from JACK's callback would be on the graph's critical path.
+    while (mirror_is_following(mirror) && processor->is_wired && *role_changes == changes) {
+      mirror_follow(mirror, MIRROR_RUNS_AT_A_TIME);
+      futex_wait(role_changes, changes, (uint64_t)(1e6 * period_ms(processor->shared) / 2));
+    }
+    futex_wait(role_changes, changes, 0);
   }
   return NULL;
 }

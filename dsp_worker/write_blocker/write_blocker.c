@@ -1,0 +1,135 @@
+/* Preloaded into a process whose plugin must leave no mark outside it: a mirror, or a trial.
+
+   While it is on, a file that is opened for writing becomes one in memory, and calls that change
+   folders or send to the network succeed and do nothing. It stops a plugin that means well from
+   doing a thing twice. It is no sandbox. All of these are for any thread. */
+#undef _FILE_OFFSET_BITS
+#undef _FORTIFY_SOURCE
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define EXPORT __attribute__((visibility("default")))
+
+/// Declares `next`, the function that this one stands in front of.
+#define FIND_NEXT(name) \
+  static _Atomic(__typeof__(name)*) next; \
+  if (!next) { \
+    next = dlsym(RTLD_NEXT, #name); \
+  }
+
+static _Atomic bool is_on;
+static char own_folders[2][PATH_MAX];
+
+/// The two folders stay open to writing. With NULL for both, all do.
+EXPORT void write_blocker_set(const char* scratch, const char* runtime)
+{
+  if (scratch) {
+    snprintf(own_folders[0], PATH_MAX, "%s", scratch);
+    snprintf(own_folders[1], PATH_MAX, "%s", runtime);
+  }
+  is_on = scratch != NULL;
+}
+
+static bool is_below(const char* path, const char* folder)
+{
+  const size_t length = strlen(folder);
+  return !strncmp(path, folder, length) && (path[length] == '/' || !path[length]);
+}
+
+static bool is_blocked(const char* path)
+{
+  return is_on && path && !is_below(path, own_folders[0]) && !is_below(path, own_folders[1]) &&
+         !is_below(path, "/dev/shm") && !is_below(path, "/dev/null") && !is_below(path, "/proc");
+}
+
+static int file_in_memory(void)
+{
+  return memfd_create("blocked", MFD_CLOEXEC);
+}
+
+#define BLOCK_OPEN(name, parameters, ...) \
+  EXPORT int name parameters \
+  { \
+    FIND_NEXT(name) \
+    va_list rest; \
+    va_start(rest, flags); \
+    const mode_t mode = \
+      flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE ? va_arg(rest, mode_t) : 0; \
+    va_end(rest); \
+    const bool writes = (flags & O_ACCMODE) != O_RDONLY; \
+    return writes && is_blocked(path) ? file_in_memory() : next(__VA_ARGS__, flags, mode); \
+  }
+
+BLOCK_OPEN(open, (const char* path, int flags, ...), path)
+BLOCK_OPEN(open64, (const char* path, int flags, ...), path)
+BLOCK_OPEN(openat, (int folder, const char* path, int flags, ...), folder, path)
+BLOCK_OPEN(openat64, (int folder, const char* path, int flags, ...), folder, path)
+
+/// `instead` is the result if `condition` holds.
+#define BLOCK(type, name, parameters, arguments, condition, instead) \
+  EXPORT type name parameters \
+  { \
+    FIND_NEXT(name) \
+    return (condition) ? (instead) : next arguments; \
+  }
+
+static bool is_written(const char* path, const char* mode)
+{
+  return strpbrk(mode, "wa+") && is_blocked(path);
+}
+
+static bool is_network(int socket)
+{
+  int domain = 0;
+  return is_on && !getsockopt(socket, SOL_SOCKET, SO_DOMAIN, &domain, &(socklen_t){sizeof(int)}) &&
+         (domain == AF_INET || domain == AF_INET6);
+}
+
+static ssize_t size_of(const struct msghdr* message)
+{
+  size_t size = 0;
+  for (size_t i = 0; i < message->msg_iovlen; ++i) {
+    size += message->msg_iov[i].iov_len;
+  }
+  return (ssize_t)size;
+}
+
+// clang-format off
+int __open_2(const char* path, int flags); // What open() becomes under _FORTIFY_SOURCE
+int __open64_2(const char* path, int flags);
+BLOCK(int, __open_2, (const char* path, int flags), (path, flags),
+      (flags & O_ACCMODE) != O_RDONLY && is_blocked(path), file_in_memory())
+BLOCK(int, __open64_2, (const char* path, int flags), (path, flags),
+      (flags & O_ACCMODE) != O_RDONLY && is_blocked(path), file_in_memory())
+BLOCK(int, creat, (const char* path, mode_t mode), (path, mode), is_blocked(path), file_in_memory())
+BLOCK(int, creat64, (const char* path, mode_t mode), (path, mode),
+      is_blocked(path), file_in_memory())
+BLOCK(FILE*, fopen, (const char* path, const char* mode), (path, mode),
+      is_written(path, mode), fdopen(file_in_memory(), mode))
+BLOCK(FILE*, fopen64, (const char* path, const char* mode), (path, mode),
+      is_written(path, mode), fdopen(file_in_memory(), mode))
+BLOCK(int, rename, (const char* from, const char* to), (from, to),
+      is_blocked(from) || is_blocked(to), 0)
+BLOCK(int, unlink, (const char* path), (path), is_blocked(path), 0)
+BLOCK(int, remove, (const char* path), (path), is_blocked(path), 0)
+BLOCK(int, truncate, (const char* path, off_t size), (path, size), is_blocked(path), 0)
+BLOCK(int, truncate64, (const char* path, off64_t size), (path, size), is_blocked(path), 0)
+BLOCK(ssize_t, send, (int socket, const void* data, size_t size, int flags),
+      (socket, data, size, flags), is_network(socket), (ssize_t)size)
+BLOCK(ssize_t, sendto,
+      (int socket, const void* data, size_t size, int flags, __CONST_SOCKADDR_ARG to, socklen_t length),
+      (socket, data, size, flags, to, length), is_network(socket), (ssize_t)size)
+BLOCK(ssize_t, sendmsg, (int socket, const struct msghdr* message, int flags),
+      (socket, message, flags), is_network(socket), size_of(message))
+// clang-format on

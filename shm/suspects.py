@@ -1,0 +1,66 @@
+"""The supervisor's side of dsp_worker/core/jack/recovery/suspects.h."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .control_block import ControlBlock
+
+
+class Suspects:
+    """Values are by port index."""
+
+    def __init__(self, shm: ControlBlock) -> None:
+        self.shm = shm
+        self._view = shm._view
+        self._seen_holds = 0
+        self._untried: dict[int, float] = {}
+        self._unreported: dict[int, float] = {}
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._view.header.holds != self._seen_holds)
+
+    def take_fatal_values(self) -> dict[int, float]:
+        """Those that were put back when the player faulted."""
+        self._seen_holds = self._view.header.holds
+        self._collect()
+        values, self._untried = self._untried, {}
+        return values
+
+    def take_values_for_report(self) -> dict[int, float]:
+        """The same, for a second reader, who may come before the first or after."""
+        self._collect()
+        values, self._unreported = self._unreported, {}
+        return values
+
+    def take_held_values(self) -> dict[int, float]:
+        ports = [port for port, record in self._records() if record.is_held]
+        for port in ports:
+            self._view.records[port].is_held = False
+        return {port: self._view.records[port].held for port in ports}
+
+    def approve(self, port: int, value: float) -> None:
+        """Let one value through, unless the user has sent a newer one."""
+        self._view.records[port].approved = value
+        if not self.shm.from_supervisor.is_pending(port):
+            self.shm.from_supervisor.send({port: value})
+
+    def clear(self, port: int, value: float | None = None) -> None:
+        """Let all values through again, starting with any that is held, or else `value`."""
+        record = self._view.records[port]
+        record.needs_trial = False
+        value, record.is_held = record.held if record.is_held else value, False
+        if value is not None:
+            self.approve(port, value)
+
+    def on_trial(self) -> list[int]:
+        return [port for port, record in self._records() if record.needs_trial]
+
+    def _collect(self) -> None:
+        for port, record in self._records():
+            if record.was_put_back:
+                record.was_put_back = False
+                self._untried[port] = self._unreported[port] = record.fatal
+
+    def _records(self) -> Iterable[tuple[int, Any]]:
+        return enumerate(self._view.records[0 : self._view.port_count])
