@@ -3,7 +3,6 @@
 A run() that hangs is caught sooner, inside the process, by dsp_worker/core/jack/watchdog.c.
 """
 
-import time
 import weakref
 from dataclasses import dataclass
 
@@ -13,8 +12,6 @@ from .breakpoints import Breakpoints
 from .dsp_group import DspGroup
 from .process import Dsp
 
-_SLEPT_SECONDS = 1.0
-_WAKING_SECONDS = 2.0
 _STOPPED_SECONDS = 0.25
 """Unless a hang timeout is given."""
 _DYING_SECONDS = 0.5
@@ -33,19 +30,12 @@ class Watchdog:
         self._ticker = ticker
         self._breakpoints = Breakpoints(group)
         self._records: weakref.WeakKeyDictionary[Dsp, _Record] = weakref.WeakKeyDictionary()
-        self._last_tick = time.monotonic()
-        self._patient_until = 0.0
 
     def tick(self) -> None:
-        now = time.monotonic()
-        if now - self._last_tick > _SLEPT_SECONDS:
-            # We were stopped too, and the others may be woken after us.
-            self._patient_until = now + _WAKING_SECONDS
-        self._last_tick = now
         for dsp in self._group.members:
-            self._examine(dsp, self._records.setdefault(dsp, _Record()), now >= self._patient_until)
+            self._examine(dsp, self._records.setdefault(dsp, _Record()))
 
-    def _examine(self, dsp: Dsp, record: _Record, may_kill: bool) -> None:
+    def _examine(self, dsp: Dsp, record: _Record) -> None:
         pulse = dsp.health.pulse
         is_stopped = pulse == record.pulse and procfs.is_stopped(dsp.pid)
         record.pulse = pulse
@@ -53,7 +43,7 @@ class Watchdog:
         self._breakpoints.follow(dsp, is_stopped and is_debugged)
         if is_stopped or dsp.health.faulted:
             self._ticker.hurry()
-        if is_debugged or not may_kill:
+        if is_debugged or self._ticker.is_waking:
             record.stopped_seconds = record.faulted_seconds = 0
             return
 

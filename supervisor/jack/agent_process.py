@@ -56,9 +56,10 @@ class AgentProcess:
     def check_for_stop(self) -> None:
         """jackd must not wait for a stopped agent. One that has missed notices is of no use."""
         pid = self.child.pid
-        if not self._is_muted and self.child.is_alive and procfs.is_stopped(pid):
+        is_stopped = self.child.is_alive and procfs.is_stopped(pid)
+        if is_stopped and not self._is_muted:
             self._is_muted = stopped_clients.mute(pid, for_good=True)
-        if self._is_muted and not procfs.tracer(pid):
+        if (is_stopped or self._is_muted) and not procfs.tracer(pid):
             self.child.kill()
 
     async def open(self) -> None:
@@ -95,10 +96,7 @@ class AgentProcess:
         return result
 
     def _on_no_answer(self) -> None:
-        if procfs.tracer(self.child.pid):
-            return
-        if procfs.is_stopped(self.child.pid):
-            self.child.kill()
+        if procfs.tracer(self.child.pid) or procfs.is_stopped(self.child.pid):
             return
         self._waited += _CHECK_SECONDS
         if self._waited >= self._patience:

@@ -262,7 +262,8 @@ class Rig:
 
     def _tick(self) -> None:
         self._systemd.tick()
-        self.services.wiring.tick()
+        if not self.services.ticker.is_waking:
+            self.services.wiring.tick()
         if self.services.listeners:
             self.services.ticker.hurry()
         for running in self._running.values():
