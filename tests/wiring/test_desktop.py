@@ -122,6 +122,16 @@ def test_a_latency_at_another_rate_than_the_graphs_plays(sandbox, probe):
     assert (status["jack"]["sample_rate"], status["dsp"]["pid"]) == (48000, first)
 
 
+def test_a_name_that_pipewire_rewrites_is_wired_through_a_crash(sandbox, probe):
+    env = {"PIPEWIRE_PROPS": "{ jack.filter-name = true jack.filter-char = _ }"}
+    amp = sandbox.start(AMP, name="my (amp)", wires=["in=source:out", "out=sink:in"], env=env)
+    spare = amp.await_spare()["spare"]["pid"]
+    status = amp.crash()
+    assert (status["dsp"]["pid"], status["jack"]["client"]) == (spare, "my__amp_")
+    probe.await_level(LEVEL)
+    wait_for(lambda: connected(amp) == [True, True])
+
+
 def test_a_stopped_pipewire_is_a_problem_until_it_goes_on(sandbox, pipewire, probe):
     amp = sandbox.start(AMP, wires=["in=source:out", "out=sink:in"])
     amp.await_spare()

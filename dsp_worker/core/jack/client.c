@@ -3,9 +3,9 @@
 #include "../fault.h"
 #include "../memory.h"
 
-#include <jack/uuid.h>
-
 #include <jack/midiport.h>
+#include <jack/session.h>
+#include <jack/uuid.h>
 
 #include <sched.h>
 #include <string.h>
@@ -201,7 +201,11 @@ Client* client_open(const char* name, bool* no_server)
 
 const char* client_name(const Client* client)
 {
-  return jack_get_client_name(client->jack);
+  // PipeWire 0.3.65 gives the filtered name to all who ask, except to the client about itself.
+  char* uuid = jack_client_get_uuid(client->jack);
+  const char* listed = uuid ? jack_get_client_name_by_uuid(client->jack, uuid) : NULL;
+  jack_free(uuid);
+  return listed ? listed : jack_get_client_name(client->jack);
 }
 
 void client_await_server(const Client* client)

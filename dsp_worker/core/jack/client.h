@@ -31,7 +31,7 @@ struct Client {
 uint32_t client_name_limit(void);
 /// Connects to a running server, or returns NULL, as it does if the name is in use. [main]
 Client* client_open(const char* name, bool* no_server);
-/// The name that the server has given it. [main]
+/// The name that the server lists it under. Ask once: the answer is never freed. [main]
 const char* client_name(const Client* client);
 /// Returns once the server has finished whatever it was doing. [main]
 void client_await_server(const Client* client);
