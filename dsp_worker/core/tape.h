@@ -1,6 +1,5 @@
 /* Everything that a plugin is given, one record for each run, so that another instance can be
-   given the same. The flight recorder, the twin and the mirror all use tapes. See docs/formats.md.
- */
+   given the same: for the flight recorder, the twin and the mirror. See docs/formats.md. */
 #pragma once
 
 #include "runner.h"
@@ -10,10 +9,9 @@
 /// For `keep_frames`: as many as there is room for.
 #define TAPE_KEEP_ALL UINT32_MAX
 
-/** Records into a mapped segment. With `keep_frames`, old records make way for new, so a
-    reader must wait until we are dead, or keep a position of its own. Without, a reader must keep
-   up, or it misses whole runs. [main]
- */
+/** Records into a mapped segment. With `keep_frames`, old records make way for new, so a reader
+    must wait until we are dead, or keep a position of its own. Without, a reader must keep up, or
+    it misses whole runs. [main] */
 Tape* tape_new(const Runner* runner, void* segment, size_t size, uint32_t keep_frames);
 /// Notes what the runner is about to run on. [audio]
 void tape_draft(Tape* tape, const Runner* runner, uint32_t frames);

@@ -145,7 +145,9 @@ int main(int argc, char** argv)
   uint8_t recorded[ROOM];
   Record record;
   const Ring ring = ring_in_segment(segment, sizeof(segment));
-  tape_record(tape_new(runner, segment, sizeof(segment), 0), runner, 4);
+  Tape* tape = tape_new(runner, segment, sizeof(segment), 0);
+  tape_draft(tape, runner, 4);
+  tape_commit(tape);
   assert(ring_peek(&ring, &record) && ring_take(&ring, &record, recorded));
 
   const unsigned rounds = argc > 1 ? (unsigned)atoi(argv[1]) : 0;
