@@ -6,6 +6,8 @@
 #define RING_FRAMES (2 * MAX_PERIOD_FRAMES)
 /// The share of a period that it may take, beside the run that crashed and the one that follows.
 #define BUDGET_PERMILLE 300
+/// Enough for a plugin with no memory to show that it has none.
+#define LEAST_BUDGET_PERMILLE 50
 
 void warm_up_init(WarmUp* warm_up, const Shared* shared)
 {
@@ -39,12 +41,24 @@ static uint32_t frames_recorded_of(const WarmUp* warm_up, const Period* period)
   return warm_up->filled && warm_up->last_cycle == period->cycle ? period->frames : 0;
 }
 
+/// At most half of what is left of the period, unless it is too late to finish that in time.
+static uint32_t budget_permille(const Period* period)
+{
+  const uint32_t used = jack_frames_since_cycle_start(period->jack);
+  const uint32_t half =
+    used < period->frames ? 500 * (period->frames - used) / period->frames : 500;
+  return half > BUDGET_PERMILLE         ? BUDGET_PERMILLE
+         : half < LEAST_BUDGET_PERMILLE ? LEAST_BUDGET_PERMILLE
+                                        : half;
+}
+
 uint32_t warm_up_length(const WarmUp* warm_up, const Period* period)
 {
   const uint32_t earlier = warm_up->filled - frames_recorded_of(warm_up, period);
   const uint32_t recorded =
     (earlier < MAX_PERIOD_FRAMES ? earlier : MAX_PERIOD_FRAMES) / period->frames;
-  const uint32_t affordable = BUDGET_PERMILLE / (warm_up->shared->handover->load_permille + 1);
+  const uint32_t affordable =
+    budget_permille(period) / (warm_up->shared->handover->load_permille + 1);
   return recorded < affordable ? recorded : affordable;
 }
 
