@@ -1,4 +1,4 @@
-"""The plugin formats that this host knows. No other part of the supervisor names one."""
+"""The plugin formats that this host can play. Rigs, slots and commands reach one only from here."""
 
 from pathlib import Path
 
