@@ -26,7 +26,7 @@ from ..system import paths, spawn
 from ..system.child import Child
 from ..system.debug_tools import TOOL_SECONDS, sanitizer_settings
 from ..system.plugin_log import PluginLog
-from ..system.requests import PeerGoneError, RefusedError
+from ..system.requests import RefusedError
 from ..system.tasks import Changes, in_background
 from .adoption import Orphan
 from .connections import Connections
@@ -37,7 +37,7 @@ from .process import Dsp, SlowLoadError
 from .spawner import Spawner
 
 _QUIT_SECONDS = 1.2
-_PASS_SECONDS = 1.5
+PASS_SECONDS = 1.5
 _ANSWER_SECONDS = 10.0
 _NAME_PATIENCE_SECONDS = 0.5
 
@@ -212,7 +212,7 @@ class DspGroup:
                 dsp.defect = Defect.OUTDATED  # It was started for another rig than this.
         else:
             # A spare is cheaper to replace than to catch up with.
-            self._retire_after(dsp, 0)
+            self.retire_after(dsp, 0)
 
     async def ask(
         self, dsp: Dsp, op: str, fds: Mapping[str, int] | None = None, /, **arguments: object
@@ -248,42 +248,6 @@ class DspGroup:
         await self.connections.label(dsp)
         await self.ask(dsp, "finish")
         dsp.step(DspState.ANNOUNCED)
-
-    async def take_public_name(self, dsp: Dsp) -> None:
-        old_client = dsp.client
-        try:
-            given = await self.ask(dsp, "open_public", client=self.public_name)
-            dsp.jack_names[self.public_name] = given
-            self.connections.add_client(dsp, self.public_name, lambda: dsp is self.player)
-            await self.connections.wire(dsp)
-            if dsp.state is DspState.ANNOUNCED:
-                dsp.step(DspState.READY)
-            dsp.client = self.public_name
-            await self.ask(dsp, "move")
-        except LumaError:
-            dsp.client = old_client
-            raise
-        self.connections.remove_client(dsp, old_client)
-
-    async def hand_over(self, successor: Dsp, tail: float, keep: Dsp | None = None) -> None:
-        """Crossfade to a process that has started, and end the others, but for `keep`."""
-        self.is_handing_over = True
-        try:
-            while (player := self.player) is not successor:
-                if not successor.child.is_alive:
-                    raise PeerGoneError("it died as it took over")
-                if player is None:
-                    self.make_player(successor)
-                else:
-                    await self._pass(player, successor, tail)
-        finally:
-            self.is_handing_over = False
-            successor.purpose = Purpose.PLAY
-        for dsp in self.members:
-            if dsp is keep and dsp.state is DspState.READY and not dsp.played:
-                self.handover.enter(dsp.pid)
-            elif dsp is not successor and dsp.purpose is not Purpose.TRIAL:
-                self._retire_after(dsp, 0)
 
     def make_player(self, dsp: Dsp) -> None:
         """Only while there is none."""
@@ -334,28 +298,11 @@ class DspGroup:
             dsp.step(DspState.RETIRING)
         await asyncio.gather(*map(self.retire, leaving))
 
-    async def _pass(self, player: Dsp, successor: Dsp, tail: float) -> None:
-        if player.state.can_play:
-            with contextlib.suppress(TimeoutError, PeerGoneError):
-                async with asyncio.timeout(_PASS_SECONDS):
-                    await player.child.request("pass", successor=successor.pid, tail=tail)
-                    await self.changes.until(lambda: self.player is not player, None)
-        if self.player is player:
-            # It is stuck in the plugin, or JACK is not running it, so it cannot leave in order.
-            if self.handover.spare:
-                self.handover.leave(self.handover.spare)
-            self.handover.enter(successor.pid)
-            self.handover.leave(player.pid)
-            player.step(DspState.RETIRING)
-            await player.child.end(0)
-        elif player.child.is_alive:
-            self._retire_after(player, tail)
-
-    def _retire_after(self, dsp: Dsp, tail: float) -> None:
+    def retire_after(self, dsp: Dsp, tail: float) -> None:
         async def retire_when_faded() -> None:
             if dsp.played:
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(tail + _PASS_SECONDS):
+                    async with asyncio.timeout(tail + PASS_SECONDS):
                         await dsp.faded.wait()
             await self.retire(dsp)
 

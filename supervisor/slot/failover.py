@@ -1,6 +1,6 @@
 """Keeps one plugin playing: looks at its processes, and takes the next step that they need.
 
-dsp/dsp_group.py knows how to take each step, and crash_handler.py what a death means for the next.
+The layer dsp/ knows how to take each step, and crash_handler.py what a death means for the next.
 """
 
 import asyncio
@@ -14,6 +14,7 @@ from ..config.settings import Settings
 from ..dsp.controls import Controls
 from ..dsp.dsp_group import DspGroup
 from ..dsp.lifecycle import DspState, Purpose
+from ..dsp.planned_handover import hand_over, take_public_name
 from ..dsp.process import Dsp, SlowLoadError
 from ..jack.server import JackServer
 from ..state.snapshot import Snapshot
@@ -247,7 +248,7 @@ class Failover:
 
         tail = self._settings.tail if is_new_sound and dsp.purpose is Purpose.TRIAL else 0
         # The old build's spare stays, until the new build has shown that it can play.
-        await group.hand_over(dsp, tail, keep=group.spare if old_build else None)
+        await hand_over(group, dsp, tail, keep=group.spare if old_build else None)
         assert dsp.snapshot
         if is_new_sound:
             self._current.take_over(dsp.snapshot)
@@ -269,7 +270,7 @@ class Failover:
 
     async def _take_public_name(self, player: Dsp) -> None:
         try:
-            await self._group.take_public_name(player)
+            await take_public_name(self._group, player)
         except RefusedError as error:
             self._reporter.warn_once(f"plays as '{player.client}' for now: {error}.")
             self._group.name_retry_due = time.monotonic() + _NAME_RETRY_SECONDS
