@@ -85,6 +85,13 @@ void rig_state_set_volume(RigState* state, float decibels)
   atomic_store(&state->volume, decibels);
 }
 
+void rig_state_light(RigState* state, uint32_t binding, bool lit)
+{
+  if (binding < MAX_RIG_BINDINGS) {
+    atomic_store(&state->lit[binding], lit);
+  }
+}
+
 void rig_state_publish_map(RigState* state, const RigBinding* bindings, uint32_t count)
 {
   const uint32_t version = atomic_load(&state->map_version) + 1;

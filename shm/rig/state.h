@@ -44,6 +44,7 @@ typedef struct {
   bool toggle;
   float low; ///< In dB
   float high;
+  uint8_t encoding; ///< ENCODING_7_BIT, or an encoder's
 } RigBinding;
 
 typedef struct {
@@ -77,6 +78,10 @@ typedef struct {
   _Atomic uint64_t last_message[MESSAGE_CLASSES]; ///< When one was acted on, so that it acts once
   _Atomic uint32_t map_version;                   ///< `maps[map_version % 2]` is in force
   RigMap maps[2];
+
+  _Atomic uint64_t feedback_sender;   ///< Its pid in the high half, and its last cycle in the low
+  _Atomic bool lit[MAX_RIG_BINDINGS]; ///< By binding: it selects the present scene
+  _Atomic uint64_t echoes[MAX_RIG_BINDINGS][2]; ///< By binding: a bit for each value to ignore
 } RigState;
 
 /// Gives the rig as `cycle` begins, the same to all who ask. [audio]
@@ -86,4 +91,5 @@ void rig_state_peek(const RigState* state, RigCycle* now);
 /// From SILENT_DB to LOUDEST_DB, whatever has been written there. [any]
 float rig_state_volume(const RigState* state);
 void rig_state_set_volume(RigState* state, float decibels);                              // [any]
+void rig_state_light(RigState* state, uint32_t binding, bool lit);                       // [any]
 void rig_state_publish_map(RigState* state, const RigBinding* bindings, uint32_t count); // [main]

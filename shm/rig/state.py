@@ -46,6 +46,7 @@ class RigBinding(NamedTuple):
     toggle: bool
     low: float
     high: float
+    encoding: int = lib.ENCODING_7_BIT
 
 
 class ClockReading(NamedTuple):
@@ -133,6 +134,11 @@ class RigState:
         lib.rig_state_publish_map(self._view, raw, len(bindings))
         self._view.learning = learning
         self._view.in_use |= learning or bool(bindings)
+
+    def light(self, lit: Sequence[bool]) -> None:
+        """By binding: whether it selects the present scene, for the LED of its switch."""
+        for binding, is_lit in enumerate(lit):
+            lib.rig_state_light(self._view, binding, is_lit)
 
     def take_messages(self) -> Iterator[RigMessage]:
         log, event = ffi.addressof(self._view, "to_supervisor"), ffi.new("LogEvent*")

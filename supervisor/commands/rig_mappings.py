@@ -7,10 +7,11 @@ import msgspec
 
 from ...common.errors import LumaError, fold
 from ...common.units import parse_value
+from ..config.mappings import ENCODERS
 from ..config.rig_settings import ACTIONS, VOLUME, RigMapping
 from .registry import Call
 
-_KEYS = ("cc", "note", "channel", "min", "max", "toggle")
+_KEYS = ("cc", "note", "channel", "min", "max", "toggle", "relative")
 
 
 def is_for_rig(call: Call, subject: str) -> bool:
@@ -37,7 +38,9 @@ def read_rig_mapping(subject: str, words: Sequence[str]) -> RigMapping:
         key = fold(waiting.pop(0))
         if key not in _KEYS:
             raise LumaError(f"A rig's mapping has no '{key}'. It takes {', '.join(_KEYS)}.")
-        if key == "toggle":
+        if key == "relative" and waiting and fold(waiting[0]) in ENCODERS:
+            fields[key] = fold(waiting.pop(0))
+        elif key in ("toggle", "relative"):
             fields[key] = True
         elif not waiting:
             raise LumaError(f"'{key}' needs a value.")

@@ -9,9 +9,10 @@ from msgspec import Meta, Struct
 from ...common.errors import LumaError, fold, suggestion
 from ...common.plugin import Scale
 from ...common.units import parse_value
-from ...shm.control_block import ANY_CHANNEL
+from ...shm.control_block import ANY_CHANNEL, ENCODING_7_BIT
 from ...shm.rig import state
-from .mappings import CONTROL_CHANGE, NOTE_ON
+from .mappings import CONTROL_CHANGE, ENCODERS, NOTE_ON
+from .settings import Encoder
 
 MAX_SETLIST = 4096
 MAX_BEATS_PER_BAR = 64
@@ -35,6 +36,7 @@ class RigMapping(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=
     min: Decibels | None = None
     max: Decibels | None = None
     toggle: bool = False
+    relative: bool | Encoder = False
 
     @property
     def subject(self) -> str:
@@ -44,6 +46,8 @@ class RigMapping(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=
         """As the `map` command takes it."""
         numbers = {key: getattr(self, key) for key in ("cc", "note", "channel", "min", "max")}
         words = [f"{key} {value:g}" for key, value in numbers.items() if value is not None]
+        if self.relative:
+            words += ["relative"] if self.relative is True else ["relative", self.relative]
         return " ".join([self.subject, *words, *["toggle"] * self.toggle])
 
     def is_for(self, status: int, number: int) -> bool:
@@ -108,6 +112,8 @@ def bind_to_rig(mapping: RigMapping) -> state.RigBinding:
         raise LumaError(f"min and max are for volume. Remove them from {mapping.subject}.")
     if mapping.action != "mute" and mapping.toggle:
         raise LumaError(f"toggle is for mute. Remove it from {mapping.subject}.")
+    if mapping.relative and (mapping.action != "volume" or mapping.cc is None):
+        raise LumaError(f"relative is for volume on a cc. Remove it from {mapping.subject}.")
     return state.RigBinding(
         NOTE_ON if mapping.cc is None else CONTROL_CHANGE,
         mapping.channel - 1 if mapping.channel else ANY_CHANNEL,
@@ -116,4 +122,5 @@ def bind_to_rig(mapping: RigMapping) -> state.RigBinding:
         mapping.toggle,
         state.SILENT_DB if mapping.min is None else mapping.min,
         mapping.max or 0.0,
+        ENCODERS.get(mapping.relative, ENCODING_7_BIT),
     )

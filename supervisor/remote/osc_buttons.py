@@ -7,7 +7,7 @@ from ..commands import COMMANDS, Call, completions
 from .osc_packets import Argument
 
 _BUTTON_VALUES = (0, 1, 127)
-_AWAIT_A_NUMBER = ("cc", "note", "channel", "min", "max")
+_AWAIT_A_NUMBER = ("cc", "note", "channel", "min", "max", "steps")
 
 
 def is_button(call: Call, address: list[str], arguments: Sequence[Argument]) -> bool:
@@ -40,6 +40,8 @@ def is_button(call: Call, address: list[str], arguments: Sequence[Argument]) -> 
             return not any(f"{whole} " in f"{name} " for name in names)  # As in /scene/verse 1
         case (("map" | "learn"), [_, *_, last]):
             return last.casefold() not in _AWAIT_A_NUMBER
+        case "keys", [*_, last]:
+            return fold(last) in ("on", "off", "reset")  # Not /keys/transpose 0
         case "set", [symbol, *_]:
             slots = [call.target] if call.target else call.rig.slots.values()
             texts = [

@@ -23,6 +23,14 @@ class RigMidi:
         self.mappings = mappings
         bindings = list(map(bind_to_rig, mappings))
         self._master.state.publish_map(bindings, learning=self._learning is not None)
+        self._light_switches()
+
+    async def show_scenes(self) -> None:
+        """Keeps the switches of the present scene lit, until it is cancelled."""
+        while True:
+            count = self._scenes.changes.count
+            self._light_switches()
+            await self._scenes.changes.after(count, 3600)
 
     def add(self, mapping: RigMapping) -> RigMapping:
         """It replaces any other for the same message, since a switch should do one thing."""
@@ -58,6 +66,10 @@ class RigMidi:
                 self._on_press(status, number)
             elif self._learning:
                 self._finish_learning(self._learning, status, number)
+
+    def _light_switches(self) -> None:
+        scene = self._scenes.wanted
+        self._master.state.light([bool(scene) and each.scene == scene for each in self.mappings])
 
     def _on_press(self, status: int, number: int) -> None:
         for mapping in self.mappings:

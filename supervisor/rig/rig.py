@@ -247,6 +247,7 @@ class Rig:
         self._add_task(services.wiring.run())
         services.ticker.start(self._tick)
         self._add_task(self.checkpointer.run())
+        self._add_task(self.midi.show_scenes())
 
         if self._own:
             await self._own[1].open()

@@ -6,7 +6,9 @@ import signal
 import pytest
 
 from harness import wait_for
+from harness.gig import launch_rig
 from harness.keyboard import bend, cc, on
+from harness.puppet import GAIN
 from harness.sandbox import CommandError
 
 AMP = "urn:luma-test:amp"
@@ -211,3 +213,67 @@ def test_the_feedback_port_comes_when_it_is_wanted_and_a_flood_is_paced(luma, pr
     await_feedback(probe, 0, {cc(number, 0) for number in range(100)})
     positions = [position for position, _ in probe.midi()]
     assert max(map(positions.count, positions)) <= probe.period / 48 + 1
+
+
+def test_feedback_follows_the_ui(puppet, probe):
+    canvas = puppet.start("x11", "--no-spare", "--connect", "midi-feedback=sink:midi")
+    canvas.ctl("map", "gain", "cc", 7, "min", 0, "max", 1)
+    await_feedback(probe, 0, {cc(7, 64)})
+    puppet.do(f"write {GAIN} 0.25")
+    await_feedback(probe, 0, {cc(7, 64), cc(7, 32)})
+
+
+FLOOR = f"""
+control_from = ["source:midi", "thru:out1"]
+feedback_to = ["sink:midi", "thru:in1"]
+midi = [
+    {{ scene = "verse", note = 1 }},
+    {{ scene = "solo", note = 2 }},
+    {{ action = "mute", cc = 3, toggle = true }},
+    {{ action = "volume", cc = 4 }},
+    {{ action = "volume", cc = 5, relative = "offset" }},
+    {{ action = "tap", cc = 6 }},
+]
+[plugins.amp]
+uri = "{AMP}"
+[plugins.other]
+uri = "{AMP}"
+[scenes.verse]
+amp.controls = {{ gain = 0.5 }}
+[scenes.solo]
+amp.controls = {{ gain = 1 }}
+"""
+
+
+@pytest.mark.parametrize("echoes", [False, True])
+def test_the_rigs_own_switches_and_fader_get_feedback_once(luma, probe, echoes):
+    if echoes:
+        luma.start("urn:luma-test:echo", "--no-ui", "--no-spare", name="thru")
+    rig = launch_rig(luma, FLOOR, "--no-spare")
+    amp = rig.member("amp")
+    await_feedback(probe, 0, {on(1, 0), on(2, 0), cc(3, 0), cc(4, 127), cc(5, 127)})
+    await_quiet(probe)
+
+    def check(act, *expected):
+        start = probe.advance()
+        act()
+        await_feedback(probe, start, set(expected))
+        await_quiet(probe)
+        assert sorted(sent_back(probe, start)) == sorted(expected)
+
+    check(lambda: rig.ctl("scene", "verse"), on(1, 127))
+    check(lambda: probe.send_midi(cc(3, 127)), cc(3, 127))
+    check(lambda: probe.send_midi(cc(4, 90)), cc(5, 90))
+    check(lambda: probe.send_midi(cc(5, 60)), cc(4, 86), cc(5, 86))
+    check(lambda: rig.ctl("volume", -12), cc(4, 63), cc(5, 63))
+    assert rig.ctl("volume") == -12
+
+    start = probe.send_midi(on(2))
+    wait_for(lambda: {on(1, 0), on(2, 127)} <= set(sent_back(probe, start)), "the new scene's LED")
+    amp.ctl("set", "gain", 0.25)
+    start = await_quiet(probe)
+    for name in ("amp", "other"):
+        rig.member(name).crash()
+    await_feedback(probe, start, {on(1, 0), on(2, 127), cc(3, 127), cc(4, 63), cc(5, 63)})
+    await_quiet(probe)
+    assert amp.ctl("get", "gain") == 0.25 and rig.ctl("volume") == -12

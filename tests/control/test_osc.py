@@ -87,6 +87,12 @@ def test_a_button_runs_its_command_once_when_pressed(luma, surface, probe):
     surface.push("/panic")
     probe.await_level(0, channel=1)
 
+    surface.push("/keys/keys/off")
+    for semitones in (1, 0):
+        surface.send("/keys/keys/transpose", semitones)
+        assert surface.get("keys", "host.keys.transpose") == semitones
+    assert not surface.get("keys", "host.keys.on")
+
     surface.push("/trim/map/gain/cc/7")
     assert [each["cc"] for each in surface.rig.member("trim").ctl("mappings")] == [7]
     for address in (

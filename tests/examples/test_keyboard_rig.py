@@ -7,7 +7,8 @@ from harness.keyboard import SUSTAIN, cc, off, on
 from luma_supervise.lv2.catalog import BUNDLED_PLUGINS
 
 SYNTHS = "bass", "piano", "pad"
-BALLAD, GROOVE, ANTHEM = range(3)
+BALLAD, GROOVE = b"\xc0\x00", b"\xc0\x01"
+NEXT, PREVIOUS = cc(80, 127), cc(81, 127)
 
 
 def test_the_keyboard_rig_splits_and_layers_three_songs(luma, probe):
@@ -29,8 +30,8 @@ def test_the_keyboard_rig_splits_and_layers_three_songs(luma, probe):
     def await_sounding(*names):
         wait_for(lambda: sounding() == set(names), lambda: f"{names}, not {sounding()}")
 
-    def song(program, scene):
-        probe.send_midi([0xC0, program])
+    def song(message, scene):
+        probe.send_midi(message)
         wait_for(lambda: any(s["current"] and s["name"] == scene for s in rig.ctl("scenes")))
         probe.advance()
 
@@ -48,15 +49,19 @@ def test_the_keyboard_rig_splits_and_layers_three_songs(luma, probe):
     song(GROOVE, "Groove")
     strike(40, 100, "bass")
     strike(64, 100, "piano")
-    song(ANTHEM, "Anthem")
+    song(NEXT, "Anthem")
     strike(52, 70, "piano")
 
     # The last chord of one song rings into the next, for as long as the pedal is down.
     probe.send_midi(cc(SUSTAIN, 127), on(40), on(52), off(52))
     await_sounding(*SYNTHS)
-    song(GROOVE, "Groove")
+    song(PREVIOUS, "Groove")
     probe.send_midi(off(40))
     wait_for(lambda: "bass" not in sounding(), "the bass, which has no pedal, to end")
     assert "pad" in sounding()
     probe.send_midi(cc(SUSTAIN, 0))
     await_sounding()
+
+    song(NEXT, "Anthem")
+    start = probe.send_midi(*(on(key, 127) for key in (28, 40, 52, 55, 59, 64, 67, 71)))
+    assert np.abs(probe.audio(start, probe.advance(100))).max() < 1, "it clips"

@@ -104,6 +104,7 @@ def test_keys_are_changed_live_and_are_saved_and_resumed(luma, probe):
     }.items():
         with pytest.raises(CommandError, match=complaint):
             bass.ctl("keys", *words)
+    rig.ctl("scene", "save", "mine")
     rig.ctl("rig", "save", "saved.toml")
     rig.stop()
 
@@ -120,6 +121,8 @@ def test_keys_are_changed_live_and_are_saved_and_resumed(luma, probe):
     assert play(probe, on(30), cc(SUSTAIN, 127), off(30))[0] == [on(37), off(37)]
     rig.ctl("scene", "verse")
     assert play(probe, on(59))[0] == [cc(SUSTAIN, 127), on(47)]
+    rig.ctl("scene", "mine")
+    assert rig.member("bass").ctl("keys") == zone
 
 
 def test_a_held_key_keeps_its_note_through_a_crash_and_the_loss_of_the_supervisor(luma, probe):

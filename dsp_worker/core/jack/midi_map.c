@@ -83,8 +83,11 @@ static void send_feedback(MidiMapper* mapper, const Period* period)
     mapper->feedback_requests = requests;
     feedback_restart(&mapper->feedback, &mapper->map);
   }
-  feedback_send(&mapper->feedback, &shared->shm, period->frames, shared->sample_rate, to_controller,
-                period->feedback_buffer);
+  feedback_send(&mapper->feedback, shared->shm.values, shared->shm.control_count, period->frames,
+                shared->sample_rate, to_controller, period->feedback_buffer);
+  if (shared->rig->in_use) {
+    rig_feedback_send(&mapper->rig_feedback, shared, period, to_controller);
+  }
 }
 
 void midi_map_period(MidiMapper* mapper, const Period* period)

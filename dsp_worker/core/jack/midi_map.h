@@ -2,6 +2,7 @@
 #pragma once
 
 #include "../midi/feedback.h"
+#include "../rig/feedback.h"
 #include "controls.h"
 
 typedef struct {
@@ -12,6 +13,7 @@ typedef struct {
   MidiMap map;
   Knob knobs[MAX_BINDINGS];
   Feedback feedback;
+  RigFeedback rig_feedback;
 } MidiMapper;
 
 void midi_map_message(MidiMapper* mapper, const uint8_t* bytes, uint32_t size); // [audio]

@@ -86,15 +86,15 @@ static uint16_t join_halves(const MidiBinding* binding, const Knob* knob,
   return (before & ~TOP_7_BITS) | message->data;
 }
 
-static int clicks_in(const MidiBinding* binding, int data)
+int encoder_clicks(unsigned encoding, int data)
 {
-  if (binding->encoding == ENCODING_OFFSET) {
+  if (encoding == ENCODING_OFFSET) {
     return data - 64;
   }
   if (data < 64) {
     return data;
   }
-  return binding->encoding == ENCODING_SIGN_BIT ? 64 - data : data - 128;
+  return encoding == ENCODING_SIGN_BIT ? 64 - data : data - 128;
 }
 
 static bool turn_encoder(const MidiBinding* binding, Knob* knob, int clicks, float* value)
@@ -122,7 +122,7 @@ bool binding_apply(const MidiBinding* binding, Knob* knob, const ControlMessage*
                    float* value)
 {
   if (binding_is_relative(binding)) {
-    return turn_encoder(binding, knob, clicks_in(binding, message->data), value);
+    return turn_encoder(binding, knob, encoder_clicks(binding->encoding, message->data), value);
   }
 
   const float before = knob->position;

@@ -33,6 +33,8 @@ bool binding_matches(const MidiBinding* binding, const ControlMessage* message);
 /// Follows the knob. Returns whether it has changed `value`, which is the control's. [any]
 bool binding_apply(const MidiBinding* binding, Knob* knob, const ControlMessage* message,
                    float* value);
+/// How far an encoder says that it has turned, up or down. [any]
+int encoder_clicks(unsigned encoding, int data);
 /// The `data` that stands for a value. [any]
 uint16_t binding_data_for(const MidiBinding* binding, float value);
 

@@ -68,6 +68,15 @@ bool feedback_is_echo(Feedback* feedback, const ControlMessage* message)
   return is_echo;
 }
 
+uint64_t feedback_possible_echoes(const Feedback* feedback, uint32_t binding, bool upper_half)
+{
+  const Indicator* indicator = &feedback->indicators[binding];
+  const unsigned sent = indicator->sent - 1U;
+  const bool has_sent = is_absolute(&feedback->map->bindings[binding]) && sent / 64 == upper_half;
+  return (indicator->echo == ECHO_NONE ? 0 : indicator->recent[upper_half]) |
+         ((uint64_t)has_sent << (sent % 64));
+}
+
 void feedback_note_move(Feedback* feedback, uint32_t binding, const Knob* knob, bool has_set)
 {
   Indicator* indicator = &feedback->indicators[binding];
@@ -128,8 +137,8 @@ static void stop_awaiting_echo(Indicator* indicator)
   indicator->has_echoed = false;
 }
 
-void feedback_send(Feedback* feedback, const ControlBlock* shm, uint32_t frames,
-                   uint32_t sample_rate, MidiSink sink, void* context)
+void feedback_send(Feedback* feedback, const _Atomic float* values, uint32_t value_count,
+                   uint32_t frames, uint32_t sample_rate, MidiSink sink, void* context)
 {
   feedback->now += frames;
   feedback->has_settled |= feedback->now > sample_rate / 1000 * SETTLING_MS;
@@ -145,8 +154,8 @@ void feedback_send(Feedback* feedback, const ControlBlock* shm, uint32_t frames,
       stop_awaiting_echo(indicator);
     }
     const uint32_t control = feedback->map->bindings[index].control;
-    if (control < shm->control_count) {
-      sent += update(feedback, index, atomic_load(&shm->values[control]), sink, context);
+    if (control < value_count) {
+      sent += update(feedback, index, atomic_load(&values[control]), sink, context);
     }
   }
 }

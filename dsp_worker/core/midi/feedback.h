@@ -33,8 +33,10 @@ typedef struct {
 void feedback_restart(Feedback* feedback, const MidiMap* map);
 /// Whether a message from the controller is only one of ours, come back. [audio]
 bool feedback_is_echo(Feedback* feedback, const ControlMessage* message);
+/// The 7-bit values that would count as echoes now, as bits: 0 to 63, or 64 to 127. [audio]
+uint64_t feedback_possible_echoes(const Feedback* feedback, uint32_t binding, bool upper_half);
 /// Notes a move. `has_set` says whether the knob has just set its control. [audio]
 void feedback_note_move(Feedback* feedback, uint32_t binding, const Knob* knob, bool has_set);
-/// Sends a period's worth of what has changed. [audio]
-void feedback_send(Feedback* feedback, const ControlBlock* shm, uint32_t frames,
-                   uint32_t sample_rate, MidiSink sink, void* context);
+/// Sends a period's worth of what has changed. `values` are by control. [audio]
+void feedback_send(Feedback* feedback, const _Atomic float* values, uint32_t value_count,
+                   uint32_t frames, uint32_t sample_rate, MidiSink sink, void* context);

@@ -1,6 +1,7 @@
 #include "messages.h"
 
-#include "../midi_state.h"
+#include "feedback.h"
+#include "volume_fader.h"
 
 #include <jack/midiport.h>
 #include <lv2/midi/midi.h>
@@ -46,14 +47,14 @@ static void tell_supervisor(Shared* shared, uint32_t kind, const Message* messag
   notify(shared, NOTICE_CONTROL_MIDI);
 }
 
-/// As General MIDI has it for a volume pedal: the level is the square of the travel.
-static float volume_at(const RigBinding* binding, uint8_t value)
+static float volume_at(const RigState* rig, const RigBinding* binding, uint8_t value)
 {
-  const float low = powf(10, binding->low / 40);
-  const float high = powf(10, binding->high / 40);
-  return value == 0     ? binding->low
-         : value == 127 ? binding->high
-                        : 40 * log10f(low + ((high - low) * (float)value / 127));
+  if (binding->encoding == ENCODING_7_BIT) {
+    return volume_fader_decibels(binding, value);
+  }
+  const float position = volume_fader_position(binding, rig_state_volume(rig));
+  return volume_fader_decibels(binding,
+                               roundf(position) + (float)encoder_clicks(binding->encoding, value));
 }
 
 static void press(Shared* shared, RigAction action, const Message* message)
@@ -73,18 +74,35 @@ static void press(Shared* shared, RigAction action, const Message* message)
   }
 }
 
+static bool matches(const RigBinding* binding, const Message* message)
+{
+  return binding->status == message->status && binding->number == message->bytes[1] &&
+         (binding->channel == ANY_CHANNEL || binding->channel == (message->bytes[0] & 0x0FU));
+}
+
+static bool is_echo(const Shared* shared, const Message* message)
+{
+  const RigMap* map = &shared->rig->maps[atomic_load(&shared->rig->map_version) % 2];
+  for (uint32_t i = 0; i < map->count && i < MAX_RIG_BINDINGS; ++i) {
+    if (matches(&map->bindings[i], message) &&
+        rig_feedback_is_echo(shared, i, message->value, message->time)) {
+      return true;
+    }
+  }
+  return false;
+}
+
 static void apply_map(Shared* shared, const Message* message)
 {
   RigState* rig = shared->rig;
   const RigMap* map = &rig->maps[atomic_load(&rig->map_version) % 2];
   for (uint32_t i = 0; i < map->count && i < MAX_RIG_BINDINGS; ++i) {
     const RigBinding* binding = &map->bindings[i];
-    if (binding->status != message->status || binding->number != message->bytes[1] ||
-        (binding->channel != ANY_CHANNEL && binding->channel != (message->bytes[0] & 0x0FU))) {
+    if (!matches(binding, message)) {
       continue;
     }
     if (binding->action == ACTION_VOLUME) {
-      rig_state_set_volume(rig, volume_at(binding, message->value));
+      rig_state_set_volume(rig, volume_at(rig, binding, message->value));
     } else if (binding->action == ACTION_MUTE && !binding->toggle) {
       atomic_store(&rig->muted, message->value >= HALF_WAY);
     } else if (message->value >= HALF_WAY) {
@@ -99,7 +117,8 @@ static void read_switch(RigMessages* messages, const uint8_t* bytes, uint8_t kin
   const uint8_t value = !is_note ? bytes[2] : kind == LV2_MIDI_MSG_NOTE_ON ? 127 : 0;
   const Message message = {bytes, is_note ? LV2_MIDI_MSG_NOTE_ON : kind, value, time};
   if (!is_first_to_hear(messages, 1 + (bytes[1] + (is_note * 128U)) % (MESSAGE_CLASSES - 1),
-                        time)) {
+                        time) ||
+      is_echo(messages->shared, &message)) {
     return;
   }
   if (!atomic_load(&messages->shared->rig->learning)) {
