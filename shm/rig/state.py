@@ -78,6 +78,10 @@ class RigState:
     def is_in(self, segment: Segment) -> bool:
         return os.path.sameopenfile(segment.fd, self.segment.fd)
 
+    @property
+    def is_in_use(self) -> bool:
+        return bool(self._view.in_use)
+
     def put_to_use(self) -> None:
         """Until then, it costs the audio threads nothing."""
         self._view.in_use = True

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -82,8 +82,6 @@ class RigCheckpointer:
 
     async def run(self) -> None:
         """Call once the plugins are enrolled. A power cut may come right after a scene."""
-        if self._unsettled:
-            self._scenes.on_choice(self._unsettled)
         while True:
             count = self._scenes.changes.count
             self.tick()
@@ -105,17 +103,24 @@ class RigCheckpointer:
     def tick(self) -> None:
         if self._first is None:
             return
+        # Not sooner, since at boot the JACK server may be a long time coming.
+        if self._unsettled and any(slot.current.is_known for slot in self._slots.values()):
+            scene, self._unsettled = self._unsettled, None
+            if not self._scenes.requests:
+                self._scenes.on_choice(scene)
         if (now := self._describe()) != self._live:
             self._live = now
             # The folder is gone if the rig took its name from a plugin that has been removed.
-            if (file := rig_checkpoint.live_file(self._plan.name)).parent.exists():
-                with contextlib.suppress(OSError):
-                    rig_checkpoint.write(file, now)
-        if self._for_disk() != self._on_disk and (not self._writer or self._writer.done()):
-            self._writer = in_background(self._write_and_rest())
+            with contextlib.suppress(OSError):
+                rig_checkpoint.write_live(self._plan.name, now)
+        self.write_if_due()
         if now.is_settled and self._settling_request != self._scenes.requests:
             self._settling_request = self._scenes.requests
             in_background(self._settle(self._settling_request))
+
+    def write_if_due(self) -> None:
+        if self._for_disk() != self._on_disk and (not self._writer or self._writer.done()):
+            self._writer = in_background(self._write_and_rest())
 
     async def note_saved_as(self, file: Path, settings: RigSettings) -> None:
         others = [pair for pair in self._saved_as.items() if pair[0] != str(file)]
@@ -123,10 +128,11 @@ class RigCheckpointer:
         self.tick()
         await self._write()
 
-    async def finish(self) -> None:
-        """After the plugins have taken their last checkpoints."""
-        self._settling_request = self._settled_request = self._scenes.requests
+    async def finish(self, plugins_stopped: Awaitable[object]) -> None:
+        """A scene that the stop cuts short is left for --resume to finish."""
         self._live = self._first and self._describe()
+        await plugins_stopped
+        self._settled_request = self._scenes.requests
         await self._write()
         self._first = None
 
@@ -165,7 +171,7 @@ class RigCheckpointer:
             scenes.wanted,
             place,
             None if place is None else scenes.setlist.names[place],
-            not scenes.is_switching,
+            not (scenes.is_switching or self._unsettled),
             tuple(saved),
             self._plan.settings,
             self._saved_as,
@@ -183,11 +189,14 @@ class RigCheckpointer:
         async with self._writing:
             if (checkpoint := self._for_disk()) and checkpoint != self._on_disk:
                 self._on_disk = checkpoint
-                file = rig_checkpoint.lasting_file(self._plan.name)
                 try:
-                    await asyncio.to_thread(rig_checkpoint.write, file, checkpoint)
+                    await asyncio.to_thread(
+                        rig_checkpoint.write_lasting, self._plan.name, checkpoint
+                    )
                 except OSError as error:
-                    self._reporter.warn_once(f"cannot write {file}: {error.strerror or error}.")
+                    self._reporter.warn_once(
+                        f"cannot write a checkpoint: {error.strerror or error}."
+                    )
 
     async def _write_and_rest(self) -> None:
         await self._write()

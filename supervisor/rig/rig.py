@@ -218,6 +218,7 @@ class Rig:
             self.services.spawner.rig_state = RigState(orphans[0].segments["rig"])
         resume = self.services.options.resume or any(each is not None for each in found)
         self.checkpointer.resume(resume=resume, is_adopting=bool(orphans))
+        self.master.report_changes()
 
     def _list_plugins(self) -> None:
         plugin_list.write(self.name, [slot.plan for slot in self.slots.values()])
@@ -273,8 +274,12 @@ class Rig:
                     running.slot.tick()
                     running.feed.tick()
         with self.services.terminal.surviving():
-            self.midi.read_messages()
-            self.report_changes()
+            if self.master.state.is_in_use:
+                self.midi.read_messages()
+                self.scenes.tick()
+                self.report_changes()
+            else:
+                self.checkpointer.write_if_due()
 
     def _on_task_done(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and task.exception():
@@ -288,8 +293,8 @@ class Rig:
         for task in self._tasks:
             task.cancel()
         members = list(self._running.values())
-        await asyncio.gather(*(each.stop() for each in members), self.services.wiring.close())
-        await self.checkpointer.finish()
+        stopping = asyncio.gather(*(each.stop() for each in members), self.services.wiring.close())
+        await self.checkpointer.finish(stopping)
         for remote in self._remotes:
             remote.close()
         sockets = [each.socket for each in members]

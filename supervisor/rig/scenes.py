@@ -6,7 +6,9 @@ import time
 from collections.abc import Awaitable, Mapping, Sequence
 
 from ...common.errors import LumaError
+from ...common.plugin import Preset
 from ...shm.channel import Message
+from ..config.control_names import Change
 from ..config.rig_plan import Cue, RigPlan, Scene
 from ..config.rig_settings import find_scene
 from ..slot.midi_control import Program
@@ -39,19 +41,23 @@ class Scenes:
         self._folder = plan.folder
         self._reporter = reporter
         self._last_program = (-1, 0.0)
+        self._expected: object = None
 
     def find(self, name: str) -> Scene:
         return self.by_name[find_scene(name, self.by_name)]
 
     def add(self, scene: Scene) -> None:
         self.by_name[scene.name] = scene
+        self._master.state.put_to_use()
         self._reporter.emit("scenes", scenes=list(self.by_name))
         self.changes.notify()
 
     def status(self) -> Message:
         setlist = self.setlist
         place = None if setlist.place is None else setlist.place + 1
+        ready = {name: slot.presets.preloader.ready_label for name, slot in self._slots.items()}
         return {
+            "preloaded": {name: label for name, label in ready.items() if label is not None},
             "scene": self.current,
             "setlist": {"scenes": setlist.names, "place": place, "next": setlist.upcoming},
         }
@@ -99,6 +105,27 @@ class Scenes:
             if scene.program == number:
                 self.on_choice(scene)
 
+    def tick(self) -> None:
+        """Have each plugin load ahead its preset of the scene that comes next."""
+        known = [slot for slot in self._slots.values() if slot.current.is_known]
+        facts = self.changes.count, [id(slot.controls) for slot in known]
+        if not self.is_switching and facts != self._expected:
+            self._expected, upcoming = facts, self.setlist.upcoming
+            for slot in known:
+                self._expect(slot, {} if upcoming is None else self.by_name[upcoming].cues)
+        for slot in known:
+            slot.presets.tick()
+
+    def _expect(self, slot: PluginSlot, cues: Mapping[str, Cue]) -> None:
+        try:
+            slot.presets.preloader.expect(*self._resolve(slot, cues.get(slot.name, Cue())))
+        except (LumaError, OSError):
+            slot.presets.preloader.expect(None)  # It is reported if the scene is chosen.
+
+    def _resolve(self, slot: PluginSlot, cue: Cue) -> tuple[Preset | None, list[Change]]:
+        changes = [slot.controls.parse(*pair, self._folder) for pair in cue.all_controls().items()]
+        return None if cue.preset is None else slot.presets.find(cue.preset, self._folder), changes
+
     async def _finish(self, scene: Scene, request: int, begun: Sequence[Awaitable[str]]) -> None:
         errors = await asyncio.gather(*begun)
         if request == self.requests:
@@ -120,11 +147,9 @@ class Scenes:
             return self._once_started(slot, cue)
         done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         try:
-            changes = [
-                slot.controls.parse(*pair, self._folder) for pair in cue.all_controls().items()
-            ]
-            if cue.preset is not None:
-                return slot.presets.load(slot.presets.find(cue.preset, self._folder), changes)
+            preset, changes = self._resolve(slot, cue)
+            if preset:
+                return slot.presets.load(preset, changes)
             slot.controls.set(changes)
             done.set_result(None)
         except (LumaError, OSError) as error:

@@ -7,7 +7,7 @@ import asyncio
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from ...common.errors import LumaError
 from ..config.settings import Settings
@@ -31,6 +31,7 @@ _RESTART_ATTEMPTS = 3
 
 FirstSnapshot = Callable[[], tuple[Snapshot, bool]]
 """What to start with, and whether it is new from the user rather than from a checkpoint."""
+AwaitProcess = Callable[[], Awaitable[Dsp | None]]
 
 
 class Failover:
@@ -55,6 +56,10 @@ class Failover:
         self._settings = settings
         self._turn = asyncio.Lock()
         self._one_switch = asyncio.Lock()
+
+    @property
+    def wants_spare(self) -> bool:
+        return self._settings.spare
 
     async def run(self, first: FirstSnapshot, on_playing: Callable[[Dsp], None]) -> None:
         """Raises LumaError if the plugin must start, and cannot."""
@@ -81,12 +86,13 @@ class Failover:
                 return await self._switch(None, build)
         return await self._switch(None, build)
 
-    async def switch(self, wanted: Callable[[], Snapshot]) -> None:
+    async def switch(self, wanted: Callable[[], Snapshot], preloaded: AwaitProcess | None) -> None:
         """Hand over to a fresh process with another snapshot.
 
         `wanted` is asked again once that has loaded, and may raise LumaError to call it off.
+        `preloaded` may give a process that has loaded it ahead.
         """
-        await self._switch(wanted, None)
+        await self._switch(wanted, None, preloaded)
 
     def abandon_trials(self) -> None:
         for dsp in self._group.members:
@@ -105,7 +111,12 @@ class Failover:
             await self._checkpointer.take_last()
             await asyncio.gather(*map(group.retire, members))
 
-    async def _switch(self, wanted: Callable[[], Snapshot] | None, build: Controls | None) -> None:
+    async def _switch(
+        self,
+        wanted: Callable[[], Snapshot] | None,
+        build: Controls | None,
+        preloaded: AwaitProcess | None = None,
+    ) -> None:
         """Raises LumaError, and leaves the sound as it is, if the process cannot load.
 
         While it loads, which may take minutes, crashes are recovered from as usual.
@@ -114,7 +125,9 @@ class Failover:
         async with self._one_switch:
             if not self._server.is_running:
                 raise LumaError("there is no JACK server")
-            dsp = await group.spawn(Purpose.TRIAL, build)
+            dsp = (await preloaded() if preloaded else None) or await group.spawn(
+                Purpose.TRIAL, build
+            )
             try:
                 if complaint := await self._load_successor(dsp, wanted):
                     raise LumaError(complaint)
@@ -228,7 +241,7 @@ class Failover:
     async def _load_successor(self, dsp: Dsp, wanted: Callable[[], Snapshot] | None) -> str | None:
         """It loads twice if need be, since the user has been playing all the while."""
         if wanted:
-            complaint = await self._loader.load(dsp, wanted())
+            complaint = None if dsp.snapshot else await self._loader.load(dsp, wanted())
             if not complaint and (snapshot := wanted()) != dsp.snapshot:
                 complaint = await self._loader.load(dsp, snapshot)
             return complaint
@@ -244,7 +257,8 @@ class Failover:
         old_build = group.controls if dsp.controls is not group.controls else None
         if old_build and dsp.controls.shm is not old_build.shm:
             dsp.controls.reset(old_build.lasting_values())
-        await group.start(dsp, own_values=is_new_sound)
+        if not dsp.state.can_play:
+            await group.start(dsp, own_values=is_new_sound)
 
         tail = self._settings.tail if is_new_sound and dsp.purpose is Purpose.TRIAL else 0
         # The old build's spare stays, until the new build has shown that it can play.

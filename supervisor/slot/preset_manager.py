@@ -21,6 +21,7 @@ from ..system.tasks import Changes, in_background
 from .current_snapshot import CurrentSnapshot
 from .failover import Failover
 from .playback import Playback
+from .preloader import Preloaded, Preloader
 
 _GRACE_SECONDS = 0.5
 """For an unwanted load to end by itself, since a killed client disturbs JACK."""
@@ -35,6 +36,7 @@ class _Request:
     preset: Preset
     on_top: dict[str, Change]
     """By symbol: the request's own changes, and then whatever the user has changed since."""
+    ahead: Preloaded | None
     values: dict[str, float] = field(default_factory=dict)
     """As last seen, to notice a knob that is turned in the UI or by MIDI."""
 
@@ -49,6 +51,13 @@ class PresetManager:
         states: StateCache,
         reporter: Reporter,
     ) -> None:
+        self.preloader = Preloader(
+            group,
+            states,
+            self._read_snapshot,
+            self._may_need_process,
+            may_spawn=failover.wants_spare,
+        )
         self.label: str | None = None
         """Of the preset that was loaded last."""
         self._group = group
@@ -86,15 +95,28 @@ class PresetManager:
         values = self._group.controls.values_of(state.controls)
         return Snapshot(values, self._states.keep_properties(state.properties))
 
-    def load(self, preset: Preset, changes: Sequence[Change] = ()) -> asyncio.Task[None]:
+    def load(self, preset: Preset, changes: Sequence[Change] = ()) -> asyncio.Future[None]:
         """`changes` go on top, and those of the plugin's ports are heard together with it.
 
         The last request wins, from the moment of this call: an earlier preset that has yet to be
         heard ends in OvertakenError, and whatever is set from now on outlasts this one.
         """
-        self._wanted = request = _Request(preset, {each[0].symbol: each for each in changes})
+        ahead = self.preloader.take(preset)
+        self._wanted = request = _Request(preset, {each[0].symbol: each for each in changes}, ahead)
         self._requests.notify()
-        return in_background(self._load_in_turn(request))
+        done: asyncio.Future[None]
+        if ahead and ahead.snapshot and self._can_send_at_once(ahead.snapshot):
+            self._send_at_once(request, ahead.snapshot)
+            (done := asyncio.get_running_loop().create_future()).set_result(None)
+        else:
+            done = in_background(self._load_in_turn(request))
+        if ahead:
+            done.add_done_callback(lambda _: ahead.discard())
+        return done
+
+    def tick(self) -> None:
+        if not self._wanted:
+            self.preloader.tick()
 
     async def save(self, folder: Path, label: str = "") -> None:
         folder = Path(os.path.abspath(folder))
@@ -164,7 +186,8 @@ class PresetManager:
         await self._playback.await_values()
         controls = self._group.controls
         request.values = controls.lasting_values()
-        preset = self.snapshot_of(await asyncio.to_thread(self.read, request.preset))
+        ahead = request.ahead
+        preset = (ahead and ahead.snapshot) or await self._read_snapshot(request.preset)
 
         def wanted() -> Snapshot:
             self._check_wanted(request)
@@ -174,7 +197,9 @@ class PresetManager:
             return preset.with_changes([*driven, *own])
 
         with self._states.pinned(preset.state):
-            needs_process = preset.state is not None or not await self._is_all_controls()
+            needs_process = (
+                bool(preset.state or (ahead and ahead.dsp)) or not await self._is_all_controls()
+            )
             if needs_process:
                 await self._switch(request, wanted)
             else:
@@ -183,6 +208,30 @@ class PresetManager:
         self.label = request.preset.label
         if needs_process:
             await self._playback.player()
+
+    async def _read_snapshot(self, preset: Preset) -> Snapshot:
+        return self.snapshot_of(await asyncio.to_thread(self.read, preset))
+
+    def _can_send_at_once(self, preset: Snapshot) -> bool:
+        player = self._group.player
+        if self._loading or not (player and player.snapshot) or player.has_state or preset.state:
+            return False
+        return not self._group.controls.writable_parameter_values()
+
+    def _send_at_once(self, request: _Request, preset: Snapshot) -> None:
+        """So that it is heard in the same cycle as the rest of a scene."""
+        controls = self._group.controls
+        driven = {port.symbol for port in controls.driven_inputs}
+        values = preset.with_changes(request.on_top.values()).controls
+        controls.send({symbol: value for symbol, value in values.items() if symbol not in driven})
+        controls.apply(list(request.on_top.values()))
+        self._wanted, self.label = None, request.preset.label
+        self._reporter.emit("preset", label=request.preset.label, uri=request.preset.uri)
+
+    def _may_need_process(self, preset: Snapshot) -> bool:
+        """By the last checkpoint, so that the plugin need not be asked to save."""
+        now = self._current.get()
+        return bool(preset.state or now.mentions() or now.parameters)
 
     async def _is_all_controls(self) -> bool:
         """If so, a preset needs no fresh instance to be sure of its sound."""
@@ -203,7 +252,7 @@ class PresetManager:
         self._check_wanted(request)
         self._playback.refuse_while_debugging()
         try:
-            await self._failover.switch(wanted)
+            await self._failover.switch(wanted, request.ahead.process if request.ahead else None)
         except LumaError as error:
             self._check_wanted(request)
             raise LumaError(

@@ -74,10 +74,23 @@ def read(file: Path) -> RigCheckpoint | None:
     return checkpoint
 
 
-def write(file: Path, checkpoint: RigCheckpoint) -> None:
+def write_live(rig_name: str, checkpoint: RigCheckpoint) -> None:
+    """Quick, since it is not synced."""
+    file = live_file(rig_name)
+    draft = file.with_suffix(".draft")
+    draft.write_bytes(_encode(checkpoint))
+    draft.replace(file)
+
+
+def write_lasting(rig_name: str, checkpoint: RigCheckpoint) -> None:
     """One that says nothing needs no file."""
+    file = lasting_file(rig_name)
     if checkpoint == RigCheckpoint(FORMAT_VERSION):
         file.unlink(missing_ok=True)
     else:
         file.parent.mkdir(exist_ok=True, parents=True)
-        write_atomically(file, json.dumps(msgspec.to_builtins(checkpoint), indent=1).encode())
+        write_atomically(file, _encode(checkpoint))
+
+
+def _encode(checkpoint: RigCheckpoint) -> bytes:
+    return json.dumps(msgspec.to_builtins(checkpoint), indent=1).encode()
