@@ -87,6 +87,7 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
     """Run `COMMAND ARGUMENTS`, or `SYMBOL = VALUE`; either may follow a plugin's name."""
     if len(words) > 1 and call.target is None and words[0] in call.rig.slots:
         is_command = words[0].casefold() in COMMANDS and words[1].casefold() not in COMMANDS
+        is_command &= not _ASSIGNMENT.fullmatch(" ".join(words[1:]))  # As in: volume gain = 2
         if not is_command and not words[1].startswith("="):
             call, words = Call(call.rig, call.rig.slots[words[0]], call.folder), words[1:]
     if not words:

@@ -11,7 +11,20 @@ MAX_MATCHES = 1000
 _TOKEN = re.compile(r"\*+|\[[^\]]*\]|\{[^}]*\}|.", re.DOTALL)
 _WILDCARD = re.compile(r"[*?]|\[.*\]|\{.*\}")
 _NEVER_BY_PATTERN = ("add", "quit", "remove", "rig", "save", "stop")
-_OF_THE_RIG = ("add", "help", "plugins", "quit", "remove", "rig", "scene", "scenes")
+_NO_SCENES = ("next", "previous", "save")
+_OF_THE_RIG = (
+    "add",
+    "help",
+    "plugins",
+    "quit",
+    "remove",
+    "rig",
+    "scene",
+    "scenes",
+    "setlist",
+    "tap",
+    "tempo",
+)
 _ANY_PLUGIN = "/"
 """No part of an address can be this."""
 _SKIPPED_BY_DOUBLE_SLASH: list[list[str]] = [[_ANY_PLUGIN], [], [_ANY_PLUGIN, "set"], ["set"]]
@@ -91,10 +104,11 @@ class AddressSpace:
             if any(self._choose([name], parts[1:]) for name in plugins):
                 return plugins
         is_command = not words or (len(words) == 1 and words[0] in self._plugins)
+        never = _NEVER_BY_PATTERN if is_command else _NO_SCENES * (words[-1] == "scene")
         return [
             name
             for name in names
-            if matches(part, name) and not (is_command and name in _NEVER_BY_PATTERN)
+            if matches(part, name) and name not in never
             if not name.startswith("host.") or "host" in part
         ]
 

@@ -100,6 +100,14 @@ def test_scenes_that_are_named_like_the_commands_stay_reachable(luma, probe):
         assert place(rig) == expected
 
 
+def test_a_plugin_may_be_named_like_a_command_of_the_rig(luma, probe):
+    text = TOP.replace("b:", "volume:") + PLUGINS.partition("scenes")[0].replace(".b.", ".volume.")
+    rig = launch_rig(luma, text, "--no-spare")
+    rig.ctl("volume", "gain", "=", 0.5)
+    probe.await_gain(0.5)
+    assert (rig.ctl("volume", "get", "gain"), rig.ctl("volume", -6)) == (0.5, -6)
+
+
 def test_a_pedal_that_every_plugin_and_spare_hears_acts_once(luma, probe):
     rig = launch_rig(luma, RIG)
     for name in "ab":

@@ -120,7 +120,7 @@ def test_what_is_in_doubt_is_shown_as_it_should_be_written(read, old, new, line)
     [
         ('"dry"', '"wet"', 'takes "dry" or "silence". For example: on_failure = "dry"'),
         ('"dry"', '"silent"', "Did you mean silence?"),
-        ("program = 1", "program = 1.5", "a whole number (0 to 127). For example: program = 1"),
+        ("program = 1", "program = 1.5", "a whole number (0 to 16383). For example: program = 1"),
         ("program = 1", "program = true", "a whole number"),
         ("mix = 0.4", "mix = 40", "a number (0 to 1)"),
         ("tail = 0.5", "tail = 3 dB", "a number (0 to 60 s)"),
