@@ -21,12 +21,18 @@ def await_playing(rig):
     return rig.await_status(lambda every: all(each["state"] == "playing" for each in every))
 
 
+def test_its_excerpts_are_from_the_examples():
+    for excerpt, name in zip(blocks("toml"), ["guitar", "keyboard"], strict=True):
+        assert excerpt in (ROOT / f"examples/{name}.toml").read_text()
+
+
 def test_every_command_in_it_works(luma):
-    (luma.home / "stage.toml").write_text(blocks("toml")[0])
     for line in "".join(blocks("sh")).splitlines():
         program, *words = shlex.split(line.replace("~", str(luma.home)), comments=True)
         if words == ["stage.toml", "--no-ui"]:
             await_playing(rig := luma.launch(*words, name="stage"))
+        elif program == "cp":
+            shutil.copy(ROOT / words[0], luma.home / words[1])
         elif program == "kill":
             # By its pid, since pgrep would find other tests' processes too.
             drive = rig.member("drive")
@@ -45,7 +51,8 @@ def test_every_command_in_it_works(luma):
 
     at_boot = luma.launch(luma.home / ".config/luma-supervise/stage.toml", "--no-ui", name="stage")
     await_playing(at_boot)
-    assert [at_boot.member("drive").ctl("get", name) for name in ("tubedrive", "bass")] == [9, 7]
+    assert [at_boot.member("drive").ctl("get", name) for name in ("tubedrive", "bass")] == [1, 7]
+    assert at_boot.ctl("tempo") == 132 and at_boot.ctl("scenes")[-1]["name"] == "warm"
 
 
 def test_a_saved_rig_says_that_its_states_must_go_with_it(luma):

@@ -3,9 +3,11 @@
 import re
 
 import numpy as np
+import pytest
 
 from harness import wait_for
 from harness.desktop import Desktop
+from harness.gig import ClockMaster
 from luma_supervise.lv2.catalog import BUNDLED_PLUGINS
 
 REVERB_OUT = "reverb:lv2_audio_out_1"
@@ -51,32 +53,50 @@ def test_the_first_run_makes_music_that_its_own_hints_cannot_stop(luma, probe):
 
 
 def test_the_guitar_rig_answers_its_footswitches(luma, probe):
-    drive = luma.launch(BUNDLED_PLUGINS / "guitar.toml", "--no-ui", "--no-spare", name="drive")
-    members = [drive.member(name) for name in ("drive", "amp", "delay", "looper", "reverb")]
-    _, amp, delay, looper, _ = members
+    foot = ClockMaster(luma)
+    drive = luma.launch(BUNDLED_PLUGINS / "guitar.toml", "--no-spare", name="drive")
+    members = [drive.member(name) for name in ("drive", "delay", "looper", "reverb")]
+    _, delay, looper, _ = members
     for member in members:
         member.await_state("playing")
         probe.connect("source:midi", f"{member.name}:midi-control")
+        probe.connect("master:out", f"{member.name}:midi-control")
     probe.play("sine", 220)
-    probe.connect("source:out", "drive:in")
+    probe.connect("source:out", "drive:lv2_audio_in_1")
     probe.connect(REVERB_OUT, "sink:in")
+    probe.connect("delay:lv2_audio_out_1", "sink:in2")
     wait_for(lambda: loudness(probe) > 0.02, "the guitar")
 
-    for pedal, controller in ((drive, 80), (delay, 81)):
-        for bypass in (False, True):
-            press(probe, controller)
-            pedal.await_status(lambda status, bypass=bypass: status["bypass"] == bypass)
+    for controller, scene in [(81, "clean"), (81, "crunch"), (80, "clean")]:
+        press(probe, controller)
+        drive.await_status(lambda status, scene=scene: status["scene"] == scene)
     probe.send_midi([0xC0, 2])
-    amp.await_value("Distortion", 60)
-    delay.await_status(lambda status: not status["bypass"])
+    drive.await_value("tubedrive", 10)
+    for bypass in (True, False):
+        press(probe, 83)
+        delay.await_status(lambda status, bypass=bypass: status["bypass"] == bypass)
+    for controller, quiet, loud in [(7, 0, 127), (86, 127, 127)]:
+        probe.send_midi([0xB0, controller, quiet])
+        probe.await_level(0)
+        probe.send_midi([0xB0, controller, loud])
+        wait_for(lambda: loudness(probe) > 0.02, "the guitar again")
 
     for state in (RECORD, LOOP):
-        press(probe, 82)
+        press(probe, 84)
         looper.await_value("state_1", state)
         probe.advance(20)
-    probe.disconnect("delay:out_l", "looper:in_l")
-    probe.disconnect("delay:out_r", "looper:in_r")
-    probe.advance(100)
+    probe.play("constant", 0)
+    foot("tap", 150, 3, 82)
+    delay.await_value("delaytime", 400)
+    wait_for(lambda: np.abs(probe.listen(40, channel=1)[1]).max() < 0.002, "the echoes to die")
     assert loudness(probe) > 0.02
-    press(probe, 83)
-    wait_for(lambda: loudness(probe) < 0.001, "the loop to stop")
+    press(probe, 85)
+    wait_for(lambda: loudness(probe) < 0.002, "the loop to stop")
+
+    start = probe.advance()
+    probe.play("sine", 1234)
+    probe.advance(3)
+    probe.play("constant", 0)
+    heard = probe.audio(start, probe.advance(90), 1).astype(float)
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(heard, 2 * len(heard))) ** 2)
+    assert 12000 + np.argmax(likeness[12000:30000]) == pytest.approx(0.4 * 48000, abs=50)

@@ -1,5 +1,5 @@
-// A MIDI clock master with an unsteady hand, which also taps a foot switch, CC 80.
-// Commands, one on a line: tempo BPM JITTER_MS, send BYTE [BYTE BYTE], tap BPM COUNT.
+// A MIDI clock master with an unsteady hand, which also taps a foot switch.
+// Commands, one on a line: tempo BPM JITTER_MS, send BYTE [BYTE BYTE], tap BPM COUNT CC.
 // Each is answered with an empty line, once it is done.
 // pkg-config: jack
 #include <jack/jack.h>
@@ -14,7 +14,7 @@
 static jack_client_t* client;
 static jack_port_t* port;
 static _Atomic double tick_frames, jitter_frames, tap_frames;
-static _Atomic int taps_left, message_size;
+static _Atomic int taps_left, tap_controller, message_size;
 static jack_midi_data_t message[3];
 
 static double gaussian(void)
@@ -27,8 +27,8 @@ static void send_taps(void* buffer, double now, jack_nframes_t frames)
   static double due;
   due = taps_left ? due : now;
   if (taps_left && due < now + frames) {
-    jack_midi_event_write(buffer, (jack_nframes_t)fmax(due - now, 0), (uint8_t[]){0xB0, 80, 127},
-                          3);
+    jack_midi_event_write(buffer, (jack_nframes_t)fmax(due - now, 0),
+                          (uint8_t[]){0xB0, tap_controller, 127}, 3);
     due = fmax(due, now) + tap_frames;
     --taps_left;
   }
@@ -76,6 +76,7 @@ int main(void)
       tick_frames = a > 0 ? 60 * rate / (24 * a) : 0;
     } else if (!strcmp(verb, "tap")) {
       tap_frames = 60 * rate / a;
+      tap_controller = (int)c;
       taps_left = (int)b;
     } else if (!strcmp(verb, "send")) {
       memcpy(message, (uint8_t[]){(uint8_t)a, (uint8_t)b, (uint8_t)c}, 3);

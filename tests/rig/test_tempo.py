@@ -132,10 +132,10 @@ def test_taps_set_the_tempo_even_with_no_supervisor(luma, probe, master):
     before = time.monotonic()
     probe.advance(30)
     assert rig.ctl("tap") == pytest.approx(60 / (time.monotonic() - before), rel=0.3)
-    master("tap", 240, 3)
+    master("tap", 240, 3, 80)
     await_rig(rig, tempo=240)
     kill_supervisor(rig)
-    master("tap", 130, 6)
+    master("tap", 130, 6, 80)
     await_tempo(probe, 130)
     assert rig_status(launch_rig(luma, None))["tempo"] == 130
 
