@@ -14,7 +14,6 @@
 #define NOISE_TICKS 48
 #define LEAST_OUTLIER_SECONDS 0.003
 #define LEAST_DRIFT_SECONDS 0.0002
-#define OUTLIER_WEIGHT 4
 
 double tap_tracker_add(TapTracker* taps, uint32_t microseconds)
 {
@@ -36,12 +35,33 @@ double tap_tracker_add(TapTracker* taps, uint32_t microseconds)
   return bpm;
 }
 
-/// One or two are a late tick or an xrun, and say nothing about the tempo. More are a new tempo.
-static void note_outlier(TickTracker* ticks)
+/// Several intervals that agree with each other, and not with the fit, are a new tempo.
+static bool finds_new_tempo(TickTracker* ticks, double interval, double limit)
 {
-  ticks->offset = 0;
-  ticks->outliers += OUTLIER_WEIGHT;
-  if (ticks->outliers > 2 * OUTLIER_WEIGHT) {
+  if (fabs(interval - ticks->period) <= limit) {
+    ticks->odd_count = 0;
+    return false;
+  }
+  ticks->odd_count = fabs(interval - ticks->odd_interval) > limit ? 1 : ticks->odd_count + 1;
+  ticks->odd_interval += (interval - ticks->odd_interval) / ticks->odd_count;
+  if (ticks->odd_count < FEWEST_TICKS) {
+    return false;
+  }
+  ticks->period = ticks->odd_interval;
+  ticks->count = FEWEST_TICKS;
+  ticks->offset = ticks->drift = ticks->odd_count = ticks->outliers = 0;
+  return true;
+}
+
+/// A tick that is late, or follows some that an xrun took, says nothing about the tempo.
+static void pass_over(TickTracker* ticks, double error, double limit)
+{
+  const double off_grid = remainder(error, ticks->period);
+  const bool has_grid_moved = fabs(off_grid) > limit && fabs(ticks->offset) > limit &&
+                              fabs(off_grid + ticks->offset) < limit / 2;
+  ticks->offset = has_grid_moved ? 0 : -off_grid;
+  ticks->outliers += 2;
+  if (ticks->outliers > NOISE_TICKS) {
     *ticks = (TickTracker){.time = ticks->time, .count = 1};
   }
 }
@@ -72,8 +92,12 @@ bool tick_tracker_add(TickTracker* ticks, uint32_t time, double sample_rate)
   ticks->time = time;
   const double error = interval - ticks->offset - ticks->period;
   const double limit = fmax(4 * sqrt(ticks->variance), LEAST_OUTLIER_SECONDS * sample_rate);
-  if (ticks->measured >= SETTLED_TICKS && fabs(error) > limit) {
-    note_outlier(ticks);
+  const bool knows_jitter = ticks->measured >= SETTLED_TICKS && ticks->period >= 1;
+  if (knows_jitter && finds_new_tempo(ticks, interval, limit)) {
+    return true;
+  }
+  if (knows_jitter && fabs(error) > limit) {
+    pass_over(ticks, error, limit);
     return true;
   }
 

@@ -18,11 +18,13 @@ double tap_tracker_add(TapTracker* taps, uint32_t microseconds);
 
 /// Fits a line through the times of the ticks. All times are in frames.
 typedef struct {
-  uint32_t time;     ///< At which the last tick came
-  uint32_t count;    ///< How many ticks the fit rests on
-  uint32_t measured; ///< How many `variance` rests on
-  uint32_t outliers; ///< Rises with each, and falls with each tick that fits
-  double offset;     ///< From `time` to when that tick was due
+  uint32_t time;      ///< At which the last tick came
+  uint32_t count;     ///< How many ticks the fit rests on
+  uint32_t measured;  ///< How many `variance` rests on
+  uint32_t outliers;  ///< Rises with each, and falls with each tick that fits
+  uint32_t odd_count; ///< Of intervals in a row that are near `odd_interval`, and not `period`
+  double odd_interval;
+  double offset; ///< From `time` to when that tick was due
   double period;
   double last_error;
   double variance; ///< Of the difference of two errors, to which a change of tempo adds little

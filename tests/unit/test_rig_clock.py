@@ -35,14 +35,15 @@ class Engine:
         self.frame += frames
         lib.rig_state_begin_cycle(self._view, self.frame % (1 << 32), RATE, self._now)
 
-    def follow(self, bpm, seconds, lateness):
+    def follow(self, bpm, seconds, lateness, lost=0):
         """Returns the tempo in each cycle. `lateness` gives a tick's, in frames."""
         tempos = []
         self._next_tick = max(self._next_tick, self.frame)
         for _ in range(int(seconds * RATE / PERIOD)):
             while self._next_tick < self.frame + 2 * PERIOD:
                 time = self._next_tick + lateness(self._random, self._next_tick)
-                self.post(lib.EVENT_MIDI_CLOCK, TICK, round(time))
+                if self._random.random() >= lost:
+                    self.post(lib.EVENT_MIDI_CLOCK, TICK, round(time))
                 self._next_tick += 60 * RATE / (24 * bpm)
             self.cycle()
             tempos.append(self._now.clock.bpm)
@@ -68,11 +69,20 @@ def test_a_midi_clock_gives_a_steady_tempo_and_beat(bpm, jitter):
     assert engine.beat == pytest.approx(120 * bpm / 60, abs=0.07)
 
 
-@pytest.mark.parametrize("new", [60, 118, 121, 135, 240])
-def test_a_new_tempo_is_found(new):
+@pytest.mark.parametrize("bpm", [60, 120.4, 240])
+def test_ticks_that_xruns_take_leave_the_tempo_alone(bpm):
     engine = Engine("midi-clock")
-    engine.follow(120, 10, JITTERS["even"])
-    assert engine.follow(new, 3, JITTERS["even"])[-1] == pytest.approx(new, abs=0.5)
+    engine.follow(bpm, 4, JITTERS["normal"])
+    tempos = engine.follow(bpm, 60, JITTERS["normal"], lost=0.1)
+    assert max(abs(each - bpm) for each in tempos) <= 0.5
+
+
+@pytest.mark.parametrize("jitter", ["normal", "even"])
+@pytest.mark.parametrize("new", [60, 90, 105, 118, 121, 135, 150, 170, 240])
+def test_a_new_tempo_is_found(new, jitter):
+    engine = Engine("midi-clock")
+    engine.follow(120, 10, JITTERS[jitter])
+    assert engine.follow(new, 3, JITTERS[jitter])[-1] == pytest.approx(new, abs=0.5)
 
 
 def test_the_beat_goes_on_while_the_cable_is_out():
