@@ -10,7 +10,7 @@ from harness.gig import ClockMaster, launch_rig, press
 
 RATE, PERIOD = 48000, 256
 PRESSES = 20
-SECONDS = 20
+SECONDS = 12
 TOP = """
 wires = [["fx:out", "sink:in"]]
 control_from = ["source:midi"]
@@ -49,12 +49,13 @@ def scene_next(scenes, *, ahead):
 
 def midi_clock():
     with Sandbox() as sandbox:
-        sandbox.jackd.start(PERIOD, synchronous=False)
+        # The server waits for late clients, so that the machine's load loses no ticks.
+        sandbox.jackd.start(PERIOD, synchronous=True)
         probe, master = sandbox.probe(), ClockMaster(sandbox)
         wires = ["out=sink:in", "midi-control=master:out"]
         sandbox.start("urn:luma-test:clock", "--tempo", "midi-clock", wires=wires)
         for bpm in progress([60, 120.4, 180, 240], "MIDI clock"):
-            start = probe.advance()
+            start, xruns = probe.advance(), probe.xruns
             master("tempo", bpm, 1)
             time.sleep(SECONDS)
             wait_for(lambda start=start: probe.position > start + SECONDS * RATE)
@@ -63,7 +64,7 @@ def midi_clock():
             found = np.argmax(np.abs(told - bpm) <= 0.5)
             settled = told[3 * RATE :]
             error, changes = np.abs(settled - bpm).max(), np.count_nonzero(np.diff(settled))
-            yield bpm, found / RATE, round(error, 2), changes
+            yield bpm, found / RATE, round(error, 2), changes, probe.xruns - xruns
 
 
 if __name__ == "__main__":
@@ -77,4 +78,6 @@ if __name__ == "__main__":
         ((name, *scene_next(scenes, ahead=ahead)) for name, scenes, ahead in cases),
     )
     print()
-    print_table(["BPM", "Within 0.5 after, s", "Worst error, BPM", "Changes"], midi_clock())
+    print_table(
+        ["BPM", "Within 0.5 after, s", "Worst error, BPM", "Changes", "Xruns"], midi_clock()
+    )
