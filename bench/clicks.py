@@ -1,7 +1,8 @@
 """How loud the click of a crash is, in real plugins of all kinds.
 
-Usage: python bench/clicks.py [--kill] [--pipewire] [--runs N] [--plot FILE.png] [WORD...];
-words select rows. The fault is SIGSEGV, or with --kill, SIGKILL.
+Usage: python bench/clicks.py [--kill] [--pipewire | --sync] [--runs N] [--plot FILE.png] [WORD...]
+Words select rows. The fault is SIGSEGV, or with --kill, SIGKILL. With --sync, jackd waits for a
+late client, so that a machine that stalls loses no period.
 """
 
 import argparse
@@ -74,6 +75,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kill", action="store_true")
     parser.add_argument("--pipewire", action="store_true")
+    parser.add_argument("--sync", action="store_true")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--plot", help="draw each plugin's worst seam")
     parser.add_argument("words", nargs="*", default=[""])
@@ -103,7 +105,7 @@ def main():
         if options.pipewire:
             sandbox.use_pipewire(period=PERIOD)
         else:
-            sandbox.jackd.start(PERIOD, synchronous=False)
+            sandbox.jackd.start(PERIOD, synchronous=options.sync)
         titles = ["Plugin", "Click, dB", "Worst", "Worst in 0.5 s", "Level, dB", "Periods missed"]
         print_table(titles, rows(sandbox, sandbox.probe()))
     print(f"\n{len(clicks)} crashes: median {median(clicks):+.1f} dB, worst {max(clicks):+.1f} dB")
