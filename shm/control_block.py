@@ -87,9 +87,6 @@ class Mailbox:
         finally:
             self._is_staging = False
 
-    def is_pending(self, control: int) -> bool:
-        return bool(lib.mailbox_pending(self._view, control, ffi.new("float*")))
-
     def send(self, values: Mapping[int, float]) -> None:
         """Send values by control number, to take effect in one cycle."""
         for control, value in values.items():

@@ -169,6 +169,7 @@ typedef struct {
   uint32_t ring_capacity;             ///< Of each of the UI's two rings
   _Atomic uint32_t ui_listening;      ///< The DSP sends atoms to the UI only while this is set
   _Atomic uint32_t holds;             ///< Moves when a ControlRecord has news for the supervisor
+  _Atomic uint32_t approvals;         ///< Moves when one has news for the player
   _Atomic uint32_t learning;          ///< Send the supervisor every message that could be bound
   _Atomic uint32_t map_version;       ///< `maps[map_version % 2]` is in force
   _Atomic uint32_t feedback_requests; ///< To send every bound value back; 0 if none is ever to be
@@ -182,10 +183,11 @@ typedef struct {
   float safe; ///< A value that the plugin has survived
   float next_safe;
   float fatal; ///< Its value when the player faulted, if `was_put_back`
-  float held;  ///< The newest that was asked for, if `is_held`
+  float held;  ///< The newest that was asked for, if `is_waiting`
   float approved;
   _Atomic bool was_put_back;
-  _Atomic bool is_held;
+  _Atomic bool is_waiting;
+  _Atomic bool is_held;     ///< The supervisor has yet to see `held`
   _Atomic bool needs_trial; ///< No value but the approved one reaches the plugin
 } ControlRecord;
 

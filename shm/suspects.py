@@ -40,21 +40,19 @@ class Suspects:
         return {port: self._view.records[port].held for port in ports}
 
     def approve(self, port: int, value: float) -> None:
-        """Let one value through, unless the user has sent a newer one."""
+        """Let one value through, if it is still the newest that was asked for."""
         self._view.records[port].approved = value
-        if not self.shm.from_supervisor.is_pending(port):
-            self.shm.from_supervisor.send({port: value})
+        self._view.header.approvals += 1
 
-    def clear(self, port: int, value: float | None = None) -> None:
-        """Let all values through again, starting with any that is held, or else `value`."""
-        record = self._view.records[port]
-        record.needs_trial = False
-        value, record.is_held = record.held if record.is_held else value, False
-        if value is not None:
-            self.approve(port, value)
+    def clear(self, port: int) -> None:
+        """Let all values through again, starting with the one that waits."""
+        self._view.records[port].needs_trial = False
+        self._view.header.approvals += 1
 
-    def on_trial(self) -> list[int]:
-        return [port for port, record in self._records() if record.needs_trial]
+    def forget(self) -> None:
+        """Let all new values through, and none of those that wait."""
+        for _, record in self._records():
+            record.is_waiting = record.is_held = record.needs_trial = False
 
     def _collect(self) -> None:
         for port, record in self._records():

@@ -27,6 +27,8 @@ _PATIENCE_SECONDS = 3.0
 _IDLE_SECONDS = 5.0
 """The process is kept for this long, for a knob that is still being turned."""
 _RELAPSE_SECONDS = 5.0
+_APART_SECONDS = 0.8
+"""Longer than the time for which the audio thread suspects a control that has moved."""
 _PAUSE_SECONDS = (0.1, 2.0)
 
 
@@ -83,7 +85,7 @@ class ControlTrials:
                 timeout = _IDLE_SECONDS if self._instance or self._deaths else None
                 if await group.changes.until(lambda: group.controls.suspects.has_news, timeout):
                     with self._reporter.terminal.surviving():
-                        await self._judge(group.controls.suspects)
+                        await self._examine(group.controls.suspects)
                 else:
                     await self._end_instance()
                     self._deaths = 0
@@ -92,16 +94,13 @@ class ControlTrials:
 
     def forget(self) -> None:
         """For a new build, or when the user wants a fresh start."""
-        suspects = self._group.controls.suspects
-        suspects.take_held_values()
-        for port in suspects.on_trial():
-            suspects.clear(port)
+        self._group.controls.suspects.forget()
         self._findings.clear()
         self._cleared_at.clear()
 
-    async def _judge(self, suspects: Suspects) -> None:
+    async def _examine(self, suspects: Suspects) -> None:
         if fatal := suspects.take_fatal_values():
-            await self._judge_crash(suspects, fatal)
+            await self._examine_crash(suspects, fatal)
         for port, value in suspects.take_held_values().items():
             findings = self._findings[port]
             findings.results[suspects.shm.value(port)] = True
@@ -112,33 +111,48 @@ class ControlTrials:
             else:
                 self._report(port, value)
 
-    async def _judge_crash(self, suspects: Suspects, fatal: dict[int, float]) -> None:
-        now, harmless = time.monotonic(), dict[int, float]()
-        is_relapse = any(
-            port in self._findings or now - self._cleared_at.get(port, -math.inf) < _RELAPSE_SECONDS
-            for port in fatal
-        )
-        if is_relapse and len(fatal) == 1:
-            # It takes what is being played, too, which no trial has.
-            ((port, value),) = fatal.items()
-            self._findings[port].forbid_from(value, suspects.shm.value(port))
-        elif await self._is_harmless(fatal):
-            harmless = fatal
-        elif len(fatal) > 1:
-            for port, value in fatal.items():
-                harmless |= (
-                    {port: value} if await self._is_harmless(harmless | {port: value}) else {}
-                )
+    async def _examine_crash(self, suspects: Suspects, fatal: dict[int, float]) -> None:
+        since = time.monotonic() - _RELAPSE_SECONDS
+        if any(p in self._findings or self._cleared_at.get(p, since) > since for p in fatal):
+            await self._examine_relapse(suspects, fatal)
+            return
 
+        harmless = fatal if await self._is_harmless(fatal) else {}
+        if not harmless and len(fatal) > 1:
+            for port, value in fatal.items():
+                if await self._is_harmless(harmless | {port: value}):
+                    harmless[port] = value
         for port, value in fatal.items():
-            if port in harmless and port in self._findings:
-                suspects.approve(port, value)
-            elif port in harmless:
-                suspects.clear(port, value)
-                self._cleared_at[port] = time.monotonic()
+            if port in harmless:
+                self._let_through(suspects, port, value)
             else:
                 self._findings[port].results[value] = False
                 self._report(port, value, is_first=True)
+
+    async def _examine_relapse(self, suspects: Suspects, fatal: dict[int, float]) -> None:
+        """It takes what is being played, too, which no trial has. So only the player can tell."""
+        group = self._group
+        for port, value in fatal.items():
+            guilty = fatal
+            if len(fatal) > 1:
+                await group.changes.until(self._is_playing, _PATIENCE_SECONDS)
+                self._let_through(suspects, port, value)
+                await asyncio.sleep(_APART_SECONDS)
+                guilty = suspects.take_fatal_values()
+            for each, its_value in guilty.items():
+                self._findings[each].forbid_from(its_value, suspects.shm.value(each))
+                self._report(each, its_value, is_first=True)
+
+    def _let_through(self, suspects: Suspects, port: int, value: float) -> None:
+        if port in self._findings:
+            suspects.approve(port, value)
+        else:
+            suspects.clear(port)
+            self._cleared_at[port] = time.monotonic()
+
+    def _is_playing(self) -> bool:
+        player = self._group.player
+        return bool(player and player.played)
 
     async def _is_harmless(self, values: dict[int, float]) -> bool:
         """If the plugin fails without them too, nothing speaks against them."""
@@ -154,7 +168,7 @@ class ControlTrials:
         if self._deaths:
             await asyncio.sleep(pause_before_retry(self._deaths, *_PAUSE_SECONDS))
         # The processor is better spent on getting the sound back.
-        await group.changes.until(lambda: (p := group.player) and p.played, _PATIENCE_SECONDS)
+        await group.changes.until(self._is_playing, _PATIENCE_SECONDS)
         player, snapshot = group.player, self._current.get()
         if player is None or not player.block_length:
             return False

@@ -13,6 +13,7 @@ wires = [["source:out", "fx:in"], ["fx:out", "sink:in"]]
 control_from = ["source:midi"]
 plugins.fx = { uri = "urn:luma-test:fragile", midi = [{ control = "knob", cc = 1 }] }
 scenes.bad = { fx.controls = { knob = 0.5, gain = 2 } }
+scenes.bad_if_loud = { fx.controls = { knob = 0.95, gain = 2 } }
 """
 
 
@@ -93,6 +94,29 @@ def test_a_value_that_passes_its_trial_and_crashes_again_is_refused(luma, probe)
     fx.ctl("restart")
     fx.ctl("set", "knob", 1)
     fx.await_value("knob", 1)
+
+
+def test_of_two_values_that_pass_their_trial_the_one_at_fault_is_found(luma, probe):
+    fx = start(luma)
+    probe.play("constant", 0.75)
+    probe.await_level(0.75)
+    fx.ctl("scene", "bad_if_loud")
+    fx.await_output("knob = 0.95 crashes the plugin")
+    probe.await_level(1.5)
+    assert fx.await_spare()["dsp"]["restarts"] == 3 and "gain = 2" not in fx.output
+
+
+def test_a_value_on_trial_never_overrides_a_newer_one(luma, probe):
+    fx = start(luma)
+    fx.ctl("set", "knob", 0.5)
+    fx.await_output("knob = 0.5 crashes the plugin")
+    fx.await_spare()
+    fx.ctl("set", "knob", 0.8)
+    probe.advance(2)
+    fx.ctl("set", "knob", 0)
+    fx.await_value("knob", 0)
+    probe.advance(300)
+    assert fx.ctl("get", "knob") == 0
 
 
 def test_a_signal_from_outside_puts_nothing_back(luma, probe):

@@ -84,6 +84,7 @@ void controls_take_over(Controls* controls, bool own_values)
   FOR_EACH_PORT (port, shared->ports->control_in) {
     if (own_values) {
       atomic_store(&values[port], shared->runner->controls[port]);
+      suspects_cancel_wait(shared, port);
     } else {
       shared->runner->controls[port] =
         port_allowed_value(&shared->ports->specs[port], values[port]);
@@ -112,6 +113,11 @@ void controls_collect(Controls* controls)
   const uint32_t changes = shared->handover->control_changes;
   collect(&shared->shm.from_ui, on_mail, controls);
   collect(&shared->shm.from_supervisor, on_mail, controls);
+  const uint32_t approvals = shared->shm.header->approvals;
+  if (approvals != controls->seen_approvals) {
+    controls->seen_approvals = approvals;
+    suspects_collect_approved(shared, on_mail, controls);
+  }
   if (shared->handover->control_changes - changes >= CONTROLS_IN_A_PRESET) {
     note_big_change(controls->shared);
   }

@@ -6,6 +6,7 @@
 typedef struct {
   Shared* shared;
   float host[HOST_CONTROL_COUNT];
+  uint32_t seen_approvals;
   bool has_collected;
   bool panic_due;   ///< The renderer acts on these two, and clears them
   bool release_due; ///< The notes that sound downstream would not get their note offs

@@ -34,15 +34,34 @@ bool suspects_admit(Shared* shared, uint32_t port, float value)
   const float present = atomic_load(&shared->shm.values[port]);
   if (record->needs_trial && value != record->approved) {
     record->held = value;
-    record->is_held = true;
+    record->is_waiting = record->is_held = true;
     count_up(&shared->shm.header->holds);
     notify(shared, NOTICE_HELD_CONTROL);
     return false;
   }
+  suspects_cancel_wait(shared, port);
   if (value != present) {
     note_move(shared, record, present);
   }
   return true;
+}
+
+void suspects_cancel_wait(const Shared* shared, uint32_t port)
+{
+  ControlRecord* record = &shared->shm.records[port];
+  if (record->is_waiting) {
+    record->is_waiting = record->is_held = false;
+  }
+}
+
+void suspects_collect_approved(const Shared* shared, MailHandler handler, void* context)
+{
+  FOR_EACH_PORT (port, shared->ports->control_in) {
+    const ControlRecord* record = &shared->shm.records[port];
+    if (record->is_waiting && (!record->needs_trial || record->held == record->approved)) {
+      handler(context, port, record->held);
+    }
+  }
 }
 
 static bool has_fired_trigger(const Shared* shared, double seconds)
@@ -68,10 +87,11 @@ void suspects_put_back(const Shared* shared)
     ControlRecord* record = &shared->shm.records[port];
     if (is_within(shared, record->moved_at, seconds) && shared->shm.values[port] != record->safe) {
       record->fatal = atomic_exchange(&shared->shm.values[port], record->safe);
+      record->held = record->fatal;
       record->approved = record->safe;
       record->moved_at = record->next_safe_since = 0;
       record->needs_trial = true;
-      record->was_put_back = true;
+      record->is_waiting = record->was_put_back = true;
       count_up(&shared->shm.header->holds);
       count_up(&shared->handover->control_changes);
     }

@@ -9,5 +9,9 @@
 
 /// Whether a control input may take this value now. If not, the value is held. [audio]
 bool suspects_admit(Shared* shared, uint32_t port, float value);
+/// For a control that has been given a newer value than the one that is held. [audio]
+void suspects_cancel_wait(const Shared* shared, uint32_t port);
+/// Hands over each held value that may now be heard. [audio]
+void suspects_collect_approved(const Shared* shared, MailHandler handler, void* context);
 /// Call after the fault has been recorded. [audio, signal-safe]
 void suspects_put_back(const Shared* shared);
