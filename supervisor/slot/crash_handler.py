@@ -163,7 +163,7 @@ class CrashHandler:
         if not death.by_outsider:
             self._reporter.warn("going back to the old build.")
             self._group.use_build(old_build)
-        elif (player := self._group.player) and player.controls is old_build:
+        if (player := self._group.player) and player.controls is not self._group.controls:
             player.defect = Defect.OUTDATED
 
     def _on_spare_death(self, death: Death, reason: str) -> None:

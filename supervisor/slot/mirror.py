@@ -47,6 +47,7 @@ class Mirror:
         self._reporter = reporter
         self._player: Dsp | None = None
         """The one whose input the marks are of."""
+        self._period = 0
         self._dsp: Dsp | None = None
         self._positions: deque[tuple[float, int]] = deque()
         """Where the player's recording had got to, over the last moments."""
@@ -112,6 +113,9 @@ class Mirror:
                 self._note_failure(f"it {dsp.exit_reason()}", 1)
         elif dsp and dsp.defect and dsp is not player:
             self._retire(dsp)
+        if player and player is self._player and player.period != self._period:
+            self._tape.marks.clear()  # A new mirror could not run blocks that are now too long.
+        self._period = player.period if player else 0
         if player is None or player is self._player or not player.played:
             return
         self._player = player

@@ -123,6 +123,44 @@ def test_a_mirror_that_cannot_keep_up_is_dropped_and_costs_no_period(luma, probe
     assert probe.lost_periods(begin, probe.advance()) == 0
 
 
+def test_a_mirror_that_is_stuck_when_the_player_dies_gives_way_to_the_spare(luma, probe):
+    fx = luma.start(FRAGILE, "--mirror", wires=THROUGH)
+    before = await_mirror(fx)
+    (luma.home / "stuck-mirror").touch()
+    probe.advance(3)
+    assert fx.crash(signal.SIGSEGV)["dsp"]["pid"] == before["spare"]["pid"]
+    fx.await_output("the mirror hung")
+    probe.await_gain(1)
+
+
+def test_a_mirror_keeps_up_after_the_period_has_grown(sandbox):
+    sandbox.jackd.start(period=256)
+    probe = sandbox.probe()
+    fx = sandbox.start(FRAGILE, "--mirror", wires=THROUGH)
+    old = await_mirror(fx)["mirror"]["pid"]
+    probe.set_period(4096)
+    wait_for(lambda: not is_alive(old))
+    mirror = await_mirror(fx)["mirror"]["pid"]
+    probe.advance(60)
+    assert fx.status()["mirror"] == {"pid": mirror, "ready": True}
+
+
+def test_the_notes_that_a_mirrored_plugin_sent_sound_on_and_end_where_they_began(luma, probe):
+    wires = ["in1=source:midi", "out1=sink:midi"]
+    fx = luma.start("urn:luma-test:echo", "--mirror", wires=wires)
+    mirror = await_mirror(fx)["mirror"]["pid"]
+    fx.ctl("set", "host.keys.transpose", 12)
+    probe.advance(2)
+    probe.send_midi([0x90, 60, 100])
+    wait_for(probe.midi)
+    fx.ctl("set", "host.keys.transpose", 0)
+    assert fx.crash(signal.SIGSEGV)["dsp"]["pid"] == mirror
+    probe.advance(30)
+    assert [list(message) for _, message in probe.midi()] == [[0x90, 72, 100]]
+    probe.send_midi([0x80, 60, 0])
+    wait_for(lambda: [list(message) for _, message in probe.midi()][1:] == [[0x80, 72, 0]])
+
+
 def test_a_mirror_follows_a_preset_a_new_period_and_a_new_supervisor(luma, probe):
     command = ["urn:luma-test:keeper", "--mirror"]
     fx = luma.start(*command, wires=["out=sink:in"])

@@ -23,14 +23,22 @@ void backlog_drop_played(Backlog* backlog)
   }
 }
 
+/// A key, pedal or wheel that is let go, or an order to end all notes.
 static bool is_release(const BacklogEvent* event)
 {
-  const uint8_t kind = midi_kind(event->message, event->size);
-  const bool is_pedal =
-    kind == LV2_MIDI_MSG_CONTROLLER &&
-    (event->message[1] == LV2_MIDI_CTL_SUSTAIN || event->message[1] == LV2_MIDI_CTL_SOSTENUTO);
-  return event->input != CONTROL_INPUT &&
-         (kind == LV2_MIDI_MSG_NOTE_OFF || (is_pedal && event->message[2] < 64));
+  const uint8_t* message = event->message;
+  switch (event->input == CONTROL_INPUT ? 0 : midi_kind(message, event->size)) {
+  case LV2_MIDI_MSG_NOTE_OFF:
+    return true;
+  case LV2_MIDI_MSG_BENDER:
+    return message[1] == 0 && message[2] == 64;
+  case LV2_MIDI_MSG_CONTROLLER:
+    return message[1] >= LV2_MIDI_CTL_ALL_SOUNDS_OFF ||
+           (message[1] >= LV2_MIDI_CTL_SUSTAIN && message[1] <= LV2_MIDI_CTL_HOLD2 &&
+            message[2] < 64);
+  default:
+    return false;
+  }
 }
 
 void backlog_drop_suspects(Backlog* backlog, bool faulted_in_run)
@@ -66,6 +74,9 @@ void backlog_add(Backlog* backlog, const Period* period)
 {
   const PortList inputs = backlog->shared->ports->midi_in;
   backlog_drop_played(backlog);
+  if (backlog->seen_cycles && backlog->shared->handover->last_cycle == period->cycle) {
+    return; // The player ran before us.
+  }
   add_buffer(backlog, period->control_buffer, CONTROL_INPUT, period->cycle);
   for (uint8_t input = 0; input < tracked(inputs); ++input) {
     add_buffer(backlog, period->buffers[inputs.indices[input]], input, period->cycle);

@@ -180,7 +180,7 @@ void engine_become_mirror(Engine* engine, Runner* runner, void* tape, size_t siz
 bool engine_catch_up(Engine* engine)
 {
   Mirror* mirror = &engine->processor.takeover.mirror;
-  mirror_follow(mirror, UINT32_MAX);
+  mirror_follow(mirror, UINT64_MAX);
   return mirror_is_following(mirror);
 }
 

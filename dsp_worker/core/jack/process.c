@@ -106,6 +106,7 @@ static void sit_out(Processor* processor, const Period* period, bool is_ours)
     return;
   }
   if (is_ours) {
+    mirror_note_wait(&processor->takeover.mirror, period->frames);
     play_idle(processor, period);
   } else {
     renderer->declick.was_spare = handover_player(processor->shared->handover);

@@ -59,6 +59,8 @@ void takeover_begin(Takeover* takeover, const Period* period)
   bool has_new_note = false;
   if (is_mirror) {
     midi_in_go_on_as_mirror(&renderer->midi_in, exit == EXIT_FAULT_IN_RUN);
+    // If no period was missed, the notes downstream are ours, and we will end them.
+    renderer->controls.release_due = !period->late;
   } else {
     has_new_note =
       midi_in_take_over(&renderer->midi_in, takeover->own_values, exit == EXIT_FAULT_IN_RUN);

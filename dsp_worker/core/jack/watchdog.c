@@ -13,7 +13,7 @@
 
 #define SECONDS_TO_LEAVE 2
 /// Between two sleeps, so that a mirror that cannot keep up stays under RLIMIT_RTTIME.
-#define MIRROR_RUNS_AT_A_TIME 3
+#define MIRROR_PERIODS_AT_A_TIME 3
 
 static bool is_in_plugin(const Processor* processor)
 {
@@ -148,7 +148,7 @@ static void* run_rescue(void* context)
     give_way_to_player(watchdog);
     // By the clock, since a wake-up from JACK's callback would be on the graph's critical path.
     while (mirror_is_following(mirror) && processor->is_wired && *role_changes == changes) {
-      mirror_follow(mirror, MIRROR_RUNS_AT_A_TIME);
+      mirror_follow(mirror, (uint64_t)MIRROR_PERIODS_AT_A_TIME * processor->shared->period_frames);
       futex_wait(role_changes, changes, (uint64_t)(1e6 * period_ms(processor->shared) / 2));
     }
     futex_wait(role_changes, changes, 0);

@@ -1,10 +1,13 @@
 #include "mirror.h"
 
+#include "../../fault.h"
 #include "../../memory.h"
 #include "../../midi_state.h"
 #include "../../tape.h"
 
 #include <string.h>
+
+#define LONGEST_WAIT_SECONDS 0.1
 
 void mirror_open(Mirror* mirror, Renderer* renderer, Runner* runner, void* segment, size_t size,
                  uint64_t position, const MidiState* held)
@@ -92,27 +95,29 @@ static RecordResult play_record(Mirror* mirror)
     return RECORD_LOST;
   }
   run_block(mirror, shared->runner, record.tag);
+  mirror->frames_played += record.tag;
   shared->health->tape_position = mirror->cursor.position;
   return RECORD_PLAYED;
 }
 
-bool mirror_follow(Mirror* mirror, uint32_t most)
+void mirror_follow(Mirror* mirror, uint64_t most_frames)
 {
   MirrorState idle = MIRROR_IDLE;
   if (!atomic_compare_exchange_strong(&mirror->state, &idle, MIRROR_RUNNING)) {
-    return false;
+    return;
   }
 
   const Shared* shared = mirror->renderer->shared;
   RecordResult result = RECORD_PLAYED;
-  while (most-- && result == RECORD_PLAYED && handover_player(shared->handover) != shared->pid) {
+  const uint64_t start = mirror->frames_played;
+  while (mirror->frames_played - start < most_frames && result == RECORD_PLAYED &&
+         handover_player(shared->handover) != shared->pid) {
     result = play_record(mirror);
   }
   if (result == RECORD_LOST) {
     handover_leave(shared->handover, shared->pid);
   }
   mirror->state = result == RECORD_LOST ? MIRROR_LOST : MIRROR_IDLE;
-  return result == RECORD_PLAYED;
 }
 
 bool mirror_claim(Mirror* mirror)
@@ -122,6 +127,17 @@ bool mirror_claim(Mirror* mirror)
     atomic_compare_exchange_strong(&mirror->state, &state, MIRROR_CLAIMED);
   }
   return state != MIRROR_RUNNING;
+}
+
+void mirror_note_wait(Mirror* mirror, uint32_t frames)
+{
+  if (mirror->state == MIRROR_RUNNING) {
+    // The first period does not count, since the run may have only just begun.
+    if (mirror->frames_waited > LONGEST_WAIT_SECONDS * mirror->renderer->shared->sample_rate) {
+      fault_declare(FAULT_HANG, "run");
+    }
+    mirror->frames_waited += frames;
+  }
 }
 
 bool mirror_finish(Mirror* mirror)

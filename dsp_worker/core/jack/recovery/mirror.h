@@ -19,6 +19,8 @@ typedef struct {
   Ring tape; ///< With `cursor` as its consumer, since the real one belongs to the player
   uint8_t* record;
   size_t record_room;
+  uint64_t frames_played;
+  uint32_t frames_waited;
   _Atomic bool* all_wired;
   MidiState* held_at_start; ///< By MIDI input; NULL once it has been sent
 } Mirror;
@@ -26,10 +28,12 @@ typedef struct {
 /// Begins at a record of a tape, with the keys and controllers as they were then. [main]
 void mirror_open(Mirror* mirror, Renderer* renderer, Runner* runner, void* segment, size_t size,
                  uint64_t position, const MidiState* held);
-/// Plays at most `most` records, unless we are the player. Returns whether more are waiting. [any]
-bool mirror_follow(Mirror* mirror, uint32_t most);
+/// Plays records for about `most_frames` at most, unless we are the player. [any]
+void mirror_follow(Mirror* mirror, uint64_t most_frames);
 /// Whether the audio thread may use the runner. It may not while a record is being played. [audio]
 bool mirror_claim(Mirror* mirror);
+/// Counts a period lost to a record that is being played, which is a hang if it lasts. [audio]
+void mirror_note_wait(Mirror* mirror, uint32_t frames);
 /// Plays what is left. Returns false if this was no mirror. [audio]
 bool mirror_finish(Mirror* mirror);
 
