@@ -11,6 +11,7 @@ from ..dsp.connections import Connections
 from ..dsp.controls import Controls
 from ..dsp.crash_reporter import CrashReporter
 from ..dsp.dsp_group import DspGroup
+from ..dsp.midi_feedback import Feedback
 from ..dsp.process import Dsp
 from ..dsp.twin import Twin
 from ..dsp.watchdog import Watchdog
@@ -29,7 +30,6 @@ from .crash_handler import CrashHandler
 from .current_snapshot import CurrentSnapshot
 from .diagnosis import Diagnosis
 from .failover import Failover
-from .feedback import Feedback
 from .midi_control import MidiControl, Program
 from .mirror import Mirror
 from .playback import Playback

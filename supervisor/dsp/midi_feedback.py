@@ -1,9 +1,9 @@
 """Has the DSP send every mapped value to a controller that has just been wired."""
 
-from ..dsp.dsp_group import DspGroup
 from ..jack.graph import Link
 from ..jack.ports import CONTROL_PORT, FEEDBACK_PORT
 from ..jack.wiring import Wiring
+from .dsp_group import DspGroup
 
 
 class Feedback:
