@@ -44,20 +44,22 @@ class Loader:
 
     async def race_forever(self) -> None:
         """While nothing plays and a load is overdue, try a fresh process beside it."""
-        changes = self._group.changes
         while True:
-            await changes.until(self.silent_load, None)
-            if not (first := self.silent_load()):
-                continue
-            last = self._last_seconds
-            head_start = _LEAST_PATIENCE_SECONDS if last is None else 2 * last
-            due = first.state_since + max(head_start, _LEAST_HEAD_START_SECONDS)
-            if await self._ends_within(first, due - time.monotonic()):
-                continue
-            if not procfs.tracer(first.pid) and not self._group.is_slowed_by_tool:
-                with contextlib.suppress(LumaError, OSError):
-                    await self._race(first)
-            await self._ends_within(first, _PAUSE_SECONDS)
+            await self._group.changes.until(self.silent_load, None)
+            await self._race_if_overdue()
+
+    async def _race_if_overdue(self) -> None:
+        if not (first := self.silent_load()):
+            return
+        last = self._last_seconds
+        head_start = _LEAST_PATIENCE_SECONDS if last is None else 2 * last
+        due = first.state_since + max(head_start, _LEAST_HEAD_START_SECONDS)
+        if await self._ends_within(first, due - time.monotonic()):
+            return
+        if not procfs.tracer(first.pid) and not self._group.is_slowed_by_tool:
+            with contextlib.suppress(LumaError, OSError):
+                await self._race(first)
+        await self._ends_within(first, _PAUSE_SECONDS)
 
     def silent_load(self) -> Dsp | None:
         """The process that must finish loading before anything can be heard, if there is one."""
