@@ -52,6 +52,9 @@ class OfflineJob:
         return self
 
     def __exit__(self, *_: object) -> None:
+        # A request that a signal broke off would otherwise fail later, with nobody to hear it.
+        for task in asyncio.all_tasks(self._runner.get_loop()):
+            task.cancel()
         self.kill()
         with self._runner, self._temporary:
             self._runner.run(self._child.end(0))
