@@ -2,15 +2,16 @@ import time
 from pathlib import Path
 
 
-def wait_for(condition, what="", timeout=30.0, pause=0.01):
+def wait_for(condition, what="", timeout=30.0, pause=None):
     """Return the condition's first true value. The timeout only bounds a test that fails."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - began) > timeout:
             raise AssertionError(
                 f"timed out waiting for {what() if callable(what) else what or condition}"
             )
-        time.sleep(pause)
+        # Asking less often as time passes leaves the processor to what is waited for.
+        time.sleep(pause or min(0.01 + waited / 10, 0.05))
     return value
 
 
