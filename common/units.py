@@ -48,9 +48,13 @@ def as_float32(value: float) -> float:
     return float(struct.unpack("f", struct.pack("f", within))[0])
 
 
+def fits_float32(value: float) -> bool:
+    return abs(value) <= _LARGEST_FLOAT
+
+
 def shortest(value: float) -> float:
     """The briefest decimal that is the same 32-bit float: 0.1, not 0.10000000149."""
-    if not abs(value) <= _LARGEST_FLOAT:
+    if not fits_float32(value):
         return value
     exact = as_float32(value)
     briefs = (float(f"{exact:.{digits}g}") for digits in range(6, 10))
@@ -86,7 +90,7 @@ def parse_value(typed: str | float, scale: Scale, name: str) -> float:
         value = _read(typed, scale, name)
     else:
         value = float(typed) if abs(typed) <= _LARGEST_FLOAT else math.inf
-    if not abs(value) <= _LARGEST_FLOAT:
+    if not fits_float32(value):
         raise LumaError(f"{name} needs a finite number, not {typed}.")
     nearest = scale.clamp(value)
     # The slack lets a bound be typed as format_range() rounds it.

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...common.errors import LumaError, fold, suggestion
 from ...common.load_request import PackedState
 from ...common.plugin import Parameter, Plugin, Port, Scale, Value
-from ...common.units import as_float32, parse_value
+from ...common.units import as_float32, fits_float32, parse_value
 from ...common.zone import zone_controls
 from .settings import Typed
 
@@ -98,7 +98,7 @@ class ControlNames:
 
 def _allowed(scale: Scale, value: float) -> float:
     """A plugin's own UI may have set a value outside the range, which is only a hint."""
-    return scale.clamp(value) if scale.strict else value
+    return scale.clamp(value) if scale.strict or not fits_float32(value) else value
 
 
 def _as_typed(parameter: Parameter, number: float) -> Value:

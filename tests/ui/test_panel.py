@@ -116,6 +116,8 @@ def test_menus_and_the_hosts_own_controls(panel, desktop, amp, probe):
     desktop.click(panel.window, 45, height - 45)
     probe.await_gain(1)
     assert amp.status()["bypass"]
+    desktop.drag(panel.window, 432, height - 45, -200, 0)
+    amp.await_value("host.volume", -90)
 
 
 def test_switches_and_triggers(luma, desktop):

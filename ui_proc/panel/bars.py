@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtGui import QColor, QFontMetrics, QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QHBoxLayout,
     QInputDialog,
@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...common.plugin import Plugin, Port
+from ...common.units import format_value
 from ...shm.channel import Message
 from ...shm.handover import Counters
 from . import theme
@@ -145,8 +146,8 @@ class Footer(_Bar):
         self._complaint_ends = 0.0
         self._showers: dict[int, Callable[[float], None]] = {}
         self.peaks = [
-            Peaks(label, ports)
-            for label, is_input in (("In", True), ("Out", False))
+            Peaks(side, ports)
+            for side, is_input in (("In", True), ("Out", False))
             if (ports := plugin.ports_of("audio", is_input=is_input))
         ]
         row = QHBoxLayout()
@@ -155,7 +156,9 @@ class Footer(_Bar):
                 row.addWidget(self._button(port, desk))
             else:
                 row.addSpacing(8)
-                row.addWidget(Line(port.name, theme.QUIET, 11))
+                label = Line(port.name, theme.QUIET, 11)
+                label.setFixedWidth(QFontMetrics(theme.font(11)).horizontalAdvance(port.name) + 2)
+                row.addWidget(label)
                 row.addWidget(self._slider(port, desk))
         row.addStretch(1)
         for peaks in self.peaks:
@@ -199,9 +202,16 @@ class Footer(_Bar):
     def _slider(self, port: Port, desk: Desk) -> QSlider:
         slider = QSlider(Qt.Orientation.Horizontal)
         slider.setAccessibleName(port.name)
-        slider.setRange(0, 100)
-        slider.setFixedWidth(96)
+        low, high = port.scale.minimum or 0, port.scale.maximum or 1
+        steps = 1 if port.scale.unit else 100  # To a whole unit, so that 0 dB can be hit
+        slider.setRange(round(low * steps), round(high * steps))
+        slider.setFixedWidth(72)
+
+        def show(value: float) -> None:
+            slider.setValue(round(value * steps))
+            slider.setToolTip(format_value(value, port.scale))
+
         # Unlike valueChanged, this signal comes only from the user.
-        slider.actionTriggered.connect(lambda: desk.set(port, slider.sliderPosition() / 100))
-        self._showers[port.index] = lambda value: slider.setValue(round(100 * value))
+        slider.actionTriggered.connect(lambda: desk.set(port, slider.sliderPosition() / steps))
+        self._showers[port.index] = show
         return slider
