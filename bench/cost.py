@@ -201,7 +201,7 @@ def ui_write(sandbox, probe):
     """Writes as a UI does, into the segment that only UIs write."""
     ours = sandbox.start("urn:luma-test:amp", "--no-spare", wires=THROUGH)
     links = sorted(Path(f"/proc/{ours.pid('dsp')}/fd").iterdir(), key=lambda link: int(link.name))
-    _, _, ports, ui, _ = (
+    _, _, ports, ui, *_ = (
         link for link in links if "/luma-" in os.readlink(link) and "shm" in os.readlink(link)
     )
     block = ControlBlock(*(Segment(os.open(link, os.O_RDWR)) for link in (ports, ui)))

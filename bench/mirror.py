@@ -1,6 +1,6 @@
 """How a mirrored plugin differs from an unharmed copy in the half second after SIGSEGV.
 
-Usage: python bench/mirror.py [--pipewire] [--runs N] [WORD...]; words select rows.
+Usage: python bench/mirror.py [--pipewire | --sync] [--runs N] [WORD...]; words select rows.
 """
 
 import argparse
@@ -20,6 +20,7 @@ EQUAL = -60
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pipewire", action="store_true")
+    parser.add_argument("--sync", action="store_true", help="jackd waits for a late client")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("words", nargs="*", default=[""])
     options = parser.parse_args()
@@ -46,7 +47,7 @@ def main():
         if options.pipewire:
             sandbox.use_pipewire(period=PERIOD)
         else:
-            sandbox.jackd.start(PERIOD, synchronous=False)
+            sandbox.jackd.start(PERIOD, synchronous=options.sync)
         titles = ["Plugin", "Before, dB", "After", "Worst", "Worst click", "Periods missed"]
         print_table(titles, rows(sandbox, sandbox.probe()))
     equal = sum(each < EQUAL for each in agreeing)
