@@ -53,6 +53,9 @@ Tape* tape_new(const Runner* runner, void* segment, size_t size, uint32_t keep_f
   tape->keep_frames = keep_frames;
   tape->last_values = memory_reserve(ports->count * sizeof(float));
   tape->frames_between_full = (uint32_t)runner->config.sample_rate / FULL_RECORDS_PER_SECOND;
+  if (keep_frames && keep_frames / 4 < tape->frames_between_full) {
+    tape->frames_between_full = keep_frames / 4; // A replay can begin only at a full record.
+  }
   tape->draft_size = tape_largest_record(runner);
   tape->draft = memory_reserve(tape->draft_size);
   memory_prefault(tape->ring.data, tape->ring.capacity);

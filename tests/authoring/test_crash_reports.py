@@ -108,6 +108,14 @@ def test_a_crash_on_a_certain_note_is_replayed_until_it_is_fixed(luma, probe):
     assert "truncated" in luma.cli("replay", folder).stderr
 
 
+def test_a_very_short_recording_replays_too(luma, probe):
+    synth = luma.start(SYNTH, "--flight-recorder", 0.025, wires=["midi=source:midi"])
+    probe.advance(20)
+    probe.send_midi([0x90, 13, 100])
+    folder, _ = await_report(synth)
+    assert "came back" in luma.cli("replay", folder).stdout
+
+
 def test_control_changes_are_replayed_too(luma, probe):
     amp = luma.start(AMP, "--flight-recorder", 2, wires=["in=source:out"])
     amp.ctl("set", "fault", "abort")
