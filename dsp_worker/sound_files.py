@@ -38,6 +38,7 @@ _SAFE_CODECS = (
 """The other encoders, such as G.721 and DWVW, turn full scale into its opposite."""
 _SAMPLE_BYTES = {lib.SF_FORMAT_PCM_16: 2, lib.SF_FORMAT_PCM_24: 3, lib.SF_FORMAT_DOUBLE: 8}
 _LARGEST_WAV_BYTES = (1 << 32) - (1 << 20)
+_OGG_TAIL_BYTES = 1 << 17
 _UNKNOWN_LENGTH = 0x7F00_0000
 """Programs that write to a pipe put a huge length in the header, since they cannot go back."""
 _SHORT_DATA = re.compile(
@@ -92,11 +93,23 @@ class Reader:
         for declared, found in (map(int, sizes) for sizes in _SHORT_DATA.findall(log)):
             if found < declared < _UNKNOWN_LENGTH:
                 raise LumaError(f"{self.path} is truncated: {found} of {declared} bytes are there")
-        lacks_last_page = (
-            self.format & lib.SF_FORMAT_TYPEMASK == lib.SF_FORMAT_OGG and self.frames is None
-        )
-        if lacks_last_page or _CUT_SHORT.search(log):
+        is_ogg = self.format & lib.SF_FORMAT_TYPEMASK == lib.SF_FORMAT_OGG
+        if (
+            is_ogg and self.path.is_file() and not _has_last_ogg_page(self.path)
+        ) or _CUT_SHORT.search(log):
             raise LumaError(f"{self.path} is truncated")
+
+
+def _has_last_ogg_page(path: Path) -> bool:
+    """Whether a whole page near the end closes the stream. libsndfile 1.2.2 does not say."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _OGG_TAIL_BYTES))
+        tail = file.read()
+    for page in re.finditer(rb"OggS\x00[\x04-\x07].{20}(.)", tail, re.DOTALL):
+        body = page.end() + page[1][0]
+        if body + sum(tail[page.end() : body]) <= len(tail):
+            return True
+    return False
 
 
 def _unmeasured_mpeg(path: Path) -> int:
