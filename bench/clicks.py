@@ -12,7 +12,7 @@ import signal
 import numpy as np
 from PIL import Image, ImageDraw
 
-from common import median, print_table, progress
+from common import median, print_table, progress, start_server
 from harness import Sandbox
 from harness.seams import RATE, Pair
 
@@ -102,10 +102,7 @@ def main():
             yield name, *(f"{each:+.1f}" for each in figures), sum(seam.missed for seam in seams)
 
     with Sandbox() as sandbox:
-        if options.pipewire:
-            sandbox.use_pipewire(period=PERIOD)
-        else:
-            sandbox.jackd.start(PERIOD, synchronous=options.sync)
+        start_server(sandbox, PERIOD, pipewire=options.pipewire, synchronous=options.sync)
         titles = ["Plugin", "Click, dB", "Worst", "Worst in 0.5 s", "Level, dB", "Periods missed"]
         print_table(titles, rows(sandbox, sandbox.probe()))
     print(f"\n{len(clicks)} crashes: median {median(clicks):+.1f} dB, worst {max(clicks):+.1f} dB")

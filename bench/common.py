@@ -63,3 +63,10 @@ def pss_megabytes(pids):
         line for pid in pids for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
     )
     return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
+
+
+def start_server(sandbox, period, *, pipewire, synchronous=False):
+    if pipewire:
+        sandbox.use_pipewire(period=period)
+    else:
+        sandbox.jackd.start(period, synchronous=synchronous)

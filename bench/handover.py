@@ -8,7 +8,17 @@ import random
 import signal
 import time
 
-from common import AMP, THROUGH, end, median, print_table, progress, start_jalv, wire_when_there
+from common import (
+    AMP,
+    THROUGH,
+    end,
+    median,
+    print_table,
+    progress,
+    start_jalv,
+    start_server,
+    wire_when_there,
+)
 from harness import Sandbox, wait_for
 
 PERIOD = 256
@@ -112,10 +122,7 @@ def main():
     random.seed(1)
 
     with Sandbox() as sandbox:
-        if options.pipewire:
-            sandbox.use_pipewire(period=PERIOD)
-        else:
-            sandbox.jackd.start(PERIOD, synchronous=False)
+        start_server(sandbox, PERIOD, pipewire=options.pipewire)
         bench = Bench(sandbox)
 
         def results():

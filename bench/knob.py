@@ -5,7 +5,7 @@ Usage: python bench/knob.py [--pipewire] [--runs N]
 
 import argparse
 
-from common import median, print_table, progress
+from common import median, print_table, progress, start_server
 from harness import Sandbox
 from harness.desktop import Desktop
 
@@ -25,10 +25,7 @@ def main():
     options = parser.parse_args()
 
     with Sandbox() as sandbox, Desktop(sandbox) as desktop:
-        if options.pipewire:
-            sandbox.use_pipewire(period=PERIOD)
-        else:
-            sandbox.jackd.start(PERIOD, synchronous=False)
+        start_server(sandbox, PERIOD, pipewire=options.pipewire)
         probe = sandbox.probe()
         (sandbox.home / "gig.toml").write_text(RIG)
         fx = sandbox.launch("gig.toml", name="fx")

@@ -9,7 +9,7 @@ import signal
 
 from clicks import PERIOD, PLUGINS
 
-from common import median, print_table, progress
+from common import median, print_table, progress, start_server
 from harness import Sandbox
 from harness.seams import Pair
 
@@ -44,10 +44,7 @@ def main():
             yield name, *(f"{each:+.1f}" for each in figures), sum(seam.missed for seam in seams)
 
     with Sandbox() as sandbox:
-        if options.pipewire:
-            sandbox.use_pipewire(period=PERIOD)
-        else:
-            sandbox.jackd.start(PERIOD, synchronous=options.sync)
+        start_server(sandbox, PERIOD, pipewire=options.pipewire, synchronous=options.sync)
         titles = ["Plugin", "Before, dB", "After", "Worst", "Worst click", "Periods missed"]
         print_table(titles, rows(sandbox, sandbox.probe()))
     equal = sum(each < EQUAL for each in agreeing)
