@@ -4,7 +4,7 @@ from pathlib import Path
 from setuptools import setup
 from setuptools.command.build_py import build_py
 
-FOLDERS = ["common", "shm", "lv2", "dsp_worker", "ui_proc", "supervisor"]
+FOLDERS = ["common", "shm", "lv2", "clap", "dsp_worker", "ui_proc", "supervisor"]
 PACKAGES = [
     ".".join(file.parent.parts) for top in FOLDERS for file in Path(top).rglob("__init__.py")
 ]
@@ -25,9 +25,10 @@ setup(
     package_data={
         "luma_supervise": ["py.typed"],
         "luma_supervise.supervisor.system": ["*.service"],
+        "luma_supervise.supervisor.remote.web": ["page/*", "page/*/*"],
     },
     include_package_data=False,
     cffi_modules=[f"tools/extensions.py:{name}" for name in EXTENSIONS["NAMES"]],
-    ext_modules=[EXTENSIONS["write_blocker"]()],
+    ext_modules=EXTENSIONS["preloaded"](),
     cmdclass={"build_py": BuildPackages, "build_ext": BuildWithBundles},
 )

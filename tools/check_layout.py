@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 MOST_MODULES = 20
-FOLDERS = ["common", "dsp_worker", "lv2", "shm", "supervisor", "ui_proc"]
+FOLDERS = ["clap", "common", "dsp_worker", "lv2", "shm", "supervisor", "ui_proc"]
 
 modules = Counter(
     file.parent

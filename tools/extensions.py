@@ -24,11 +24,16 @@ def pkg_config(option, libraries):
         ) from None
 
 
+def outermost_first(pattern):
+    """A subfolder's declarations may use the types of the folder above it."""
+    return sorted(Path().glob(pattern), key=lambda file: (len(file.parts), file))
+
+
 def extension(module, cdefs, headers, sources=(), libraries=()):
     libraries = ["lv2", *libraries]
     files = sorted(file for pattern in sources for file in glob(pattern, recursive=True))
     ffi = FFI()
-    ffi.cdef("".join(Path(file).read_text() for file in sorted(glob(cdefs, recursive=True))))
+    ffi.cdef("".join(file.read_text() for file in outermost_first(cdefs)))
     ffi.set_source(
         f"luma_supervise.{module}",
         "".join(f"#include <{header}>\n" for header in headers),
@@ -57,13 +62,15 @@ def lilv():
 
 
 def core():
+    cdefs = "dsp_worker/core/**/*.cdef"
     return extension(
         "dsp_worker._core",
-        "dsp_worker/core/core.cdef",
+        cdefs,
         [
             "dsp_worker/core/jack/engine.h",
             "dsp_worker/core/lv2/plugin.h",
             *(f"dsp_worker/core/{name}.h" for name in ("fault", "log", "offline", "tape")),
+            *(file.with_suffix(".h") for file in outermost_first(cdefs) if file.stem != "core"),
         ],
         ["dsp_worker/core/**/*.c", "shm/**/*.c"],
         ["jack"],
@@ -86,12 +93,16 @@ def sndfile():
     )
 
 
-def write_blocker():
-    """A plain library, which is preloaded and never imported."""
-    return Extension(
-        "luma_supervise.dsp_worker.write_blocker._write_blocker",
-        ["dsp_worker/write_blocker/write_blocker.c"],
-        libraries=["dl"],
-        extra_compile_args=FLAGS,
-        py_limited_api=True,
-    )
+def preloaded():
+    """Plain libraries, which are preloaded and never imported: dsp_worker/NAME/NAME.c."""
+    return [
+        Extension(
+            f"luma_supervise.dsp_worker.{folder.name}._{folder.name}",
+            sorted(map(str, folder.glob("*.c"))),
+            libraries=["dl"],
+            extra_compile_args=FLAGS,
+            py_limited_api=True,
+        )
+        for folder in sorted(Path("dsp_worker").iterdir())
+        if (folder / f"{folder.name}.c").exists()
+    ]

@@ -102,13 +102,15 @@ def dsp_environment(jack_settings: Mapping[str, str]) -> dict[str, str]:
 
 
 def with_write_blocker(environment: Mapping[str, str]) -> dict[str, str]:
-    """For a DSP whose plugin must leave no mark. See dsp_worker/write_blocker/write_blocker.c."""
+    """For a DSP whose plugin must leave no mark."""
+    return with_preloaded(environment, "write_blocker")
+
+
+def with_preloaded(environment: Mapping[str, str], name: str) -> dict[str, str]:
+    """With the library that is built from dsp_worker/NAME/NAME.c."""
     package = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
     # By name and folder, since LD_PRELOAD cannot hold a path with a space.
-    more = {
-        "LD_PRELOAD": "_write_blocker.abi3.so",
-        "LD_LIBRARY_PATH": f"{package}/{DSP}/write_blocker",
-    }
+    more = {"LD_PRELOAD": f"_{name}.abi3.so", "LD_LIBRARY_PATH": f"{package}/{DSP}/{name}"}
     joined = {key: ":".join(filter(None, [environment.get(key), more[key]])) for key in more}
     return {**environment, **joined}
 
