@@ -38,7 +38,7 @@ bench-packages: .venv/built .venv/tools
 .venv/built: $(RECIPE) $(NATIVE)
 	@tools/install-packages build
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[panel]'
+	$(BIN)/pip install --quiet --editable '.[panel,web]'
 	@$(BIN)/python -m compileall -q *.py common shm lv2 dsp_worker ui_proc supervisor
 	@touch $@
 

@@ -59,3 +59,7 @@ class RigPlan:
     settings: RigSettings = field(default_factory=RigSettings)
     file: Path | None = None
     sends_clock: bool = False
+    web: str | None = None
+    """Where the page is served, as [ADDRESS:]PORT."""
+    folders: list[Path] = field(default_factory=list)
+    """Where the page may look for files, beside `folder`."""

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from harness import wait_for
 from harness.desktop import await_ui
 from luma_supervise.common.plugin import Scale, ScalePoint
+from luma_supervise.common.sections import sections_of
+from luma_supervise.common.taper import Taper, readout
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
-from luma_supervise.ui_proc.panel.sections import sections_of
-from luma_supervise.ui_proc.panel.taper import Taper, readout
 
 AMP = "urn:luma-test:amp"
 LARGEST = "http://lsp-plug.in/plugins/lv2/sc_mb_dyna_processor_lr"

@@ -7,8 +7,8 @@ from PySide6.QtGui import QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from ...common.plugin import Plugin
+from ...common.sections import sections_of, short_name
 from . import theme
-from .sections import sections_of, short_name
 from .tile import HEIGHT, WIDTH, Desk, Tile
 from .tiles import make_tile
 

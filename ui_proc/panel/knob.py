@@ -7,9 +7,9 @@ from PySide6.QtGui import QLinearGradient, QMouseEvent, QPainter, QWheelEvent
 from PySide6.QtWidgets import QWidget
 
 from ...common.plugin import Scale, Value
+from ...common.sections import Control
+from ...common.taper import Taper
 from . import theme
-from .sections import Control
-from .taper import Taper
 from .tile import Desk, Input
 
 _START_DEGREES, _SWEEP_DEGREES = 225, 270

@@ -12,10 +12,10 @@ from PySide6.QtWidgets import QLineEdit, QMenu, QToolTip, QWidget
 
 from ...common.errors import LumaError
 from ...common.plugin import Scale, Value
+from ...common.sections import Control
+from ...common.taper import as_shown, readout
 from ...common.units import format_range, parse_value, shortest
 from . import theme
-from .sections import Control
-from .taper import readout
 
 WIDTH, HEIGHT = 96, 116
 
@@ -124,9 +124,7 @@ class Input(Tile):
         return number
 
     def parse(self, text: str) -> Value:
-        if self.scale.unit == "G" and text.rstrip()[-1:].isdigit():
-            text += " dB"  # As it is shown
-        return parse_value(text, self.scale, self.control.name)
+        return parse_value(as_shown(text, self.scale), self.scale, self.control.name)
 
     def begin_typing(self, first: str = "") -> None:
         self._entry = self._entry or _Entry(self)

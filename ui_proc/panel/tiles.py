@@ -7,11 +7,11 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QMouseEvent, QPainter
 from PySide6.QtWidgets import QWidget
 
 from ...common.plugin import Parameter, Port, Scale, Value
+from ...common.sections import Control, Widget, widget_for
+from ...common.taper import Taper, pressed_value, readout
 from . import theme
 from .file_dialog import new_file_dialog
 from .knob import Knob
-from .sections import Control, is_writable
-from .taper import Taper, readout
 from .tile import Desk, Input, Tile
 
 _FLASH_MS = 120
@@ -19,16 +19,7 @@ _FLASH_MS = 120
 
 def make_tile(control: Control, sample_rate: float, desk: Desk, parent: QWidget) -> Tile:
     scale = control.scale_at(sample_rate) if isinstance(control, Port) else control.scale
-    kind: type[Tile]
-    if not is_writable(control):
-        kind = Meter
-    elif isinstance(control, Parameter) and not control.is_number:
-        kind = File if control.type == "path" else Text
-    elif scale.trigger:
-        kind = Menu if scale.enumeration and len(scale.points) > 2 else Trigger
-    else:
-        kind = Switch if scale.toggled else Menu if scale.enumeration else Knob
-    tile = kind(control, scale, desk, parent)
+    tile = _KINDS[widget_for(control)](control, scale, desk, parent)
     if isinstance(control, Parameter) and not control.is_number:
         tile.value = ""
     return tile
@@ -63,8 +54,7 @@ class Trigger(_Clickable):
     _is_lit = False
 
     def activate(self) -> None:
-        highest = 1.0 if self.scale.maximum is None else self.scale.maximum
-        self.choose(highest if highest != self.scale.default else self.scale.minimum or 0.0)
+        self.choose(pressed_value(self.scale))
         self._light(True)
         QTimer.singleShot(_FLASH_MS, self, lambda: self._light(False))
 
@@ -175,3 +165,14 @@ class Meter(Tile):
             level = well.adjusted(0, (1 - high) * well.height(), 0, -low * well.height())
             theme.fill(painter, well, theme.BAR, 3)
             theme.fill(painter, level, theme.GOOD, 3)
+
+
+_KINDS: dict[Widget, type[Tile]] = {
+    "knob": Knob,
+    "switch": Switch,
+    "menu": Menu,
+    "trigger": Trigger,
+    "text": Text,
+    "file": File,
+    "meter": Meter,
+}

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from PySide6.QtCore import Qt, QTimer
 
 from ...common.plugin import Parameter, Port, Value
+from ...common.sections import Control
 from ...shm.channel import Message
 from ...shm.control_block import ChangeDetector
 from ..toplevel import Toplevel
 from ..view import Context, View
 from . import theme
-from .sections import Control
 from .window import PanelWindow
 
 _STEP_MS = 25

@@ -2,8 +2,8 @@
 
 import math
 
-from ...common.plugin import Scale
-from ...common.units import format_value
+from .plugin import Scale
+from .units import format_value
 
 _LARGEST_PLAIN_NUMBER = 1e7
 
@@ -48,6 +48,17 @@ class Taper:
         if self._scale.integer and moved == value:
             return min(max(value + math.copysign(1, distance), self._low), self._high)
         return moved
+
+
+def pressed_value(scale: Scale) -> float:
+    """What fires a trigger: the end of its range at which it does not rest."""
+    highest = 1.0 if scale.maximum is None else scale.maximum
+    return highest if highest != scale.default else scale.minimum or 0.0
+
+
+def as_shown(typed: str, scale: Scale) -> str:
+    """A bare number that is typed over a readout has the readout's unit, if that is dB."""
+    return f"{typed} dB" if scale.unit == "G" and typed.rstrip()[-1:].isdigit() else typed
 
 
 def readout(value: float, scale: Scale) -> str:

@@ -1,11 +1,13 @@
-"""Which controls the panel shows, and under what headings."""
+"""Which controls the panel and the web page show, as what, and under which headings."""
 
 import re
 from collections import Counter
+from typing import Literal
 
-from ...common.plugin import Parameter, Plugin, Port
+from .plugin import Parameter, Plugin, Port
 
 Control = Port | Parameter
+Widget = Literal["knob", "switch", "menu", "trigger", "text", "file", "meter"]
 
 _MOST_IN_ONE_HEAP = 24
 _FEWEST_IN_A_SERIES = 3
@@ -15,6 +17,17 @@ _LAST_NUMBER = re.compile(r"(?<![\w.])(\d{1,2})(?: \D*)?$")
 
 def is_writable(control: Control) -> bool:
     return control.is_input if isinstance(control, Port) else control.writable
+
+
+def widget_for(control: Control) -> Widget:
+    scale = control.scale
+    if not is_writable(control):
+        return "meter"
+    if isinstance(control, Parameter) and not control.is_number:
+        return "file" if control.type == "path" else "text"
+    if scale.trigger:
+        return "menu" if scale.enumeration and len(scale.points) > 2 else "trigger"
+    return "switch" if scale.toggled else "menu" if scale.enumeration else "knob"
 
 
 def sections_of(plugin: Plugin) -> dict[str, list[Control]]:
