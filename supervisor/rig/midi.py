@@ -17,12 +17,12 @@ class RigMidi:
         self._master = master
         self._scenes = scenes
         self._reporter = reporter
-        self._learning: RigMapping | None = None
+        self.learning: RigMapping | None = None
 
     def use(self, mappings: tuple[RigMapping, ...]) -> None:
         self.mappings = mappings
         bindings = list(map(bind_to_rig, mappings))
-        self._master.state.publish_map(bindings, learning=self._learning is not None)
+        self._master.state.publish_map(bindings, learning=self.learning is not None)
         self._light_switches()
 
     async def show_scenes(self) -> None:
@@ -57,15 +57,15 @@ class RigMidi:
         """The next message on a control port completes `mapping`. None calls it off."""
         if mapping:
             bind_to_rig(replace(self._checked(mapping), cc=0, note=None))
-        self._learning = mapping
+        self.learning = mapping
         self.use(self.mappings)
 
     def read_messages(self) -> None:
         for status, number, is_to_learn in self._master.state.take_messages():
             if not is_to_learn:
                 self._on_press(status, number)
-            elif self._learning:
-                self._finish_learning(self._learning, status, number)
+            elif self.learning:
+                self._finish_learning(self.learning, status, number)
 
     def _light_switches(self) -> None:
         scene = self._scenes.wanted

@@ -104,7 +104,7 @@ class Rig:
         self.is_ready = False
         self.remote_log = PluginLog(plan.name, services.terminal.warn)
         """For what is said to a FIFO or by OSC, which may flood us with mistakes."""
-        self._plan = plan
+        self.plan = plan
         self._make_socket = make_socket
         self._running: dict[str, _Running] = {}
         self._remotes: list[Remote] = []
@@ -201,7 +201,7 @@ class Rig:
                 slot = PluginSlot(plan, services, lock, origin, must_start=must_start)
                 slot.midi.on_program.append(self.scenes.on_program)
                 slot.midi.on_messages = self.midi.read_messages
-                slot.midi.control_channel = self._plan.settings.control_channel
+                slot.midi.control_channel = self.plan.settings.control_channel
                 socket = self._make_socket(self, slot, lock.folder / paths.SOCKET_NAME)
                 self._running[plan.name], self.slots[plan.name] = _Running(slot, socket), slot
                 del locks[plan.name]
@@ -235,16 +235,16 @@ class Rig:
     async def _start_all(
         self, remotes: Iterable[Remote], on_ready: Callable[[], Awaitable[None]]
     ) -> None:
-        services, plans = self.services, self._plan.plans
+        services, plans = self.services, self.plan.plans
         if self.name not in (plan.name for plan in plans):
             lock = NameLock(self.name)
             self._own = lock, self._make_socket(self, None, lock.folder / paths.SOCKET_NAME)
-        plans = plans + plugin_list.added_before(self._plan, self.formats, services.terminal.warn)
+        plans = plans + plugin_list.added_before(self.plan, self.formats, services.terminal.warn)
         # One plugin's failure must not silence the others.
         members = await self._enrol(plans, must_start=len(plans) == 1)
         for remote in remotes:
             self._remotes.append(remote)
-        services.wiring.want(self._plan.other_wires)
+        services.wiring.want(self.plan.other_wires)
         self._add_task(services.wiring.run())
         services.ticker.start(self._tick)
         self._add_task(self.checkpointer.run())
