@@ -21,6 +21,19 @@ CONTROLS = "scenes.a.fx.controls.gain = 0.5\nscenes.b.fx.controls.gain = 0.25\n"
 PRESETS = 'scenes.a.fx.preset = "Half"\nscenes.b.fx.preset = "Quarter"\n'
 
 
+def press_until_delivered(probe, fx, place):
+    """Returns the position of the press, and how many before it the server dropped.
+
+    The sink runs after the plugin, so a press that it has heard has reached the plugin too.
+    """
+    for dropped in range(PRESSES):
+        start = press(probe, 80)
+        probe.advance(100)
+        if probe.midi(since=start) or fx.status()["setlist"]["place"] == place:
+            return start, dropped
+    raise AssertionError("the server drops every period")
+
+
 def scene_next(scenes, *, ahead):
     """Milliseconds from the pedal's message to the first sample that differs, and to the last."""
     with Sandbox() as sandbox:
@@ -30,21 +43,22 @@ def scene_next(scenes, *, ahead):
         options = ["--no-spare"] * (not ahead)
         text = f"setlist = {['a', 'b'] * (PRESSES // 2)}\n{TOP}{scenes}"
         fx = launch_rig(sandbox, text, *options).member("fx")
-        begins, ends, old = [], [], 1.0
+        probe.connect("source:midi", "sink:midi")
+        begins, ends, old, dropped = [], [], 1.0, 0
         for number in progress(range(PRESSES), "scene next"):
             new = (0.5, 0.25)[number % 2]
             if has_presets and ahead:
                 fx.await_status(lambda status: status["preloaded"])
             probe.advance(100)
-            start = press(probe, 80)
-            probe.advance(100)
+            start, repeats = press_until_delivered(probe, fx, number + 1)
+            dropped += repeats
             probe.await_level(new)
             heard = probe.audio(start, probe.position)
             # Silence is a period that was lost, and no part of the new sound.
             begins.append(np.argmax((heard != old) & (heard != 0)) * 1000 / RATE)
             ends.append(np.argmax(heard == new) * 1000 / RATE)
             old = new
-        return median(begins), max(begins), median(ends), max(ends)
+        return median(begins), max(begins), median(ends), max(ends), dropped
 
 
 def midi_clock():
@@ -74,7 +88,7 @@ if __name__ == "__main__":
         ("The same, not loaded ahead", PRESETS, False),
     ]
     print_table(
-        ["The scene holds", "Begins, ms", "Worst", "Complete, ms", "Worst"],
+        ["The scene holds", "Begins, ms", "Worst", "Complete, ms", "Worst", "Dropped by jackd"],
         ((name, *scene_next(scenes, ahead=ahead)) for name, scenes, ahead in cases),
     )
     print()

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from harness import wait_for
-from harness.building import ROOT
+from harness.building import ROOT, built
 from harness.gated import gate
 from harness.gig import (
     Events,
@@ -126,6 +126,20 @@ def test_a_pedal_that_every_plugin_and_spare_hears_acts_once(luma, probe):
     rig.member("a").await_spare()
     assert place(rig) == ("verse", 3)
     probe.await_gain(0.5)
+
+
+def test_a_pedal_acts_once_though_a_spare_is_late(luma, probe):
+    shim = built([ROOT / "tests/native/late_spare.c"], "late_spare.so", "-shared", "-fPIC")
+    luma.environment["LD_PRELOAD"] = str(shim)
+    rig = launch_rig(luma, RIG.replace('"solo"]', '"solo"' + ', "verse", "solo"' * 30 + "]"))
+    for name in "ab":
+        rig.member(name).await_spare()
+    cycles = []
+    while len(cycles) < 4 or len({cycle % 2 for cycle in cycles}) < 2:
+        cycles.append(press(probe, 80) // probe.period)
+        probe.advance(3 + len(cycles) % 2)
+    probe.send_midi([0x90, 60, 1])
+    await_place(rig, "tune", len(cycles))
 
 
 def test_what_is_learned_is_saved_and_resumed(luma, probe):

@@ -17,17 +17,26 @@ typedef struct {
   uint32_t time; ///< JACK's frame time
 } Message;
 
+/// One look into the port's buffer.
+typedef struct {
+  Shared* shared;
+  uint32_t lateness;                    ///< The buffer may be older than its cycle by these frames
+  uint64_t last_stamp[MESSAGE_CLASSES]; ///< As in the rig's state, but of this buffer
+} Reading;
+
 /// A message is known by its frame, and by how many of its class came before it in that frame.
-static bool is_first_to_hear(RigMessages* messages, uint32_t class, uint32_t time)
+static bool is_first_to_hear(Reading* reading, uint32_t class, uint32_t time)
 {
-  const Shared* shared = messages->shared;
-  uint64_t* own = &messages->last_stamp[class];
-  const uint64_t stamp = *own = *own >> 32U == time ? *own + 1 : ((uint64_t)time << 32U) + 1;
+  const Shared* shared = reading->shared;
+  const uint64_t previous = reading->last_stamp[class];
+  const uint64_t stamp = previous >> 32U == time ? previous + 1 : ((uint64_t)time << 32U) + 1;
+  const uint64_t earliest = stamp - ((uint64_t)reading->lateness << 32U);
   const uint64_t one_second = (uint64_t)shared->sample_rate << 32U;
+  reading->last_stamp[class] = stamp;
 
   _Atomic uint64_t* last = &shared->rig->last_message[class];
   uint64_t seen = atomic_load(last);
-  while (seen - stamp >= one_second) {
+  while (seen == previous || seen - earliest >= one_second) {
     if (atomic_compare_exchange_strong(last, &seen, stamp)) {
       return true;
     }
@@ -111,46 +120,61 @@ static void apply_map(Shared* shared, const Message* message)
   }
 }
 
-static void read_switch(RigMessages* messages, const uint8_t* bytes, uint8_t kind, uint32_t time)
+static void read_switch(Reading* reading, const uint8_t* bytes, uint8_t kind, uint32_t time)
 {
   const bool is_note = kind != LV2_MIDI_MSG_CONTROLLER;
   const uint8_t value = !is_note ? bytes[2] : kind == LV2_MIDI_MSG_NOTE_ON ? 127 : 0;
   const Message message = {bytes, is_note ? LV2_MIDI_MSG_NOTE_ON : kind, value, time};
-  if (!is_first_to_hear(messages, 1 + (bytes[1] + (is_note * 128U)) % (MESSAGE_CLASSES - 1),
-                        time) ||
-      is_echo(messages->shared, &message)) {
+  if (!is_first_to_hear(reading, 1 + (bytes[1] + (is_note * 128U)) % (MESSAGE_CLASSES - 1), time) ||
+      is_echo(reading->shared, &message)) {
     return;
   }
-  if (!atomic_load(&messages->shared->rig->learning)) {
-    apply_map(messages->shared, &message);
+  if (!atomic_load(&reading->shared->rig->learning)) {
+    apply_map(reading->shared, &message);
   } else if (value) {
-    tell_supervisor(messages->shared, MESSAGE_TO_LEARN, &message);
+    tell_supervisor(reading->shared, MESSAGE_TO_LEARN, &message);
   }
 }
 
-static void read_clock(RigMessages* messages, const uint8_t* bytes, size_t size, uint32_t time)
+static void read_clock(Reading* reading, const uint8_t* bytes, size_t size, uint32_t time)
 {
   const bool is_position = bytes[0] == LV2_MIDI_MSG_SONG_POS && size == 3;
   const bool is_real_time = bytes[0] >= LV2_MIDI_MSG_CLOCK && bytes[0] <= LV2_MIDI_MSG_STOP;
-  if ((is_position || is_real_time) && is_first_to_hear(messages, 0, time)) {
+  if ((is_position || is_real_time) && is_first_to_hear(reading, 0, time)) {
     const uint32_t sixteenths = is_position ? (bytes[1] & 0x7FU) | ((bytes[2] & 0x7FU) << 7U) : 0;
-    post(messages->shared, EVENT_MIDI_CLOCK, (bytes[0] & 0x0FU) | (sixteenths << 4U), time);
+    post(reading->shared, EVENT_MIDI_CLOCK, (bytes[0] & 0x0FU) | (sixteenths << 4U), time);
   }
+}
+
+/// A client that is woken late may find the buffer of a cycle that it missed, under the next's
+/// time.
+static uint32_t frames_missed(RigMessages* messages, const Period* period)
+{
+  const int32_t missed = messages->next_cycle ? (int32_t)(period->cycle - messages->next_cycle) : 0;
+  const uint32_t most = messages->shared->sample_rate / 2;
+  messages->next_cycle = period->cycle + period->frames;
+  return missed < 0 ? 0 : (uint32_t)missed < most ? (uint32_t)missed : most;
 }
 
 void rig_messages_read(RigMessages* messages, const Period* period, bool follows_clock)
 {
+  const uint32_t lateness = frames_missed(messages, period);
   void* buffer = period->control_buffer;
   const uint32_t count = jack_midi_get_event_count(buffer);
+  if (!count) {
+    return;
+  }
+
+  Reading reading = {.shared = messages->shared, .lateness = lateness};
   jack_midi_event_t event;
   for (uint32_t i = 0; i < count && !jack_midi_event_get(&event, buffer, i); ++i) {
     const uint8_t kind = midi_kind(event.buffer, (uint32_t)event.size);
     const uint32_t time = period->cycle + event.time;
     if (kind == LV2_MIDI_MSG_CONTROLLER || kind == LV2_MIDI_MSG_NOTE_ON ||
         kind == LV2_MIDI_MSG_NOTE_OFF) {
-      read_switch(messages, event.buffer, kind, time);
+      read_switch(&reading, event.buffer, kind, time);
     } else if (follows_clock && event.size) {
-      read_clock(messages, event.buffer, event.size, time);
+      read_clock(&reading, event.buffer, event.size, time);
     }
   }
 }

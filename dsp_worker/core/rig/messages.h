@@ -8,7 +8,7 @@
 
 typedef struct {
   Shared* shared;
-  uint64_t last_stamp[MESSAGE_CLASSES]; ///< As in the rig's state, but of what this process heard
+  uint32_t next_cycle; ///< The one that follows the last that we read, or 0
 } RigMessages;
 
 void rig_messages_read(RigMessages* messages, const Period* period, bool follows_clock); // [audio]
