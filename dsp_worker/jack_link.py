@@ -21,6 +21,18 @@ class NoServerError(LumaError):
     pass
 
 
+class ServerFullError(LumaError):
+    pass
+
+
+def jack_causes(error: Exception) -> dict[str, bool]:
+    """For the reply to a request that failed, so that the plugin is not blamed."""
+    return {
+        "no_server": isinstance(error, NoServerError),
+        "is_full": isinstance(error, ServerFullError),
+    }
+
+
 class JackLink:
     def __init__(self, name: str, patience: float) -> None:
         self._engine: Any = None
@@ -119,16 +131,29 @@ class JackLink:
             if no_server[0]:
                 raise NoServerError("the JACK server does not answer")
             if time.monotonic() > deadline:
-                raise LumaError(f"JACK refuses the name '{name}'. Is it in use? Choose one with -n")
+                raise _why_refused(name)
             time.sleep(0.01)
         return client
 
     def _activate(self, client: Any, name: str) -> None:
         if refused := lib.engine_add_client(self._engine, client, self._ports):
             what = os.fsdecode(ffi.string(refused))
-            raise LumaError(f"JACK refused '{what}'. It may be out of ports: see jackd --port-max")
+            raise ServerFullError(
+                f"JACK refused '{what}'. It may be out of ports: see jackd --port-max"
+            )
         self._given_names[name] = os.fsdecode(ffi.string(lib.client_name(client)))
         keep_sockets_private()
+
+
+def _why_refused(name: str) -> LumaError:
+    """jack2 gives the same answer for a name that is taken and for a table that is full."""
+    if visitor := lib.client_open(b"luma-visitor-%d" % os.getpid(), ffi.new("bool*")):
+        lib.client_close(visitor)
+        return LumaError(f"JACK refuses the name '{name}'. Is it in use? Choose one with -n")
+    return ServerFullError(
+        "the JACK server has no room for another client. Close another JACK program, or use "
+        "fewer plugins"
+    )
 
 
 def keep_sockets_private() -> None:
