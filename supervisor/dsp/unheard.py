@@ -29,7 +29,7 @@ class UnheardInstance:
     ) -> None:
         """Unless it `may_write`, it leaves no mark on the user's files or the network."""
         environment = spawn.dsp_environment({}) | sanitizer_settings(controls.plugin.binary)
-        started = spawn.Spawned(
+        started = spawn.start(
             spawn.DSP, environment if may_write else spawn.with_write_blocker(environment)
         )
         self.child = Child(started.pid, started.socket, started.output, on_output)
