@@ -52,7 +52,7 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
 
     # Joining JACK takes some cycles, which can pass while the event loop is imported.
     join = {"id": 0, "op": "join", "client": paths.jack_name(plan.plans[0].name)}
-    is_guessed_server = run_options.server in (None, probe.find_server())
+    is_guessed_server = (found := probe.find_server()) and run_options.server in (None, found)
     if is_guessed_server and not any(paths.runtime_folder(plan.plans[0].name).glob("*.sock")):
         spawn.tell_early(spawn.DSP, encode(join))
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
