@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-PROGRAMS = [("shm", "dsp_worker"), ("shm", "ui_proc")]
+PROGRAMS = [("shm", "clap", "dsp_worker"), ("shm", "ui_proc")]
 FUNCTION = re.compile(
     r"^(?!typedef|#)(?:\w[^;{=\n]*?\b\w+\(|  \w[\w* ]*\(\*\w+\)\()[^;{]*[;{].*", re.M
 )

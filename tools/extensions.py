@@ -1,6 +1,7 @@
 """The compiled modules. setup.py names these functions; cffi calls them at install time."""
 
 import os
+import re
 import subprocess
 from glob import glob
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from cffi import FFI
 from setuptools import Extension
 
-NAMES = ["shm", "lilv", "core", "ui", "sndfile"]
+NAMES = ["shm", "lilv", "clap", "core", "ui", "sndfile"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
 if os.environ.get("CI"):
     FLAGS.append("-Werror")
@@ -29,11 +30,11 @@ def outermost_first(pattern):
     return sorted(Path().glob(pattern), key=lambda file: (len(file.parts), file))
 
 
-def extension(module, cdefs, headers, sources=(), libraries=()):
+def extension(module, cdefs, headers, sources=(), libraries=(), declarations=""):
     libraries = ["lv2", *libraries]
     files = sorted(file for pattern in sources for file in glob(pattern, recursive=True))
     ffi = FFI()
-    ffi.cdef("".join(file.read_text() for file in outermost_first(cdefs)))
+    ffi.cdef(declarations + "".join(file.read_text() for file in outermost_first(cdefs)))
     ffi.set_source(
         f"luma_supervise.{module}",
         "".join(f"#include <{header}>\n" for header in headers),
@@ -58,6 +59,17 @@ def lilv():
         "lv2/lilv.cdef",
         ["lilv/lilv.h", "sord/sord.h", "sratom/sratom.h"],
         libraries=["lilv-0", "sratom-0", "sord-0", "serd-0"],
+    )
+
+
+def clap():
+    host = "clap/host"
+    return extension(
+        "clap.host._clap",
+        f"{host}/host.cdef",
+        ["dlfcn.h", f"{host}/host.h"],
+        [f"{host}/*.c"],
+        declarations=re.sub(r"(?m)^#.*", "", Path(host, "abi.h").read_text()),
     )
 
 
