@@ -137,6 +137,8 @@ class Plugin(Struct, frozen=True):
     ports: tuple[Port, ...]
     parameters: tuple[Parameter, ...]
     uis: tuple[Ui, ...]
+    interfaces: tuple[str, ...] = ()
+    """The extensions that its description says it has."""
 
     def ports_of(self, *kinds: PortKind, is_input: bool) -> list[Port]:
         return [port for port in self.ports if port.kind in kinds and port.is_input == is_input]

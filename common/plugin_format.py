@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..shm.urids import Urids
+from .conformance import Contract, Remark
 from .load_request import PackedState
 from .plugin import Parameter, Plugin, Preset, Ui, Value
 from .state import Properties, State
@@ -32,6 +33,11 @@ class PluginFormat(Protocol):
 
     def reference(self, plugin: Plugin) -> str:
         """The text by which find() will find it in a later run."""
+
+    def contract(self, plugin: Plugin) -> Contract: ...
+
+    def review(self, plugin: Plugin) -> list[Remark]:
+        """What is wrong with its description, short of what makes find() raise DescriptionError."""
 
     # Presets and state
 

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from ..common.conformance import Remark
 from ..common.errors import LumaError
 from ..common.load_request import LoadRequest, PackedState
 from ..common.plugin import Plugin
@@ -22,6 +23,11 @@ class InstanceConfig(NamedTuple):
     scratch: Path
     live: bool
     trace: bool
+    observer: Any = None
+    """A RunObserver*. This and the rest are for `check`."""
+    empty_blocks: bool = False
+    withheld: tuple[str, ...] = ()
+    """Some of its Contract's optional_features."""
 
 
 class Instance(Protocol):
@@ -47,6 +53,9 @@ class Instance(Protocol):
     def ui_handles(self) -> tuple[Any, ...]:
         """What a UI in this process needs to reach the instance."""
 
+    def review(self) -> list[Remark]:
+        """Where the binary differs from the description. Only for one that was never activated."""
+
 
 def make_runner(config: InstanceConfig, **of_format: object) -> Any:
     """A Runner* with its plugin instantiated. The format fills in the rest of RunnerConfig."""
@@ -54,6 +63,9 @@ def make_runner(config: InstanceConfig, **of_format: object) -> Any:
     texts = {"uri": plugin.uri, "binary": plugin.binary, "bundle": plugin.bundle}
     fields = {key: lib.strdup(os.fsencode(text)) for key, text in texts.items()} | {
         "scratch": lib.strdup(os.fsencode(config.scratch / "made")),
+        "withheld": lib.strdup("".join(f"{each} " for each in config.withheld).encode()),
+        "observer": config.observer or lib.sanitizer_observer(),
+        "empty_blocks": config.empty_blocks,
         "map": config.urids.map_feature,
         "unmap": config.urids.unmap_feature,
         "sample_rate": config.sample_rate,

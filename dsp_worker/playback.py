@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import LumaError
-from ..lv2.uris import MIDI
 from ..shm.channel import Channel, Message
 from ..shm.tape import Tape, read_recording
 from ._core import ffi, lib
+from .events import EventMaker, as_array
 from .offline import Offline
 
 _IDLE_SECONDS = 0.002
@@ -60,15 +60,9 @@ class Playback(Offline):
         channels = ffi.new(
             "int32_t[]", [0 if p.kind == "audio" else lib.CHANNEL_NONE for p in ports]
         )
-        midi_type = self.urids.map(MIDI + "MidiEvent")
-        note_on, note_off = (ffi.new("uint8_t[]", [status, 60, 100]) for status in (0x90, 0x80))
-        notes = [
-            (frame, port.index, midi_type, 3, message)
-            for frame, message in ((0, note_on), (frames // 2, note_off))
-            for port in ports
-            if port.midi and port.is_input
-        ]
-        events = ffi.new("OfflineEvent[]", notes)
+        maker = EventMaker(self.plugin, self.urids)
+        notes = maker.midi(0, b"\x90\x3c\x64") + maker.midi(frames // 2, b"\x80\x3c\x64")
+        events, _bodies = as_array(notes)
         chunk = ffi.new("OfflineChunk*", (tone, heard, 1, 1, frames, channels, events, len(notes)))
         return {"has_nan": lib.offline_run(self._runner, chunk) > 0}
 

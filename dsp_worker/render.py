@@ -2,17 +2,15 @@
 
 import bisect
 import select
-import struct
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..common.errors import LumaError
-from ..lv2.atoms import time_position
-from ..lv2.uris import ATOM, MIDI
 from ..shm.channel import Channel, Message
 from ._core import ffi, lib
+from .events import Event, EventMaker, as_array
 from .midi_file import read_midi
 from .offline import Offline
 from .routing import route
@@ -21,18 +19,10 @@ from .timeline import NO_SONG, Timeline, make_timeline
 
 _CHUNK_FRAMES = 16384
 _PROGRESS_SECONDS = 0.1
-_ATOM_HEADER_BYTES = 8
 _MAX_SONG_HOURS = 24
 
 
-class _Event(NamedTuple):
-    frame: int
-    port: int
-    type: int
-    body: bytes
-
-
-def _frame_of(event: _Event) -> int:
+def _frame_of(event: Event) -> int:
     return event.frame
 
 
@@ -45,7 +35,7 @@ class Render(Offline):
         self._rate: int = self._reader.sample_rate if self._reader else setup["sample_rate"]
         self._routing = route(self.plugin, self._channels)
         self._song = read_midi(Path(setup["midi"])) if setup["midi"] else NO_SONG
-        self._schedule: list[_Event] = []
+        self._schedule: list[Event] = []
         self._last_report = time.monotonic()
 
     def do_describe(self, _: Message) -> Message:
@@ -112,34 +102,27 @@ class Render(Offline):
         rest[:] = bytes(len(rest))
         return start
 
-    def _events_of(self, timeline: Timeline, *, drives_tempo_ports: bool) -> Iterator[_Event]:
-        inputs = [port for port in self.plugin.ports if port.is_input]
-        followers = [port for port in inputs if port.position]
+    def _events_of(self, timeline: Timeline, *, drives_tempo_ports: bool) -> Iterator[Event]:
+        maker = EventMaker(self.plugin, self.urids)
+        inputs = self.plugin.ports_of("control", is_input=True)
         tempo_ports = [
             port for port in inputs if port.designation == "tempo" and drives_tempo_ports
         ]
-        object_type, midi_type = map(self.urids.map, (ATOM + "Object", MIDI + "MidiEvent"))
         for position in timeline.positions:
-            for port in followers:
-                body = time_position(self.urids, position)[_ATOM_HEADER_BYTES:]
-                yield _Event(position.frame, port.index, object_type, body)
+            yield from maker.position(position)
             for port in tempo_ports:
-                value = struct.pack("f", port.scale.clamp(position.beats_per_minute))
-                yield _Event(position.frame, port.index, 0, value)
-        for port in [port for port in inputs if port.midi][:1]:
-            yield from (_Event(at, port.index, midi_type, data) for at, data in timeline.messages)
+                tempo = port.scale.clamp(position.beats_per_minute)
+                yield maker.control(position.frame, port.index, tempo)
+        for frame, message in timeline.messages:
+            yield from maker.midi(frame, message)[:1]
 
     def _events(self, start: int, frames: int) -> tuple[Any, int, object]:
         """The events of one chunk, how many there are, and what must live while they are used."""
         first, end = (
             bisect.bisect_left(self._schedule, at, key=_frame_of) for at in (start, start + frames)
         )
-        rows = [
-            (frame - start, port, kind, len(body), ffi.from_buffer(body))
-            for frame, port, kind, body in self._schedule[first:end]
-        ]
-        events = ffi.new("OfflineEvent[]", rows)
-        return events, len(events), (events, rows)
+        events, keep = as_array(self._schedule[first:end], start)
+        return events, len(events), (events, keep)
 
     def _report(self, done: int, total: int) -> None:
         lib.log_flush()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import msgspec
 
+from ..common.conformance import DescriptionError
 from ..common.errors import LumaError, fold, suggestion
 from ..common.plugin import Preset, last_part
 from .graph import Graph, is_uri, text_of
@@ -99,7 +100,7 @@ class Catalog:
         self.refresh()
         found = self._bundles.get(str(bundle))
         if found and found.problem:
-            raise LumaError(found.problem)
+            raise DescriptionError(found.problem)
         return found.plugins if found else []
 
     def has_plugin(self, uri: str) -> bool:

@@ -108,6 +108,7 @@ def describe(catalog: Catalog, uri: str) -> Plugin:
             ports=tuple(mark_normalized(ports)),
             parameters=tuple(_parameters(world, subject, ports)),
             uis=tuple(_uis(world, graph, catalog, subject, ports)),
+            interfaces=tuple(world.texts(subject, LV2 + "extensionData")),
         )
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..common.conformance import Contract, DescriptionError, Remark
+from ..common.errors import LumaError
 from ..common.load_request import PackedState
 from ..common.plugin import Parameter, Plugin, Preset, Ui, Value
 from ..common.state import Properties, State, unpack
 from ..common.ui_choice import Choice
 from ..shm.urids import Urids
-from . import atoms, presets, state_reader, support, ui_choice
+from . import atoms, conformance, presets, state_reader, support, ui_choice
 from .catalog import Catalog, search_path
 from .describe import describe
 from .target import resolve
@@ -27,6 +29,10 @@ class Lv2Format:
         target = resolve(self._catalog, text, folder)
         return self._describe(target.uri), target.preset
 
+    def find_in(self, bundle: Path, uri: str) -> Plugin:
+        self._catalog.add_bundle(bundle)
+        return self._describe(uri)
+
     def describe_again(self, plugin: Plugin) -> Plugin:
         self.refresh()
         return self._describe(plugin.uri)
@@ -34,6 +40,12 @@ class Lv2Format:
     def reference(self, plugin: Plugin) -> str:
         bundle = Path(plugin.bundle)
         return plugin.uri if bundle.parent in search_path() else str(bundle)
+
+    def contract(self, plugin: Plugin) -> Contract:
+        return conformance.contract_of(plugin)
+
+    def review(self, plugin: Plugin) -> list[Remark]:
+        return conformance.review(self._catalog, plugin)
 
     def presets(self, plugin: Plugin) -> list[Preset]:
         return self._catalog.presets(plugin.uri)
@@ -109,6 +121,9 @@ class Lv2Format:
         ui_choice.check_ui_uri(plugin, uri)
 
     def _describe(self, uri: str) -> Plugin:
-        plugin = describe(self._catalog, uri)
+        try:
+            plugin = describe(self._catalog, uri)
+        except LumaError as error:
+            raise DescriptionError(str(error)) from error
         support.check_supported(plugin)
         return plugin

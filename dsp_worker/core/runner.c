@@ -19,19 +19,26 @@
 /// Bounds the wait for a plugin that schedules work in every run.
 #define MAX_SETTLING_RUNS 64
 
+static void* reserve(Runner* runner, uint32_t port, size_t size, size_t slack)
+{
+  const RunObserver* observer = runner->config.observer;
+  return observer ? observer->reserve(runner, port, size) : memory_reserve(size + slack);
+}
+
 static void make_buffer(Runner* runner, uint32_t port)
 {
   const PortSpec* spec = &runner->ports->specs[port];
   const bool is_input = spec->flags & PORT_INPUT;
   if (spec->kind == PORT_AUDIO || spec->kind == PORT_CV) {
-    const size_t frames = runner->config.block_length + SIGNAL_SLACK_FRAMES;
-    runner->signals[port] = memory_reserve(frames * sizeof(float));
+    runner->signals[port] = reserve(runner, port, runner->config.block_length * sizeof(float),
+                                    SIGNAL_SLACK_FRAMES * sizeof(float));
   } else if (spec->kind == PORT_CONTROL && is_input) {
     runner->controls[port] = spec->default_value;
   } else if (spec->kind == PORT_ATOM) {
     const uint32_t capacity =
       runner->config.sequence_size + ATOM_SLACK_BYTES + (is_input ? MIDI_ROOM_BYTES : 0);
-    runner->sequences[port] = (Sequence){memory_reserve(capacity + ATOM_SLACK_BYTES), capacity};
+    runner->sequences[port] =
+      (Sequence){reserve(runner, port, capacity + ATOM_SLACK_BYTES, 0), capacity};
   }
 }
 
@@ -41,7 +48,7 @@ Runner* runner_new(const RunnerConfig* config, const Ports* ports)
   runner->config = *config;
   runner->ports = ports;
   runner->nominal_block = config->block_length;
-  runner->controls = memory_reserve(ports->count * sizeof(float));
+  runner->controls = reserve(runner, NO_PORT, ports->count * sizeof(float), 0);
   runner->signals = memory_reserve(ports->count * sizeof(float*));
   runner->sequences = memory_reserve(ports->count * sizeof(Sequence));
   runner->fired.indices = memory_reserve(ports->count * sizeof(uint32_t));
@@ -65,6 +72,14 @@ void runner_activate(Runner* runner)
   if (!runner->active) {
     runner->config.format->activate(runner);
     runner->active = true;
+  }
+}
+
+void runner_deactivate(Runner* runner)
+{
+  if (runner->active) {
+    runner->config.format->deactivate(runner);
+    runner->active = false;
   }
 }
 
@@ -167,11 +182,18 @@ bool runner_run(Runner* runner, uint32_t frames)
     sequence_offer(&runner->sequences[port], &runner->vocabulary);
   }
   flush_denormals();
+  const RunObserver* observer = runner->config.observer;
+  if (observer) {
+    observer->before_run(runner, frames);
+  }
 
   is_audio_thread = true;
   const bool worked = runner->config.format->run(runner, frames);
   is_audio_thread = false;
 
+  if (observer) {
+    observer->after_run(runner, frames);
+  }
   FOR_EACH_PORT (port, runner->fired) {
     runner->controls[port] = runner->ports->specs[port].default_value;
   }

@@ -9,6 +9,8 @@
 #include "atoms.h"
 #include "ports.h"
 
+#include <stddef.h>
+
 /// Room in each atom input that only MIDI may use: a full JACK buffer of the shortest messages.
 #define MIDI_ROOM_BYTES (96U << 10U)
 
@@ -18,22 +20,34 @@ typedef struct Runner Runner;
 typedef struct {
   /// Sets `plugin` and `has_state`, and connects the buffers. On failure, sets `error`. [main]
   bool (*instantiate)(Runner* runner);
-  void (*activate)(Runner* runner); // [main]
+  void (*activate)(Runner* runner);   // [main]
+  void (*deactivate)(Runner* runner); // [main]
   /// Tells the plugin that `nominal_block` has changed. [main]
   void (*announce_block_length)(Runner* runner);
   /// Whether work in the background has yet to reach the plugin through a run. [main]
   bool (*has_work)(const Runner* runner);
   /// Returns whether there was any work in the background. [audio]
   bool (*run)(Runner* runner, uint32_t frames);
-  void (*cleanup)(Runner* runner); // [main]
+  /// Deactivates first, if the runner is `active`. [main]
+  void (*cleanup)(Runner* runner);
 } PluginFormat;
+
+/// Lets a tool watch what a plugin does with its buffers.
+typedef struct {
+  /// Zeroed memory for a port's buffer; with NO_PORT, for all the controls. [main]
+  void* (*reserve)(Runner* runner, uint32_t port, size_t size);
+  void (*before_run)(Runner* runner, uint32_t frames); // [audio]
+  void (*after_run)(Runner* runner, uint32_t frames);  // [audio]
+} RunObserver;
 
 typedef struct {
   const PluginFormat* format;
   const char* uri;
   const char* binary;
   const char* bundle;
-  const char* scratch; ///< A folder for files that the plugin makes
+  const char* scratch;  ///< A folder for files that the plugin makes
+  const char* withheld; ///< Features not to offer, each followed by a space
+  const RunObserver* observer;
   LV2_URID_Map* map;
   LV2_URID_Unmap* unmap;
   double sample_rate;
@@ -41,6 +55,7 @@ typedef struct {
   uint32_t block_length;  ///< The longest run there will ever be
   bool fixed_block;       ///< Promise that it is the only length
   bool power_of_two;      ///< Promise that every length is one
+  bool empty_blocks;      ///< Warn that a run may have no frames
   bool live;
   bool trace;
 } RunnerConfig;
@@ -72,6 +87,7 @@ Runner* runner_new(const RunnerConfig* config, const Ports* ports);
 bool runner_instantiate(Runner* runner);
 /// Does nothing the second time. [main]
 void runner_activate(Runner* runner);
+void runner_deactivate(Runner* runner); // [main]
 /** Runs on silence, with any events that were added, until no work is left in the background.
     With `min_frames` of 0, a plugin that has no work waiting is not run at all. [main] */
 void runner_settle(Runner* runner, uint32_t min_frames);

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ...common.conformance import Remark
 from ...common.errors import LumaError
 from ...common.load_request import LoadRequest, PackedState
 from ...common.plugin import Value
@@ -15,6 +16,7 @@ from ...lv2.support import atom_buffer_size
 from ...lv2.uris import BUF_SIZE
 from .._core import ffi, lib
 from ..instance import InstanceConfig, make_runner
+from .review import review
 from .state_io import StateIo
 
 _JOB_PATIENCE_SECONDS = 0.25
@@ -87,6 +89,9 @@ class Lv2Instance:
 
     def ui_handles(self) -> tuple[Any, ...]:
         return self._native.instance, ffi.cast("void*", self._native.descriptor.extension_data)
+
+    def review(self) -> list[Remark]:
+        return review(self._plugin, self.runner)
 
     def _set_parameters(self, values: Mapping[str, Value]) -> None:
         """The messages reach the plugin in its next run."""

@@ -18,3 +18,7 @@ class Formats:
     def find(self, text: str, folder: Path) -> tuple[PluginFormat, Plugin, str | None]:
         """The plugin that a user means, with its format, and the preset if `text` named one."""
         return self._lv2, *self._lv2.find(text, folder)
+
+    def find_again(self, uri: str, bundle: Path) -> tuple[PluginFormat, Plugin]:
+        """By the `uri` and `bundle` that a plugin once had, as it is now."""
+        return self._lv2, self._lv2.find_in(bundle, uri)

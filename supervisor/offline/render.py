@@ -9,15 +9,13 @@ from pathlib import Path
 import msgspec
 
 from ...common.errors import LumaError
-from ...lv2.state_reader import read_default_state, read_preset
-from ...lv2.uris import LV2
 from ...shm.channel import Message
 from ...shm.urids import Urids
 from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames
 from ..config.plan import Plan
 from ..state.snapshot import Snapshot, load_request_for
-from ..state.state_cache import StateCache
 from .job import CrashError, OfflineJob
+from .snapshots import Snapshots
 
 MIDI_TAIL_SECONDS = 2.0
 _WRAPPER_BYTES = 132
@@ -102,8 +100,8 @@ def _sort_inputs(plan: Plan, options: RenderOptions) -> tuple[str | None, str | 
         raise LumaError(f"{plugin.name} has no MIDI input for {found[True]}.")
     if not found and not options.tail:
         raise LumaError("Give an input with -i, or the length to generate with --tail.")
-    if LV2 + "isLive" in plugin.required_features:
-        raise LumaError(f"{plugin.name} requires {LV2}isLive, so it cannot run offline.")
+    if plan.format.contract(plugin).must_be_live:
+        raise LumaError(f"{plugin.name} requires live input (isLive), so it cannot run offline.")
     return found.get(False), found.get(True)
 
 
@@ -124,14 +122,7 @@ def _check_output(output: Path, inputs: tuple[Path, ...]) -> None:
 
 
 def _snapshot(plan: Plan, names: ControlNames, urids: Urids, folder: Path) -> Snapshot:
-    state_cache = StateCache(folder / "states")
-    names.default_state = state_cache.keep_properties(read_default_state(plan.plugin, urids))
-    snapshot = Snapshot(names.defaults())
-    if plan.preset:
-        state = read_preset(plan.preset, plan.plugin, urids)
-        snapshot = Snapshot(
-            names.values_of(state.controls), state_cache.keep_properties(state.properties)
-        )
+    snapshot = Snapshots(plan.format, names, urids, folder).of_preset(plan.preset)
     changes = [names.parse(*pair, plan.folder) for pair in plan.settings.controls.items()]
     if own := [control.symbol for control, _ in changes if control in names.host_inputs]:
         raise LumaError(f"{own[0]} is for playing live")

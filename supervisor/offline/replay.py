@@ -8,17 +8,14 @@ from pathlib import Path
 import msgspec
 
 from ...common.errors import LumaError
-from ...lv2.catalog import Catalog
-from ...lv2.describe import describe
-from ...lv2.state_reader import read_default_state
 from ...shm.urids import Urids
 from ..config.control_names import ControlNames
+from ..config.formats import Formats
 from ..dsp import crash_reports
 from ..state.checkpoint_store import Store
-from ..state.snapshot import load_request_for
-from ..state.state_cache import StateCache
 from ..system import gdb_session, procfs
 from .job import CrashError, OfflineJob
+from .snapshots import Snapshots
 
 _HANG_SECONDS = 5.0
 _STUCK_ON_NAN_SECONDS = 0.4
@@ -35,18 +32,14 @@ def replay(folder: Path, *, under_gdb: bool) -> str | None:
         raise LumaError(f"{problems[0] if problems else f'{folder} holds no checkpoint'}.")
 
     # The plugin as it is now, so that a fix can be tried.
-    catalog = Catalog()
-    catalog.add_bundle(Path(report.bundle))
-    plugin = describe(catalog, report.plugin)
+    format, plugin = Formats().find_again(report.plugin, Path(report.bundle))
     urids = Urids.create(store.read_urids())
     names = ControlNames(plugin)
     rate = report.recording.sample_rate
 
     gdb = None
     with OfflineJob(plugin, urids, trace=False, for_gdb=under_gdb) as job:
-        names.default_state = StateCache(job.folder / "states").keep_properties(
-            read_default_state(plugin, urids)
-        )
+        settings = Snapshots(format, names, urids, job.folder).request_for(checkpoints[0].snapshot)
         if under_gdb:
             signal.signal(signal.SIGTTOU, signal.SIG_IGN)
             gdb = gdb_session.attach(job.pid, ["continue"])
@@ -54,7 +47,7 @@ def replay(folder: Path, *, under_gdb: bool) -> str | None:
             job.open("playback")
             job.request(
                 "load",
-                settings=msgspec.to_builtins(load_request_for(checkpoints[0].snapshot, names)),
+                settings=msgspec.to_builtins(settings),
                 sample_rate=rate,
                 block_length=report.recording.block_length,
                 in_step=True,

@@ -6,6 +6,8 @@
 #include <lv2/parameters/parameters.h>
 #include <lv2/port-props/port-props.h>
 
+#include <string.h>
+
 static LV2_Options_Option option(const Runner* runner, const char* key, LV2_URID type,
                                  const void* value)
 {
@@ -17,7 +19,7 @@ static void init_options(Features* features, const Runner* runner)
 {
   const RunnerConfig* config = &runner->config;
   features->sample_rate = (float)config->sample_rate;
-  features->min_block = config->fixed_block ? config->block_length : 1;
+  features->min_block = config->fixed_block ? config->block_length : config->empty_blocks ? 0 : 1;
 
   // Plugins stop at the first block length that they know, so the usual one comes first.
   const LV2_Atom_Forge* types = &runner->vocabulary.forge;
@@ -63,6 +65,12 @@ static void init_log(Features* features, const RunnerConfig* config)
   features->tracing = config->trace;
 }
 
+static bool is_withheld(const RunnerConfig* config, const char* uri)
+{
+  const char* found = config->withheld ? strstr(config->withheld, uri) : NULL;
+  return found && found[strlen(uri)] == ' ';
+}
+
 void features_init(Features* features, const Runner* runner, Worker* worker)
 {
   const RunnerConfig* config = &runner->config;
@@ -94,7 +102,7 @@ void features_init(Features* features, const Runner* runner, Worker* worker)
 
   size_t count = 0;
   for (size_t i = 0; i < sizeof(offered) / sizeof(*offered); ++i) {
-    if (offered[i].URI) {
+    if (offered[i].URI && !is_withheld(config, offered[i].URI)) {
       features->own[count] = offered[i];
       features->list[count] = &features->own[count];
       ++count;

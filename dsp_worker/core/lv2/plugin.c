@@ -25,7 +25,7 @@ static const LV2_Descriptor* find_descriptor(Runner* runner, void* library)
   return NULL;
 }
 
-static const void* extension(const Lv2Plugin* plugin, const char* uri)
+const void* lv2_extension(const Lv2Plugin* plugin, const char* uri)
 {
   const void* data = NULL;
   if (plugin->descriptor->extension_data) {
@@ -40,6 +40,15 @@ static void* buffer_of(const Runner* runner, uint32_t port)
   return kind == PORT_CONTROL ? &runner->controls[port]
          : kind == PORT_ATOM  ? (void*)runner->sequences[port].atom
                               : runner->signals[port];
+}
+
+void lv2_connect_ports(const Runner* runner)
+{
+  const Lv2Plugin* plugin = runner->plugin;
+  for (uint32_t port = 0; port < runner->ports->count; ++port) {
+    void* buffer = buffer_of(runner, port);
+    PLUGIN_CALL("connect_port", plugin->descriptor->connect_port(plugin->instance, port, buffer));
+  }
 }
 
 static bool instantiate(Runner* runner)
@@ -77,13 +86,10 @@ static bool instantiate(Runner* runner)
   fault_reinstall();
 
   // Discovery may overlap no other call, so fetch every interface before the first of those.
-  plugin->state = extension(plugin, LV2_STATE__interface);
-  plugin->options = extension(plugin, LV2_OPTIONS__interface);
-  const LV2_Worker_Interface* work = extension(plugin, LV2_WORKER__interface);
-  for (uint32_t port = 0; port < runner->ports->count; ++port) {
-    void* buffer = buffer_of(runner, port);
-    PLUGIN_CALL("connect_port", descriptor->connect_port(plugin->instance, port, buffer));
-  }
+  plugin->state = lv2_extension(plugin, LV2_STATE__interface);
+  plugin->options = lv2_extension(plugin, LV2_OPTIONS__interface);
+  const LV2_Worker_Interface* work = lv2_extension(plugin, LV2_WORKER__interface);
+  lv2_connect_ports(runner);
   runner->has_state = plugin->state;
   worker_start(plugin->worker, work, plugin->instance);
   return true;
@@ -95,6 +101,16 @@ static void activate(Runner* runner)
   if (plugin->descriptor->activate) {
     worker_pause(plugin->worker);
     PLUGIN_CALL("activate", plugin->descriptor->activate(plugin->instance));
+    worker_resume(plugin->worker);
+  }
+}
+
+static void deactivate(Runner* runner)
+{
+  const Lv2Plugin* plugin = runner->plugin;
+  if (plugin->descriptor->deactivate) {
+    worker_pause(plugin->worker);
+    PLUGIN_CALL("deactivate", plugin->descriptor->deactivate(plugin->instance));
     worker_resume(plugin->worker);
   }
 }
@@ -134,7 +150,7 @@ static void cleanup(Runner* runner)
 const PluginFormat* lv2_format(void)
 {
   static const PluginFormat format = {
-    instantiate, activate, announce_block_length, has_work, run, cleanup,
+    instantiate, activate, deactivate, announce_block_length, has_work, run, cleanup,
   };
   return &format;
 }

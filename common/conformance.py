@@ -1,0 +1,39 @@
+"""What only a plugin's format can tell `check`: the rules that hold, and which are broken."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from .errors import LumaError
+
+Severity = Literal["fault", "warning"]
+
+
+class Contract(Struct, frozen=True):
+    """What one plugin and any host have agreed on, by its format and its description."""
+
+    promises_real_time: bool = True
+    """It has said that it never allocates or blocks while it processes."""
+    must_be_live: bool = False
+    takes_empty_blocks: bool = False
+    needs_fixed_block: bool = False
+    needs_power_of_two: bool = False
+    may_set_controls: bool = False
+    """It may change its own control inputs."""
+    optional_features: tuple[str, ...] = ()
+    """Services of ours that it must be able to do without. See InstanceConfig.withheld."""
+
+
+class Remark(Struct, frozen=True):
+    """Something wrong with a description, or between a description and the binary."""
+
+    severity: Severity
+    kind: str
+    """A stable name, such as "default-out-of-range"."""
+    text: str
+    place: str = ""
+    """FILE:LINE, or FILE."""
+
+
+class DescriptionError(LumaError):
+    """The plugin was found, but its description cannot be read."""
