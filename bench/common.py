@@ -65,6 +65,11 @@ def pss_megabytes(pids):
     return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
 
 
+def busy_seconds(pid):
+    tasks = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+
 def start_server(sandbox, period, *, pipewire, synchronous=False):
     if pipewire:
         sandbox.use_pipewire(period=period)

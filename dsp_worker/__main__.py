@@ -3,15 +3,22 @@
 import os
 import sys
 import traceback
+from typing import NoReturn
 
 from ..shm.child import open_channel
 from .server import serve
 
-try:
-    serve(open_channel())
-except BaseException:
-    traceback.print_exc()
-    sys.stderr.flush()
-    os._exit(1)
-# A normal exit would run the plugin's destructors, and our handler for a plugin that calls exit().
-os._exit(0)
+
+def main() -> NoReturn:
+    try:
+        serve(open_channel())
+    except BaseException:
+        traceback.print_exc()
+        sys.stderr.flush()
+        os._exit(1)
+    # A normal exit would run the plugin's destructors, and our handler for a call of exit().
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -8,6 +8,7 @@ import time
 from ._shm import lib
 from .channel import Channel
 
+CHANNEL_FD = 3
 WAIT_VARIABLE = "LUMA_WAIT_FOR_DEBUGGER"
 WAITING_NAME = "luma-for-gdb"
 
@@ -50,5 +51,5 @@ def show_as(role: str, name: str) -> None:
     os.environ["SPT_NOENV"] = "1"
     from setproctitle import setproctitle
 
-    setproctitle(f"{role} {name}")
+    setproctitle(f"{role} {name}".rstrip())
     set_process_name(role)

@@ -6,12 +6,16 @@ from hypothesis import settings
 from harness import Sandbox
 from harness.desktop import Desktop
 from harness.puppet import Puppet
+from harness.servers import Jackd
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 # A shell starts a background job with SIGINT ignored, and all that we start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# With jackd's 2,048, every client would spend its start on locking 100 MB of buffers.
+Jackd.ports = 256
 
 
 def pytest_configure(config):

@@ -49,8 +49,9 @@ def extension(module, cdefs, headers, sources=(), libraries=(), declarations="")
 
 
 def shm():
-    headers = ["shm/protocol.h", "shm/rig/state.h"]
-    return extension("shm._shm", "shm/**/*.cdef", headers, ["shm/*.c", "shm/rig/*.c"])
+    cdefs = "shm/**/*.cdef"
+    headers = [file.with_suffix(".h") for file in outermost_first(cdefs)]
+    return extension("shm._shm", cdefs, headers, ["shm/*.c", "shm/rig/*.c"])
 
 
 def lilv():

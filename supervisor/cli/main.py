@@ -1,6 +1,7 @@
 """The entry point of the `luma-supervise` command."""
 
 import gc
+import importlib
 import sys
 
 from ..jack import probe
@@ -8,29 +9,30 @@ from ..system import spawn
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 """At the default of 700, a tenth of our start goes on searching imports for garbage."""
+_SHARED_WITH_CHILDREN = (
+    *("shutil", "threading", "traceback", ".common.load_request", ".common.plugin"),
+    *(".common.state", ".shm.control_block", ".shm.urids"),
+)
 OTHER_COMMANDS = {"completion", "crashes", "ctl", "debug", "doctor", "info", "list", "replay"}
 OTHER_COMMANDS |= {"install-unit", "render", "status", "stop", "-h", "--help", "--version"}
 
 
 def main() -> None:
+    arguments = sys.argv[1:]
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     spawn.fill_standard_descriptors()
-    _start_children_early(sys.argv[1:])
+    if arguments[:1] == ["render"]:
+        _start_fork_server({})
+    elif arguments and arguments[0] not in OTHER_COMMANDS:
+        _start_fork_server(probe.settings_for(probe.find_server() or "jackd"))
     from .group import command_line
 
     command_line(prog_name="luma-supervise")
 
 
-def _start_children_early(arguments: list[str]) -> None:
-    """They do their imports while we do ours. One that turns out not to be needed just ends."""
-    if arguments[:1] == ["render"]:
-        spawn.start_early(spawn.DSP, spawn.dsp_environment({}))
-    elif arguments and arguments[0] not in OTHER_COMMANDS and (kind := probe.find_server()):
-        settings = probe.settings_for(kind)
-        spawn.start_early(spawn.DSP, spawn.dsp_environment(settings))
-        # Otherwise it would only compete for the processor, and is started once there is sound.
-        if any(
-            word.startswith(("--connect", "--resume")) or word.endswith(".toml")
-            for word in arguments
-        ):
-            spawn.start_early(spawn.WIRES, spawn.dsp_environment(settings))
+def _start_fork_server(jack_settings: dict[str, str]) -> None:
+    """It does the rest of its imports while we do ours."""
+    for name in _SHARED_WITH_CHILDREN:
+        importlib.import_module(name, "luma_supervise")
+    gc.freeze()
+    spawn.begin_fork_server(spawn.dsp_environment(jack_settings))

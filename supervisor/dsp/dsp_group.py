@@ -69,6 +69,8 @@ class DspGroup:
         self.is_handing_over = False
         self.is_stopping = False
         self.is_memory_locked = True
+        self.spare_withheld = ""
+        """Why the rig lets it have no spare just now."""
         self.name_retry_due = 0.0
         """Until then the player keeps another name, since JACK refused the public one."""
         self.on_event: Callable[[Message], None] = lambda event: None
@@ -143,6 +145,16 @@ class DspGroup:
         self, purpose: Purpose, controls: Controls | None = None, *, public: bool = False
     ) -> Dsp:
         """Start a process, and have it join JACK with its ports but no plugin."""
+        asked_at = time.monotonic()
+        try:
+            return await self._spawn(purpose, controls, public)
+        except RefusedError as error:
+            is_spare = purpose is Purpose.PLAY and not public
+            if not (error.is_full and await self._spawner.make_room(asked_at)) or is_spare:
+                raise
+        return await self._spawn(purpose, controls, public)
+
+    async def _spawn(self, purpose: Purpose, controls: Controls | None, public: bool) -> Dsp:
         environment = spawn.dsp_environment(await self.server.reach())
         if self.is_stopping:
             raise LumaError(f"'{self.name}' is stopping")
@@ -152,6 +164,8 @@ class DspGroup:
             self.is_slowed_by_tool = True
             if self.hang_timeout != 0:
                 self.hang_timeout = max(self.hang_timeout or 0, TOOL_SECONDS)
+        if not options.wrap:
+            spawn.keep_fork_server(environment)
         role, environment = "dsp" if public else "spare", environment | sanitizer
         if purpose is Purpose.MIRROR:
             role, environment = "mirror", spawn.with_write_blocker(environment)

@@ -1,6 +1,6 @@
 """Starts DSP and UI processes, under whatever tool the user has asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
 
 from ...shm.child import WAIT_VARIABLE
 from ...shm.rig.state import RigState
@@ -17,6 +17,8 @@ class Spawner:
         """Every DSP is given it. That of adopted ones takes its place."""
         self.clock_sender: str | None = None
         """The plugin whose DSPs get a port for the rig's MIDI clock."""
+        self.make_room: Callable[[float], Awaitable[bool]]
+        """For a process that a full server has refused. Says whether to try again."""
         self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")
 
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:

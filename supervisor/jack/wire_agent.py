@@ -14,6 +14,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from typing import NoReturn
 
 from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
@@ -198,7 +199,7 @@ def _text(name: bytes) -> str:
         return ""
 
 
-if __name__ == "__main__":
+def main() -> NoReturn:
     show_as("luma-wires", "")
     os.environ["PIPEWIRE_PROPS"] = pipewire_aliases.agent_properties(
         os.environ.get("PIPEWIRE_PROPS", "")
@@ -208,3 +209,7 @@ if __name__ == "__main__":
     signal.alarm(1)
     agent.close()
     os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

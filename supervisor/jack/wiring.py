@@ -60,6 +60,13 @@ class Wiring:
         return self._agent.child.pid if self._agent and self._agent.child.is_alive else None
 
     @property
+    def foreign_client_count(self) -> int:
+        """Those that have ports, since JACK lists no others."""
+        patchbay = self._patchbay
+        others = (port for port in patchbay.graph.ports if not patchbay.members.is_ours(port))
+        return len(set(map(client_of, others)))
+
+    @property
     def wanted(self) -> set[Wire]:
         """As typed, since an alias or a pattern may lead to another device next time."""
         return set(self._patchbay.wanted.wires)

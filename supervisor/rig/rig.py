@@ -27,6 +27,7 @@ from .checkpointer import RigCheckpointer
 from .master import Master
 from .midi import RigMidi
 from .scenes import Scenes
+from .spares import Spares
 
 _REMOTE_DELAY_SECONDS = 1.0
 _LAST_REPLY_SECONDS = 0.1
@@ -100,6 +101,8 @@ class Rig:
         self.scenes = scenes = Scenes(plan, self.slots, master, reporter)
         self.midi = midi = RigMidi(master, scenes, reporter)
         self.checkpointer = RigCheckpointer(plan, self.slots, master, scenes, midi, reporter)
+        self._spares = Spares(self.slots, services.wiring, reporter)
+        services.spawner.make_room = self._spares.make_room
         services.spawner.clock_sender = plan.plans[0].name if plan.sends_clock else None
         self.is_ready = False
         self.remote_log = PluginLog(plan.name, services.terminal.warn)
@@ -252,7 +255,10 @@ class Rig:
 
         if self._own:
             await self._own[1].open()
-        starting = asyncio.gather(*map(self._start, members))
+        self._spares.hold_back()
+        starts = [asyncio.create_task(self._start(member)) for member in members]
+        self._add_task(self._spares.release_after(starts))
+        starting = asyncio.gather(*starts)
         # Better after the start-up lines, but one plugin that is slow must not keep them shut.
         await asyncio.wait([starting], timeout=_REMOTE_DELAY_SECONDS)
         for remote in self._remotes:
@@ -274,6 +280,7 @@ class Rig:
                     running.slot.tick()
                     running.feed.tick()
         with self.services.terminal.surviving():
+            self._spares.update()
             if self.master.state.is_in_use:
                 self.midi.read_messages()
                 self.scenes.tick()

@@ -159,6 +159,8 @@ class Diagnosis:
         elif now - self._covered_at > _NO_SPARE_SECONDS:
             if spare and spare.at_breakpoint:
                 cause = "a debugger holds it. Continue, or detach"
+            elif group.spare_withheld:
+                cause = group.spare_withheld
             elif reason := self._crashes.no_spare_because:
                 cause = f"{reason}. It is tried again; to do without, use --no-spare"
             else:

@@ -291,6 +291,10 @@ class Failover:
 
     async def _tend_spare(self) -> bool:
         group, crashes, spare = self._group, self._crashes, self._group.spare
+        if group.spare_withheld:
+            if spare:
+                await group.retire(spare)
+            return bool(spare)
         if not self._settings.spare or time.monotonic() < max(crashes.spare_due, crashes.spawn_due):
             return False
         if spare and (spare.at_breakpoint or spare.is_dying or spare.controls is crashes.old_build):
@@ -311,7 +315,7 @@ class Failover:
             if not spare.state.can_play:
                 await group.start(spare)
         except (RefusedError, SlowLoadError) as error:
-            if not (spare and spare.played):
+            if not (spare and spare.played) and not group.spare_withheld:
                 self._reporter.warn_once(f"there is no spare: {error}.")
                 crashes.put_off_spare(str(error))
                 if spare:

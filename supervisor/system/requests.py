@@ -17,10 +17,12 @@ class PeerGoneError(LumaError):
 
 
 class RefusedError(LumaError):
-    def __init__(self, text: str, *, no_server: bool = False) -> None:
+    def __init__(self, text: str, *, no_server: bool = False, is_full: bool = False) -> None:
         super().__init__(text)
         self.no_server = no_server
         """JACK is at fault, and not the plugin."""
+        self.is_full = is_full
+        """JACK has no room for another client, or for its ports."""
 
 
 class Peer:
@@ -64,7 +66,8 @@ class Peer:
         if reply is None:
             raise PeerGoneError
         if "error" in reply:
-            raise RefusedError(str(reply["error"]), no_server=bool(reply.get("no_server")))
+            causes = {key: bool(reply.get(key)) for key in ("no_server", "is_full")}
+            raise RefusedError(str(reply["error"]), **causes)
         return reply
 
     def _on_hangup(self) -> None:

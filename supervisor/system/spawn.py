@@ -1,18 +1,21 @@
 """Starts our child programs. It imports little, so that it can run before anything else has."""
 
 import atexit
+import contextlib
 import os
-import select
 import signal
 import socket
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
-DSP = "dsp_worker"
+from ...shm.child import CHANNEL_FD
+from . import fork_server
+from .forks import ForkServer, end_now
+
+DSP = fork_server.DSP
+WIRES = fork_server.WIRES
 UI = "ui_proc"
-WIRES = "supervisor.jack.wire_agent"
 
-_CHANNEL_FD = 3
 _DISCARD_SECONDS = 1.0
 _NOT_FOR_A_DSP = (
     *("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORMTHEME", "SESSION_MANAGER"),
@@ -23,27 +26,12 @@ _NOT_FOR_A_DSP = (
 class Spawned:
     """A child in its own process group, with a channel to us and its output on a pipe."""
 
-    def __init__(
-        self, module: str, environment: Mapping[str, str], wrapper: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, create: Callable[[int, int], int]) -> None:
+        """`create` is given the child's ends of both, and returns its pid."""
         self.socket, theirs = socket.socketpair()
         self.output, output = output_pipe()
-        command = [*wrapper, sys.executable, "-P", "-m", f"luma_supervise.{module}"]
-        actions: list[tuple[object, ...]] = [
-            (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
-            (os.POSIX_SPAWN_DUP2, output, 1),
-            (os.POSIX_SPAWN_DUP2, output, 2),
-            (os.POSIX_SPAWN_DUP2, theirs.fileno(), _CHANNEL_FD),
-        ]
         try:
-            self.pid = os.posix_spawnp(
-                command[0],
-                [*command, str(_CHANNEL_FD)],
-                environment,
-                file_actions=actions,
-                setpgroup=0,
-                setsigdef=(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
-            )
+            self.pid = create(theirs.fileno(), output)
         except OSError:
             self.socket.close()
             os.close(self.output)
@@ -53,26 +41,84 @@ class Spawned:
             os.close(output)
 
 
+_fork_server: ForkServer | None = None
 _early: dict[str, tuple[Mapping[str, str], Spawned]] = {}
 
 
-def start_early(module: str, environment: Mapping[str, str]) -> None:
-    _early[module] = environment, Spawned(module, environment)
-    atexit.register(_discard_early, module)
-
-
-def tell_early(module: str, line: bytes) -> None:
-    """Give a child that was started early a request that nobody will wait for."""
-    if module in _early:
-        _early[module][1].socket.sendall(line)
-
-
 def start(module: str, environment: Mapping[str, str], wrapper: Sequence[str] = ()) -> Spawned:
-    """A child that was started early, if there is one just like this; or else a new one."""
+    """The quickest way that gives just this child: started early, forked, or by exec."""
     if module in _early and _early[module][0] == environment and not wrapper:
         return _early.pop(module)[1]
     _discard_early(module)
-    return Spawned(module, environment, wrapper)
+    if not wrapper and (forked := _fork(module, environment)):
+        return forked
+    return _exec(module, environment, wrapper)
+
+
+def begin_fork_server(environment: Mapping[str, str]) -> None:
+    """The first one is a fork of this process, which must have no threads yet."""
+    global _fork_server
+    own, wanted = (each.get("LD_LIBRARY_PATH", "") for each in (os.environ, environment))
+    # A fork can be led to another libjack, but not away from the one that its loader prefers.
+    if wanted.endswith(own):
+        with contextlib.suppress(OSError):
+            _fork_server = ForkServer.from_this_process(environment)
+
+
+def keep_fork_server(environment: Mapping[str, str]) -> None:
+    """From soon on, fork the children that have this environment. It replaces one that is lost."""
+    global _fork_server
+    if _fork_server and _fork_server.environment == environment and _fork_server.is_running:
+        return
+    _end_fork_server()
+    started = _exec("supervisor.system.fork_server", environment)
+    os.close(started.output)
+    _fork_server = ForkServer(started.pid, started.socket, environment)
+
+
+def tell_early(module: str, line: bytes) -> None:
+    """Fork a child before it is needed, and give it a request that nobody will wait for."""
+    if _fork_server and (early := _fork(module, environment := _fork_server.environment)):
+        _early[module] = environment, early
+        atexit.register(_discard_early, module)
+        early.socket.sendall(line)
+
+
+def _fork(module: str, environment: Mapping[str, str]) -> Spawned | None:
+    server = _fork_server
+    if server and module in fork_server.MODULES and environment == server.environment:
+        try:
+            if server.is_running and server.is_ready():
+                return Spawned(lambda channel, output: server.fork(module, channel, output))
+        except OSError:
+            _end_fork_server()
+    return None
+
+
+def _exec(module: str, environment: Mapping[str, str], wrapper: Sequence[str] = ()) -> Spawned:
+    command = [*wrapper, sys.executable, "-P", "-m", f"luma_supervise.{module}", str(CHANNEL_FD)]
+
+    def create(channel: int, output: int) -> int:
+        actions: list[tuple[object, ...]] = [
+            (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
+            (os.POSIX_SPAWN_DUP2, output, 1),
+            (os.POSIX_SPAWN_DUP2, output, 2),
+            (os.POSIX_SPAWN_DUP2, channel, CHANNEL_FD),
+        ]
+        signals = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+        return os.posix_spawnp(
+            command[0], command, environment, file_actions=actions, setpgroup=0, setsigdef=signals
+        )
+
+    return Spawned(create)
+
+
+@atexit.register
+def _end_fork_server() -> None:
+    global _fork_server
+    server, _fork_server = _fork_server, None
+    if server:
+        server.close()
 
 
 def _discard_early(module: str) -> None:
@@ -80,11 +126,7 @@ def _discard_early(module: str) -> None:
         unused = _early.pop(module)[1]
         unused.socket.close()
         # It may be joining JACK, and a death at that moment can leave the server hanging.
-        pidfd = os.pidfd_open(unused.pid)
-        select.select([pidfd], [], [], _DISCARD_SECONDS)
-        os.close(pidfd)
-        os.kill(unused.pid, signal.SIGKILL)
-        os.waitpid(unused.pid, 0)
+        end_now(unused.pid, _DISCARD_SECONDS)
         os.close(unused.output)
 
 
@@ -110,7 +152,7 @@ def with_preloaded(environment: Mapping[str, str], name: str) -> dict[str, str]:
     """With the library that is built from dsp_worker/NAME/NAME.c."""
     package = os.path.dirname(os.path.dirname(os.path.dirname(__file__)))
     # By name and folder, since LD_PRELOAD cannot hold a path with a space.
-    more = {"LD_PRELOAD": f"_{name}.abi3.so", "LD_LIBRARY_PATH": f"{package}/{DSP}/{name}"}
+    more = {"LD_PRELOAD": f"_{name}.abi3.so", "LD_LIBRARY_PATH": f"{package}/dsp_worker/{name}"}
     joined = {key: ":".join(filter(None, [environment.get(key), more[key]])) for key in more}
     return {**environment, **joined}
 

@@ -100,7 +100,8 @@ def test_with_no_server_a_temporary_jackd_lasts_as_long_as_its_users(sandbox):
 def test_wait_for_jack(sandbox):
     amp = sandbox.launch(AMP, "-n", "amp", "--wait-for-jack", name="amp")
     amp.await_state("waiting-for-jack")
-    assert sandbox.descendants() == [amp.process.pid]
+    names = {Path(f"/proc/{pid}/comm").read_text().strip() for pid in sandbox.descendants()}
+    assert names == {"luma-supervise", "luma-fork"}
     sandbox.jackd.start()
     amp.await_state("playing")
 

@@ -88,24 +88,18 @@ class _Server:
 class Jackd(_Server):
     """In synchronous mode the server waits for a late client, so noise drops no period."""
 
+    ports = None
+    """Its --port-max, where that is not jackd's own."""
+
     def __init__(self, name):
         self.name = name
         self.client_environment = {}
 
-    def start(self, period=512, rate=48000, synchronous=True):
+    def start(self, period=512, rate=48000, synchronous=True, ports=None):
         mode = ["-S", "-t", "100"] if synchronous else []
-        command = [
-            "jackd",
-            "-n",
-            self.name,
-            *mode,
-            "-d",
-            "dummy",
-            "-r",
-            str(rate),
-            "-p",
-            str(period),
-        ]
+        room = ["--port-max", ports or self.ports] if ports or self.ports else []
+        driver = ["-d", "dummy", "-r", rate, "-p", period]
+        command = list(map(str, ["jackd", "-n", self.name, *mode, *room, *driver]))
         self.process = subprocess.Popen(command, **QUIET, start_new_session=True)
         wait_for(lambda: is_bound(f"/dev/shm/jack_{self.name}_{os.getuid()}_0"), "jackd")
         return self

@@ -1,0 +1,86 @@
+"""Which plugins may have a spare: none until all play, and only so many as JACK has room for."""
+
+import asyncio
+import time
+from collections.abc import Collection, Mapping
+from functools import partial
+
+from ..dsp.dsp_group import DspGroup
+from ..dsp.lifecycle import DspState
+from ..jack.wiring import Wiring
+from ..slot.plugin_slot import PluginSlot
+from ..system.reporter import Reporter
+
+_FREE_PLACES = 2
+"""A preset's new process needs one, and another while it takes the public name."""
+_START_PATIENCE_SECONDS = 1.0
+_JOIN_PATIENCE_SECONDS = 2.0
+_STILL_STARTING = "the rig's other plugins start first"
+_NO_ROOM = (
+    "the JACK server has no room for it. Close another JACK program, remove a plugin, or "
+    "give `spare = false` to those that can do without"
+)
+
+
+class Spares:
+    def __init__(self, slots: Mapping[str, PluginSlot], wiring: Wiring, reporter: Reporter) -> None:
+        self._slots = slots
+        self._wiring = wiring
+        self._reporter = reporter
+        self._is_starting = False
+        self._capacity: int | None = None
+        """The clients that we leave room for, once the server has been found full."""
+        self._found_full_at = 0.0
+        self._served_first: list[str] = []
+
+    def hold_back(self) -> None:
+        self._is_starting = True
+        self.update()
+
+    async def release_after(self, starts: Collection[asyncio.Task[None]]) -> None:
+        """One plugin that is slow to start must not leave the others unprotected."""
+        while starts:
+            done, starts = await asyncio.wait(starts, timeout=_START_PATIENCE_SECONDS)
+            if not done:
+                break
+        self._is_starting = False
+        self.update()
+
+    async def make_room(self, asked_at: float) -> bool:
+        """For a process that the server has refused. Returns whether another try might work."""
+        for group in [slot.group for slot in self._slots.values()]:
+            await group.changes.until(partial(_has_all_answers, group), _JOIN_PATIENCE_SECONDS)
+        if asked_at < self._found_full_at:
+            return True
+        joined = [name for name, slot in self._slots.items() if _has_spare(slot)]
+        self._found_full_at, self._served_first = time.monotonic(), joined
+        self._capacity = self._clients_but_spares() + len(joined) - _FREE_PLACES
+        if left_out := self.update():
+            self._reporter.warn(f"the JACK server is full. With no spare: {', '.join(left_out)}.")
+        return bool(joined)
+
+    def update(self) -> list[str]:
+        """Returns the plugins that there is no room for. It follows other clients as they leave."""
+        left_out = []
+        if self._capacity is not None:
+            wanting = [name for name, slot in self._slots.items() if slot.plan.settings.spare]
+            wanting.sort(key=lambda name: name not in self._served_first)
+            left_out = wanting[max(0, self._capacity - self._clients_but_spares()) :]
+        for name, slot in self._slots.items():
+            reason = _NO_ROOM if name in left_out else _STILL_STARTING * self._is_starting
+            if reason != slot.group.spare_withheld:
+                slot.group.spare_withheld = reason
+                slot.group.changes.notify()
+        return left_out
+
+    def _clients_but_spares(self) -> int:
+        own = sum(1 + slot.plan.settings.mirror for slot in self._slots.values())
+        return own + self._wiring.foreign_client_count
+
+
+def _has_all_answers(group: DspGroup) -> bool:
+    return all(dsp.state is not DspState.JOINING for dsp in group.members)
+
+
+def _has_spare(slot: PluginSlot) -> bool:
+    return bool(slot.group.spare and slot.group.spare.clients)
