@@ -42,6 +42,7 @@ class JackLink:
         """As it was asked for."""
         self._given_names: dict[str, str] = {}
         """What the server has made of each name, once the client is active."""
+        lib.jack2_metadata_refuse()
         self.client = jack2_futexes.open_first_client(lambda: self._open(name, patience))
         release_port_table()
         self.sample_rate: int = lib.client_sample_rate(self.client)

@@ -1,5 +1,7 @@
 """Other clients come and go just as ours do. See dsp_worker/quirks/jack2_futexes.py."""
 
+from pathlib import Path
+
 import pytest
 
 from harness import wait_for
@@ -60,3 +62,11 @@ def test_a_client_that_joins_while_our_first_leaves_is_woken(luma, probe, slow_j
     probe.connect("fx:out", "next:in")
     probe.connect("next:out", "sink:in")
     probe.await_gain(1)
+
+
+def test_a_dsp_leaves_the_metadata_database_to_the_wire_agent(probe, amp):
+    """Each client that died with it open would use up a part of it for good."""
+    for role in ("dsp", "spare"):
+        assert "/jack_db" not in Path(f"/proc/{amp.pid(role)}/maps").read_text()
+    assert "/jack_db" in Path(f"/proc/{probe.process.pid}/maps").read_text()
+    wait_for(lambda: probe.metadata("amp:out", "pretty-name"), "the port's label")
