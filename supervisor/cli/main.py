@@ -1,11 +1,8 @@
-"""The entry point of the `luma-supervise` command."""
+"""The entry point of the `luma-supervise` command. Each way imports only what it needs."""
 
 import gc
-import importlib
+import os
 import sys
-
-from ..jack import probe
-from ..system import spawn
 
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 """At the default of 700, a tenth of our start goes on searching imports for garbage."""
@@ -20,10 +17,17 @@ OTHER_COMMANDS |= {"install-unit", "render", "status", "stop", "-h", "--help", "
 def main() -> None:
     arguments = sys.argv[1:]
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    spawn.fill_standard_descriptors()
-    if arguments[:1] == ["render"]:
+    _fill_standard_descriptors()
+    if arguments[:1] == ["ctl"] and len(arguments) > 2:
+        from . import quick_ctl
+
+        if (status := quick_ctl.run(arguments[1], arguments[2:])) is not None:
+            os._exit(status)  # Tidying up would take a tenth of the time.
+    elif arguments[:1] == ["render"]:
         _start_fork_server({})
     elif arguments and arguments[0] not in OTHER_COMMANDS:
+        from ..jack import probe
+
         _start_fork_server(probe.settings_for(probe.find_server() or "jackd"))
     from .group import command_line
 
@@ -32,7 +36,18 @@ def main() -> None:
 
 def _start_fork_server(jack_settings: dict[str, str]) -> None:
     """It does the rest of its imports while we do ours."""
+    import importlib
+
+    from ..system import spawn
+
     for name in _SHARED_WITH_CHILDREN:
         importlib.import_module(name, "luma_supervise")
     gc.freeze()
     spawn.begin_fork_server(spawn.dsp_environment(jack_settings))
+
+
+def _fill_standard_descriptors() -> None:
+    """If one is closed, the next file that we open would take its place and get our output."""
+    while (fd := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(fd, True)
+    os.close(fd)

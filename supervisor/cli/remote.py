@@ -7,7 +7,6 @@ import click
 
 from ...common.errors import LumaError
 from ...shm.channel import Message
-from ..commands.status_text import describe_status
 from ..remote.client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
 from ..rig import plugin_list
 from ..system import paths, procfs
@@ -59,6 +58,8 @@ def status(name: str | None, as_json: bool, watch: bool) -> None:
     if as_json:
         show_json(found[0] if [each["name"] for each in found] == [name] else found)
     else:
+        from ..commands.status_text import describe_status  # Slow, so not for every command
+
         show("\n".join(map(describe_status, found)) or "Nothing is running.")
 
 

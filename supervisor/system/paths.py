@@ -6,8 +6,9 @@ from pathlib import Path
 
 from ...common.errors import LumaError
 from ...common.files import checksum
+from .runtime_root import LONGEST_PLAIN_NAME, is_plain_name, is_private, runtime_root_path
+from .runtime_root import SOCKET_NAME as SOCKET_NAME
 
-SOCKET_NAME = "control.sock"
 STATUS_FILE = "status.json"
 MAX_NAME_CHARACTERS = 1000
 _MAX_JACK_NAME_BYTES = 63
@@ -15,13 +16,9 @@ _MAX_JACK_NAME_BYTES = 63
 
 def runtime_root() -> Path:
     """For sockets and whatever else need not outlast a reboot. For this user alone."""
-    uid = os.getuid()
-    bases = [os.environ.get("XDG_RUNTIME_DIR", ""), f"/run/user/{uid}"]
-    base = next((base for base in bases if base and os.access(base, os.W_OK)), None)
-    root = Path(base, "luma-supervise") if base else Path(f"/tmp/luma-supervise-{uid}")
+    root = Path(runtime_root_path())
     root.mkdir(mode=0o700, exist_ok=True)
-    status = root.lstat()
-    if status.st_uid != uid or status.st_mode & 0o077:
+    if not is_private(str(root)):
         raise LumaError(f"{root} is open to another user. Remove it, or set XDG_RUNTIME_DIR.")
     return root
 
@@ -47,8 +44,8 @@ def scratch_root(name: str) -> Path:
 
 def file_name(name: str) -> str:
     """The name itself if it is plain; otherwise a plain likeness, told apart by a checksum."""
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:40]
-    return name if name and plain == name else f"{plain}.{checksum(name)}"
+    plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:LONGEST_PLAIN_NAME]
+    return name if is_plain_name(name) else f"{plain}.{checksum(name)}"
 
 
 def check_name(name: str) -> None:

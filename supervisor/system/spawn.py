@@ -155,10 +155,3 @@ def with_preloaded(environment: Mapping[str, str], name: str) -> dict[str, str]:
     more = {"LD_PRELOAD": f"_{name}.abi3.so", "LD_LIBRARY_PATH": f"{package}/dsp_worker/{name}"}
     joined = {key: ":".join(filter(None, [environment.get(key), more[key]])) for key in more}
     return {**environment, **joined}
-
-
-def fill_standard_descriptors() -> None:
-    """If one is closed, the next file that we open would take its place and get our output."""
-    while (fd := os.open(os.devnull, os.O_RDWR)) <= 2:
-        os.set_inheritable(fd, True)
-    os.close(fd)
