@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 
 from ...shm.child import CHANNEL_FD
-from . import fork_server
-from .forks import ForkServer, end_now
+from .fork_server import server as fork_server
+from .fork_server.client import ForkServer, end_now
 
 DSP = fork_server.DSP
 WIRES = fork_server.WIRES
@@ -71,7 +71,7 @@ def keep_fork_server(environment: Mapping[str, str]) -> None:
     if _fork_server and _fork_server.environment == environment and _fork_server.is_running:
         return
     _end_fork_server()
-    started = _exec("supervisor.system.fork_server", environment)
+    started = _exec("supervisor.system.fork_server.server", environment)
     os.close(started.output)
     _fork_server = ForkServer(started.pid, started.socket, environment)
 

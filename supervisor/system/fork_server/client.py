@@ -8,8 +8,8 @@ import socket
 from collections.abc import Mapping
 from typing import Self
 
-from ...shm._shm import lib
-from . import fork_server
+from ....shm._shm import lib
+from .server import MAX_MESSAGE_BYTES, READY, serve_after_fork
 
 _IMPORT_SECONDS = 5.0
 _FORK_SECONDS = 1.0
@@ -31,7 +31,7 @@ class ForkServer:
         ours, theirs = socket.socketpair()
         if not (pid := os.fork()):
             ours.close()
-            fork_server.serve_after_fork(theirs, environment)
+            serve_after_fork(theirs, environment)
         theirs.close()
         server = cls(pid, ours, environment)
         # Nothing plays yet, and an exec would have the same imports to do.
@@ -46,7 +46,7 @@ class ForkServer:
     def is_ready(self) -> bool:
         patience, self._import_patience = self._import_patience, 0
         if not self._is_ready and self._has_answer(patience):
-            self._is_ready = self._requests.recv(len(fork_server.READY)) == fork_server.READY
+            self._is_ready = self._requests.recv(len(READY)) == READY
         return self._is_ready
 
     def fork(self, module: str, channel: int, output: int) -> int:
@@ -57,7 +57,7 @@ class ForkServer:
         try:
             socket.send_fds(self._requests, [module.encode()], [channel, output])
             has_answer = self._has_answer(_FORK_SECONDS)
-            if not (has_answer and (pid := self._requests.recv(fork_server.MAX_MESSAGE_BYTES))):
+            if not (has_answer and (pid := self._requests.recv(MAX_MESSAGE_BYTES))):
                 raise OSError("the fork server does not answer")
             return int(pid)
         finally:

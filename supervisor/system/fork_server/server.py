@@ -1,7 +1,7 @@
 """A process that has imported what DSPs and the wire agent need, and forks them on request.
 
-They share its memory, and skip its imports. It has no thread, no JACK client and no plugin, and
-nothing needs it once it is forked: forks.py, the supervisor's side, can do without it.
+It has no thread, no JACK client and no plugin. A process does not need it once it is forked, and
+the supervisor can start one without it.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import NoReturn
 
-from ...shm.child import CHANNEL_FD, show_as
+from ....shm.child import CHANNEL_FD, show_as
 
 DSP = "dsp_worker.__main__"
 WIRES = "supervisor.jack.wire_agent"
