@@ -1,4 +1,4 @@
-"""Runs tests/control/test_fuzz.py at length, on a build with AddressSanitizer and UBSan.
+"""Runs the tests' fuzzers at length, on a build with AddressSanitizer and UBSan.
 
 Each process is capped at 2 GB, and each test at 20 minutes. Usage: python bench/fuzz.py [SCALE]
 """
@@ -27,13 +27,7 @@ with tempfile.TemporaryDirectory() as folder:
         "ASAN_OPTIONS": "detect_leaks=0:hard_rss_limit_mb=2000",
         "LUMA_FUZZ_SCALE": sys.argv[1] if sys.argv[1:] else "20",
     }
-    pytest = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "--timeout=1200",
-        "tests/control/test_fuzz.py",
-        *sys.argv[2:],
-    ]
+    fuzzers = sorted(ROOT.glob("tests/*/test_*fuzz*.py"))
+    pytest = [sys.executable, "-m", "pytest", "--timeout=1200", *fuzzers, *sys.argv[2:]]
     command = ["setarch", platform.machine(), "-R", *pytest]
     sys.exit(subprocess.run(command, cwd=ROOT, env=os.environ | environment).returncode)
