@@ -6,7 +6,6 @@
 #include <linux/futex.h>
 #include <string.h>
 #include <sys/syscall.h>
-#include <time.h>
 #include <unistd.h>
 
 static uint64_t roles_of(int32_t player, int32_t spare)
@@ -96,9 +95,9 @@ void handover_forget_midi(HandoverState* handover, bool controllers_too)
 
 void futex_wait(_Atomic uint32_t* futex, uint32_t value, uint64_t timeout_ns)
 {
-  const struct timespec timeout = {(time_t)(timeout_ns / 1000000000),
-                                   (long)(timeout_ns % 1000000000)};
-  syscall(SYS_futex, futex, FUTEX_WAIT, value, timeout_ns ? &timeout : NULL, NULL, 0);
+  // Not a timespec: on 32-bit systems that may have a 64-bit time_t, which this call has not.
+  const long timeout[] = {(long)(timeout_ns / 1000000000), (long)(timeout_ns % 1000000000)};
+  syscall(SYS_futex, futex, FUTEX_WAIT, value, timeout_ns ? timeout : NULL, NULL, 0);
 }
 
 void futex_wake(_Atomic uint32_t* futex)

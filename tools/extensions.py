@@ -11,6 +11,7 @@ from setuptools import Extension
 
 NAMES = ["shm", "lilv", "clap", "core", "ui", "sndfile"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
+FLAGS.append("-fasynchronous-unwind-tables")  # Or on 32-bit ARM a backtrace ends in our handler.
 if os.environ.get("CI"):
     FLAGS.append("-Werror")
 

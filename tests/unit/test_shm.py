@@ -43,6 +43,14 @@ def test_in_c(sanitizer, check):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+def test_what_a_player_wrote_is_ordered_before_the_next_one_reads_it():
+    files = ("tests/native/handover_check.c", "shm/handover.c", "shm/rig/event_log.c")
+    program = built([ROOT / file for file in files], "handover_check", *SANITIZERS["thread"])
+    command = ["setarch", platform.machine(), "-R", program]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 @given(st.lists(st.none() | st.integers(0, 300_000), max_size=40))
 def test_a_ring_is_a_queue_that_drops_when_full(steps):
     ring = ControlBlock.create(1, 0).supervisor_to_dsp
