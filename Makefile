@@ -6,7 +6,7 @@ BIN := .venv/bin
 # Tests can run side by side only where each gets a /dev/shm of its own.
 TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 3 || echo 0)
 
-NATIVE := $(shell find shm lv2 dsp_worker ui_proc examples -name '*.[ch]' -o -name '*.cdef')
+NATIVE := $(shell find shm lv2 clap dsp_worker ui_proc examples -name '*.[ch]' -o -name '*.cdef')
 RECIPE := pyproject.toml setup.py tools/extensions.py tools/bundles.py
 
 .PHONY: run test test-fast lint bench-packages clean
@@ -39,7 +39,7 @@ bench-packages: .venv/built .venv/tools
 	@tools/install-packages build
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[panel,web]'
-	@$(BIN)/python -m compileall -q *.py common shm lv2 dsp_worker ui_proc supervisor
+	@$(BIN)/python -m compileall -q *.py common shm lv2 clap dsp_worker ui_proc supervisor
 	@touch $@
 
 .venv/tools: pyproject.toml | .venv/built
