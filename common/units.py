@@ -35,7 +35,7 @@ _SPELLINGS = {
     for spelling in spellings.split()
 }
 SWITCH_WORDS = {"on": 1.0, "true": 1.0, "yes": 1.0, "off": 0.0, "false": 0.0, "no": 0.0}
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(\D*)", re.ASCII)
+_NUMBER = re.compile(r"([-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:e[-+]?\d++)?)\s*+(\D*)", re.ASCII)
 _LEVEL = re.compile("gain|level|vol|thresh|db", re.I)
 _NO_LEVEL = re.compile("pan$|pitch|tun(e|ing)|freq|rate$|time$|speed|damp|octave|offset", re.I)
 _SIGNED_FACTOR = re.compile("mix|mult|scale|feedb", re.I)
