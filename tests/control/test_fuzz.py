@@ -3,11 +3,9 @@
 bench/fuzz.py runs these for far longer, under the sanitizers.
 """
 
-import contextlib
 import json
 import os
 import platform
-import random
 import shutil
 import socket
 import subprocess
@@ -17,6 +15,7 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message_builder import build_msg
 
 from harness.building import ROOT, built
+from harness.fuzzing import SCALE, mutations, survivors
 from luma_supervise.common.errors import LumaError
 from luma_supervise.common.load_request import PackedState
 from luma_supervise.common.state import PROPERTIES_FILE, unpack
@@ -29,24 +28,7 @@ from luma_supervise.supervisor.config.formats import Formats
 from luma_supervise.supervisor.config.rig_reader import read_rig
 from luma_supervise.supervisor.state.checkpoint_store import Store
 
-SCALE = int(os.environ.get("LUMA_FUZZ_SCALE", "1"))
 KEEPER = "urn:luma-test:keeper"
-TOKENS = [
-    *(b"nan", b"inf", b"-1", b"1e999", b"9" * 5000, b"0", b"true", b"null", b'""', b"[]", b"{}"),
-    *(
-        b"\\u0000",
-        b"\\ud800",
-        b"\0",
-        b"\xff",
-        "²٣ß".encode(),
-        b"'",
-        b'"',
-        b"=",
-        b":",
-        b" ",
-        b"x" * 300,
-    ),
-]
 COMMANDS = [
     *("set gain 0,5", "gain = -6 dB", "get level", "set title a b", "set bulk 3", "mix 50%"),
     *("map gain cc 7 channel 2 min 0 max 1 pickup", "learn gain toggle", "unmap all", "bypass on"),
@@ -54,31 +36,6 @@ COMMANDS = [
     *("remove x", "fx status", "mappings", "wires", "complete set"),
     *("preset Half", "ui hide", "add x urn:none gain=1"),
 ]
-
-
-def mutations(samples, count):
-    rng = random.Random(1)
-    for _ in range(count * SCALE):
-        data = bytearray(rng.choice(samples))
-        for _ in range(rng.randint(1, 3)):
-            edges = [0, len(data), *(i + 1 for i, byte in enumerate(data) if byte in b' ",:=[\n')]
-            start = rng.choice(edges) if rng.random() < 0.7 else rng.randint(0, len(data))
-            stop = min((edge - 1 for edge in edges if edge > start), default=start)
-            other = rng.randint(0, len(data))
-            data[start : rng.choice([start, start + 1, stop, stop])] = rng.choice(
-                [rng.choice(TOKENS), rng.choice(TOKENS), b"", rng.randbytes(1), data[other:][:20]]
-            )
-        yield bytes(data)
-
-
-def survivors(inputs, parse):
-    """How many are accepted. Anything but success or a LumaError fails the test."""
-    count = 0
-    for data in inputs:
-        with contextlib.suppress(LumaError):
-            parse(data)
-            count += 1
-    return count
 
 
 @pytest.fixture
