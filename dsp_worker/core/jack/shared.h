@@ -86,7 +86,7 @@ static inline void notify(Shared* shared, uint32_t notice)
 /// [any, signal-safe]
 static inline void count_up(_Atomic uint32_t* counter)
 {
-  atomic_fetch_add_explicit(counter, 1, memory_order_relaxed);
+  atomic_fetch_add_explicit(counter, 1, memory_order_release);
 }
 
 /// How many of some MIDI ports the handover state has room for. [any, signal-safe]
