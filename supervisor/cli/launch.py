@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from ...common.errors import LumaError
 from ...shm.channel import encode
 from ...shm.child import welcome_debuggers
+from ..config.address import parse_address
 from ..config.formats import Formats
 from ..config.plan import make_plan
 from ..config.rig_plan import RigPlan
@@ -36,12 +37,16 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
     run_options = RunOptions(overrides=_overrides(options), **shared)
     _check_tools(run_options)
+    if run_options.osc_play_only and not run_options.osc:
+        raise LumaError("--osc-play-only limits --osc [ADDRESS:]PORT, which is not given.")
     welcome_debuggers()
     _allow_many_descriptors()
     read = _read_rig if plugin.casefold().endswith(".toml") else _rig_of_one
     plan = read(formats, plugin, options, run_options.overrides)
     if options["tempo"] is not None:
         plan.settings = replace(plan.settings, tempo=parse_tempo(options["tempo"]))
+    if options["web"] is not None:
+        plan.web = None if options["web"] == "off" else str(parse_address(options["web"], "--web"))
     if options["check"]:
         print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
         return
@@ -58,7 +63,7 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play
 
-    play(plan, run_options, formats, options["fifo"], options["osc"])
+    play(plan, run_options, formats)
 
 
 def _allow_many_descriptors() -> None:

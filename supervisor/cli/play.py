@@ -15,9 +15,7 @@ from ..system.terminal import Terminal
 from .hints import hints
 
 
-def play(
-    plan: RigPlan, options: RunOptions, formats: Formats, fifo: str | None, osc: str | None
-) -> None:
+def play(plan: RigPlan, options: RunOptions, formats: Formats) -> None:
     async def run() -> None:
         rig = Rig(plan, Services(options, terminal), formats, SocketServer)
 
@@ -25,7 +23,7 @@ def play(
             if options.hints:
                 terminal.say(await hints(rig))
 
-        await rig.run(_open_remotes(rig, fifo, osc), on_ready)
+        await rig.run(_open_remotes(rig, options), on_ready)
 
     terminal = Terminal()
     try:
@@ -34,15 +32,19 @@ def play(
         terminal.close()
 
 
-def _open_remotes(rig: Rig, fifo: str | None, osc: str | None) -> Iterator[Remote]:
-    if fifo:
+def _open_remotes(rig: Rig, options: RunOptions) -> Iterator[Remote]:
+    if options.fifo:
         from ..remote.fifo import Fifo
 
-        yield Fifo(rig, Path(fifo))
-    if osc:
+        yield Fifo(rig, Path(options.fifo))
+    if options.osc:
         from ..remote.osc import Osc
 
-        yield Osc(rig, osc)
+        yield Osc(rig, options.osc, play_only=options.osc_play_only)
+    if rig.plan.web:
+        from ..remote.web.launcher import WebLauncher
+
+        yield WebLauncher(rig, rig.plan.web)
     # gdb needs the terminal for itself.
-    if has_terminal() and not rig.services.options.gdb:
+    if has_terminal() and not options.gdb:
         yield Console(rig)

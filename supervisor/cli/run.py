@@ -94,6 +94,11 @@ preset_option = click.option(
 )  # fmt: skip
 @click.option("--fifo", metavar="PATH", help="Take commands from this named pipe.")
 @click.option("--osc", metavar="[ADDRESS:]PORT", help="Take commands by OSC [on 127.0.0.1].")
+@click.option("--osc-play-only", is_flag=True, help="Let OSC play, but not add, save or rewire.")
+@click.option(
+    "--web", metavar="[ADDRESS:]PORT|off",
+    help="Serve the rig's page, for a phone on 0.0.0.0:PORT [on 127.0.0.1].",
+)  # fmt: skip
 @click.option("--check", is_flag=True, help="Check a rig file, and start nothing.")
 @click.option("--hints", is_flag=True, help="Print some kill commands to try.")
 @click.option("--trace", is_flag=True, help="Show the plugin's trace log, and all that it prints.")

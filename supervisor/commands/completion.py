@@ -7,13 +7,13 @@ from . import keys
 from .registry import COMMANDS, Call
 
 _SWITCH = ["on", "off", "toggle"]
-_FIXED = {"ui": ["show", "hide", "panel"], "bypass": _SWITCH, "mute": _SWITCH}
+_FIXED = {"ui": ["show", "hide", "panel"], "bypass": _SWITCH, "mute": _SWITCH, "web": ["reset"]}
 
 
 def completions(call: Call, words: Sequence[str]) -> list[str]:
     slots = call.rig.slots
     if words and call.target is None and words[0] in slots:
-        return completions(Call(call.rig, slots[words[0]], call.folder), words[1:])
+        return completions(call.to(slots[words[0]]), words[1:])
     slot = call.target or (next(iter(slots.values())) if len(slots) == 1 else None)
     match list(words):
         case []:

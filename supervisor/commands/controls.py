@@ -1,14 +1,14 @@
 """Commands for controls, presets and state."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from ...common.errors import LumaError
-from ...common.plugin import Parameter, Value
+from ...common.errors import LumaError, fold, suggestion
+from ...common.plugin import Parameter, Preset, Value
 from ..config.control_names import Control
 from ..dsp.controls import Controls
 from ..slot.status import json_safe
-from .registry import Answer, Call, command
+from .registry import Access, Answer, Call, command
 
 
 def as_text(value: Value | None) -> str:
@@ -27,18 +27,29 @@ def _listing(controls: Controls, members: Iterable[Control]) -> Answer:
     )
 
 
-@command("set SYMBOL VALUE")
+def _installed(presets: Sequence[Preset], text: str) -> Preset:
+    """By its URI or its whole label. Other text could be taken for a folder."""
+    for each in presets:
+        if fold(text) in (fold(each.uri), fold(each.label)):
+            return each
+    hint = suggestion(text, [each.label for each in presets])
+    raise LumaError(f"There is no preset '{text}'. From here, give its whole label.{hint}")
+
+
+@command("set SYMBOL VALUE", Access.PLAY)
 async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
     """Set a control or parameter. `SYMBOL = VALUE` does the same."""
     slot = call.slot
     await slot.playback.await_values()
+    if isinstance(named := slot.controls.find(name), Parameter) and not named.is_number:
+        call.require(Access.EDIT, "Setting a file or text")
     control, value = slot.controls.parse(name, " ".join([first, *rest]), call.folder)
     slot.controls.set([(control, value)])
     slot.crashes.retry_now()
     return Answer(value)
 
 
-@command("get SYMBOL")
+@command("get SYMBOL", Access.PLAY)
 async def get(call: Call, name: str) -> Answer:
     """Show the value of a control, an output or a parameter."""
     slot = call.slot
@@ -50,7 +61,7 @@ async def get(call: Call, name: str) -> Answer:
     return Answer(json_safe(value), as_text(value))
 
 
-@command("controls")
+@command("controls", Access.PLAY)
 async def controls(call: Call) -> Answer:
     """Show every control input and writable parameter."""
     slot = call.slot
@@ -60,7 +71,7 @@ async def controls(call: Call) -> Answer:
     return _listing(slot.controls, [*slot.controls.inputs, *writable])
 
 
-@command("monitors")
+@command("monitors", Access.PLAY)
 async def monitors(call: Call) -> Answer:
     """Show every control output and read-only parameter."""
     slot = call.slot
@@ -69,7 +80,7 @@ async def monitors(call: Call) -> Answer:
     return _listing(slot.controls, [*slot.controls.outputs, *readable])
 
 
-@command("presets")
+@command("presets", Access.PLAY)
 async def presets(call: Call) -> Answer:
     """List the presets."""
     found = call.slot.presets.all()
@@ -79,16 +90,20 @@ async def presets(call: Call) -> Answer:
     )
 
 
-@command("preset LABEL|URI|DIR, or preset save LABEL")
+@command("preset LABEL|URI|DIR, or preset save LABEL", Access.PLAY)
 async def preset(call: Call, first: str, *rest: str) -> Answer:
     """Load a preset or a saved state, or save the present sound as a preset."""
     presets = call.slot.presets
     if first == "save":
+        call.require(Access.EDIT, "`preset save`")
         if not rest:
             raise LumaError("Usage: preset save LABEL")
         folder = await presets.save_preset(" ".join(rest))
         return Answer(str(folder), f"Saved in {folder}")
-    found = presets.find(" ".join([first, *rest]), call.folder)
+    text = " ".join([first, *rest])
+    if call.access < Access.EDIT:
+        text = _installed(presets.all(), text).uri
+    found = presets.find(text, call.folder)
     await presets.load(found)
     return Answer({"label": found.label, "uri": found.uri})
 

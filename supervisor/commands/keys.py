@@ -6,12 +6,12 @@ from ...common.errors import LumaError, suggestion
 from ...common.zone import SCALES
 from ..config import keys
 from ..config.rig_values import plain_key
-from .registry import Answer, Call, command
+from .registry import Access, Answer, Call, command
 
 WORDS = ["off", "reset", *SCALES]
 
 
-@command("keys [on|off|reset] [low NOTE] [high NOTE] [transpose N] [KEY VALUE...]")
+@command("keys [on|off|reset] [low NOTE] [high NOTE] [transpose N] [KEY VALUE...]", Access.PLAY)
 async def keys_(call: Call, *words: str) -> Answer:
     """Show or change which MIDI reaches the plugin. The keys are those of `keys` in a rig file."""
     slot = call.slot

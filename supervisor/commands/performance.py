@@ -12,7 +12,7 @@ from ..config.rig_settings import VOLUME
 from ..config.settings import MAX_ENCODER_STEPS, MAX_PROGRAMS, Mapping
 from ..rig.rig import Rig
 from ..slot.plugin_slot import PluginSlot
-from .registry import Answer, Call, command
+from .registry import Access, Answer, Call, command
 from .rig_mappings import is_for_rig, read_rig_mapping
 
 _SWITCHES = ("bend", "toggle", "pickup", "fine", "relative")
@@ -38,13 +38,13 @@ async def _switch(call: Call, name: str, typed: str) -> Answer:
     return Answer(is_on, f"{name} {'on' if is_on else 'off'}")
 
 
-@command("bypass [on|off|toggle]")
+@command("bypass [on|off|toggle]", Access.PLAY)
 async def bypass(call: Call, typed: str = "toggle") -> Answer:
     """Crossfade to the input, delayed by the plugin's latency, or back."""
     return await _switch(call, "bypass", typed)
 
 
-@command("mute [on|off|toggle]")
+@command("mute [on|off|toggle]", Access.PLAY)
 async def mute(call: Call, typed: str = "toggle") -> Answer:
     """Fade to silence, or back: the plugin that is addressed, or else the rig's outputs."""
     state = call.rig.master.state
@@ -58,7 +58,7 @@ async def mute(call: Call, typed: str = "toggle") -> Answer:
     return Answer(is_on, f"mute {'on' if is_on else 'off'}")
 
 
-@command("volume [DB]")
+@command("volume [DB]", Access.PLAY)
 async def volume(call: Call, *words: str) -> Answer:
     """Show or set the level after the plugin that is addressed, or else of the rig's outputs."""
     rig, typed = call.rig, " ".join(words)
@@ -74,13 +74,13 @@ async def volume(call: Call, *words: str) -> Answer:
     return Answer(level, f"{level:g} dB")
 
 
-@command("mix AMOUNT")
+@command("mix AMOUNT", Access.PLAY)
 async def mix(call: Call, first: str, *rest: str) -> Answer:
     """Blend from dry, at 0, to wet, at 1 or 100%."""
     return Answer(await _set(call.slot, "host.mix", " ".join([first, *rest])))
 
 
-@command("panic")
+@command("panic", Access.PLAY)
 async def panic(call: Call) -> None:
     """End every note, in the plugin and downstream of it; in a rig, in every plugin."""
     for slot in [call.target] if call.target else list(call.rig.slots.values()):

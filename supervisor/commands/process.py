@@ -4,11 +4,11 @@ from ...common.errors import LumaError
 from ...shm.channel import Message
 from ..jack.ports import check_not_misspelt, wire_for
 from ..slot.status import status_of
-from .registry import COMMANDS, Answer, Call, command
+from .registry import COMMANDS, Access, Answer, Call, command
 from .status_text import describe_rig, describe_status
 
 
-@command("help [COMMAND]")
+@command("help [COMMAND]", Access.PLAY)
 async def help_(call: Call, name: str = "") -> Answer:
     """List the commands."""
     shown = [COMMANDS[name]] if name in COMMANDS else [COMMANDS[key] for key in sorted(COMMANDS)]

@@ -1,10 +1,11 @@
 """How a command is declared, found and run."""
 
+import enum
 import inspect
 import re
 import shlex
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,16 @@ from ..slot.plugin_slot import PluginSlot
 
 _ASSIGNMENT = re.compile(r"\s*([^\s=]+)\s*=\s*(.*)", re.DOTALL)
 _ANY_NUMBER = 1 << 30
+
+
+class Access(enum.IntEnum):
+    """What a way in may do. Each includes those before it."""
+
+    PLAY = enum.auto()
+    """Change the sound, but no file, wire, mapping or process."""
+    EDIT = enum.auto()
+    OWNER = enum.auto()
+    """Learn secrets, which is not for a way in whose answers go to a network or a log."""
 
 
 class Answer(NamedTuple):
@@ -30,6 +41,16 @@ class Call:
     """The plugin that was addressed, if one was."""
     folder: Path
     """Where relative paths start."""
+    access: Access = Access.OWNER
+
+    def to(self, slot: PluginSlot) -> "Call":
+        return replace(self, target=slot)
+
+    def require(self, access: Access, deed: str) -> None:
+        if self.access < access:
+            raise LumaError(
+                f"{deed} is not allowed from here. Use `luma-supervise ctl` or the console."
+            )
 
     @property
     def slot(self) -> "PluginSlot":
@@ -48,6 +69,7 @@ class Command:
     name: str
     usage: str
     handler: Handler
+    access: Access
 
     @property
     def summary(self) -> str:
@@ -64,12 +86,12 @@ class Command:
 COMMANDS: dict[str, Command] = {}
 
 
-def command(usage: str) -> Callable[[Handler], Handler]:
+def command(usage: str, access: Access = Access.EDIT) -> Callable[[Handler], Handler]:
     """Declare a command. Its handler takes a Call and words; its docstring is its help."""
 
     def register(handler: Handler) -> Handler:
         name = usage.split()[0]
-        COMMANDS[name] = Command(name, usage, handler)
+        COMMANDS[name] = Command(name, usage, handler, access)
         return handler
 
     return register
@@ -89,20 +111,25 @@ async def execute(call: Call, words: Sequence[str]) -> Answer:
         is_command = words[0].casefold() in COMMANDS and words[1].casefold() not in COMMANDS
         is_command &= not _ASSIGNMENT.fullmatch(" ".join(words[1:]))  # As in: volume gain = 2
         if not is_command and not words[1].startswith("="):
-            call, words = Call(call.rig, call.rig.slots[words[0]], call.folder), words[1:]
+            call, words = call.to(call.rig.slots[words[0]]), words[1:]
+    if assignment := _ASSIGNMENT.fullmatch(" ".join(words)):
+        words = ["set", *assignment.groups()]
+    return await run(call, words)
+
+
+async def run(call: Call, words: Sequence[str]) -> Answer:
+    """Run `COMMAND ARGUMENTS`, with no word taken for anything else."""
     if not words:
         raise LumaError("Give a command; `help` lists them.")
     if any("\0" in word for word in words):
         raise LumaError("A command cannot hold a NUL character.")
-    if assignment := _ASSIGNMENT.fullmatch(" ".join(words)):
-        words = ["set", *assignment.groups()]
-
     name, *arguments = words
     found = COMMANDS.get(name.casefold())
     if found is None:
         raise LumaError(
             f"There is no command '{name}'.{suggestion(name, COMMANDS)} `help` lists them."
         )
+    call.require(found.access, f"`{found.name}`")
     if not found.takes(len(arguments)):
         raise LumaError(f"Usage: {found.usage}")
     if found.name != "status":

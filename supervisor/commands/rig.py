@@ -6,10 +6,10 @@ from pathlib import Path
 from ...common.errors import LumaError, suggestion
 from ..config.plan import make_plan
 from ..config.settings import Settings, Typed
-from .registry import Answer, Call, command
+from .registry import Access, Answer, Call, command
 
 
-@command("plugins")
+@command("plugins", Access.PLAY)
 async def plugins(call: Call) -> Answer:
     """List the rig's plugins."""
     uris = {name: slot.plugin.uri for name, slot in call.rig.slots.items()}
@@ -38,14 +38,15 @@ async def remove(call: Call, name: str) -> None:
     await call.rig.remove(slots[name])
 
 
-@command("rig save FILE")
-async def rig(call: Call, action: str, first: str, *rest: str) -> Answer:
-    """Write what is running as a rig file, with the plugins' states beside it."""
+@command("rig save [FILE]")
+async def rig(call: Call, action: str, *words: str) -> Answer:
+    """Write what is running as a rig file, by default its own, with the states beside it."""
     from ..rig.writer import save_rig
 
     if action != "save":
-        raise LumaError("Usage: rig save FILE")
-    path = Path(os.path.abspath(call.folder / os.path.expanduser(" ".join([first, *rest]))))
+        raise LumaError("Usage: rig save [FILE]")
+    named = Path(os.path.abspath(call.folder / os.path.expanduser(" ".join(words))))
+    path = named if words else call.rig.plan.saved_in
     await save_rig(call.rig, path)
     states = path.with_suffix(".states")
     beside = f"\nIt needs the folder {states.name} beside it. Copy the two together."

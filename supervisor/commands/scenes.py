@@ -3,7 +3,7 @@
 from ...common.errors import LumaError, fold
 from ..config.rig_settings import scene_called
 from ..rig.scenes import Scenes
-from .registry import COMMANDS, Answer, Call, command
+from .registry import COMMANDS, Access, Answer, Call, command
 
 _STEPS = {"next": 1, "previous": -1}
 
@@ -23,7 +23,7 @@ async def _go_to(scenes: Scenes, place: int) -> Answer:
     return Answer(names[place], f"{place + 1} of {len(names)}: {names[place]}")
 
 
-@command("scene NAME|next|previous, or scene save NAME")
+@command("scene NAME|next|previous, or scene save NAME", Access.PLAY)
 async def scene(call: Call, first: str, *rest: str) -> Answer:
     """Switch to a scene, step through the set list, or store the present sound as a scene."""
     scenes, name = call.rig.scenes, " ".join([first, *rest])
@@ -34,6 +34,7 @@ async def scene(call: Call, first: str, *rest: str) -> Answer:
         if fold(first) == "save":
             from ..rig.scene_capture import capture_scene
 
+            call.require(Access.EDIT, "`scene save`")
             if not rest:
                 raise LumaError("Usage: scene save NAME")
             saved = await capture_scene(call.rig, " ".join(rest), call.target)
@@ -42,7 +43,7 @@ async def scene(call: Call, first: str, *rest: str) -> Answer:
     return Answer()
 
 
-@command("setlist [PLACE|next|previous]")
+@command("setlist [PLACE|next|previous]", Access.PLAY)
 async def setlist(call: Call, where: str = "") -> Answer:
     """Show the set list, or go to a place in it, counted from 1."""
     scenes, count = call.rig.scenes, len(call.rig.scenes.setlist.names)
@@ -57,7 +58,7 @@ async def setlist(call: Call, where: str = "") -> Answer:
     return await _go_to(scenes, int(where) - 1)
 
 
-@command("scenes")
+@command("scenes", Access.PLAY)
 async def scenes_(call: Call) -> Answer:
     """List the scenes, with their program numbers, and the set list. A star marks where you are."""
     scenes = call.rig.scenes

@@ -3,7 +3,7 @@
 from ...common.errors import fold
 from ...shm.rig.state import MOTIONS
 from ..config.rig_settings import parse_metre, parse_tempo
-from .registry import Answer, Call, command
+from .registry import Access, Answer, Call, command
 from .status_text import describe_tempo
 
 
@@ -13,7 +13,7 @@ def _present_tempo(call: Call) -> Answer:
     return Answer(tempo["tempo"], describe_tempo(tempo["tempo"], tempo))
 
 
-@command("tempo [BPM|jack|midi-clock] [BEATS/UNIT] [start|stop|continue]")
+@command("tempo [BPM|jack|midi-clock] [BEATS/UNIT] [start|stop|continue]", Access.PLAY)
 async def tempo(call: Call, *words: str) -> Answer:
     """Show the tempo, or set it, the metre, or whether the beat runs."""
     metres = [word for word in words if "/" in word]
@@ -32,7 +32,7 @@ async def tempo(call: Call, *words: str) -> Answer:
     return _present_tempo(call)
 
 
-@command("tap")
+@command("tap", Access.PLAY)
 async def tap(call: Call) -> Answer:
     """Set the tempo by giving this on each beat, twice or more."""
     call.rig.master.tap()

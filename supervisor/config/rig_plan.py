@@ -7,6 +7,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from ..jack.graph import Wire
+from ..system import paths
 from .keys import Keys, as_controls, zone_of
 from .plan import Plan
 from .rig_settings import Decibels, RigSettings, Tempo
@@ -14,6 +15,7 @@ from .settings import Server, Typed
 
 FORMAT_VERSION = 1
 MAX_PLUGINS = 64
+MAX_FOLDERS = 64
 MAX_FILE_BYTES = 4 << 20
 
 
@@ -63,3 +65,8 @@ class RigPlan:
     """Where the page is served, as [ADDRESS:]PORT."""
     folders: list[Path] = field(default_factory=list)
     """Where the page may look for files, beside `folder`."""
+
+    @property
+    def saved_in(self) -> Path:
+        """Where `rig save` writes unless it is given a file."""
+        return self.file or self.folder / f"{paths.file_name(self.name)}.toml"

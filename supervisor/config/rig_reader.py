@@ -27,12 +27,13 @@ from ..jack.ports import (
 from ..jack.wiring import MAX_WIRES
 from ..system import paths
 from . import settings
+from .address import parse_address
 from .chain import chain_wires
 from .control_names import ControlNames
 from .formats import Formats
 from .keys import WHOLE_KEYBOARD, keys_for, zone_of
 from .plan import Plan, SettingError, check_control, check_keys, make_plan
-from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_PLUGINS, Cue, RigPlan, Scene
+from .rig_plan import FORMAT_VERSION, MAX_FILE_BYTES, MAX_FOLDERS, MAX_PLUGINS, Cue, RigPlan, Scene
 from .rig_settings import RigSettings, Tempo, bind_to_rig, find_scene, parse_metre
 from .rig_values import UnknownKeyError, convert, plain_key
 
@@ -50,6 +51,8 @@ class _File(RigSettings, msgspec.Struct, frozen=True):
     clock_to: list[str] = []
     feedback_to: list[str] = []
     server: settings.Server | None = None
+    web: int | str | None = None
+    folders: Annotated[list[str], msgspec.Meta(max_length=MAX_FOLDERS)] = []
     scenes: dict[str, _Table] = {}
 
 
@@ -91,6 +94,12 @@ class _Reader:
         rig = RigPlan(self._name(file), self._folder, list(self._plans.values()))
         rig.server, rig.file = file.server, self._path.resolve()
         rig.settings, rig.sends_clock = self._settings(file), bool(file.clock_to)
+        if file.web is not None:
+            with self._at("web"):
+                rig.web = str(parse_address(str(file.web), "It"))
+        for number, text in enumerate(file.folders):
+            with self._at(f"folders[{number}]"):
+                rig.folders.append(self._listed_folder(text))
         for wire in dict.fromkeys(self._wires(file)):
             clients = {port.partition(":")[0] for port in wire}
             owners = [plan for plan in rig.plans if paths.jack_name(plan.name) in clients]
@@ -139,6 +148,12 @@ class _Reader:
         while name in self._plans:
             name += "-rig"
         return name
+
+    def _listed_folder(self, text: str) -> Path:
+        """It need not exist: a drive that was left at home must not keep the rig from playing."""
+        if not text or "\0" in text:
+            raise LumaError('Name a folder, such as "~/amps".')
+        return Path(os.path.abspath(self._folder / os.path.expanduser(text)))
 
     def _settings(self, file: _File) -> RigSettings:
         setlist, midi, metre = [], [], file.metre

@@ -76,6 +76,9 @@ class RunOptions(Struct, frozen=True):
     """Settings from the command line."""
     resume: bool = False
     hints: bool = False
+    fifo: str | None = None
+    osc: str | None = None
+    osc_play_only: bool = False
     server: Server | None = None
     wait_for_jack: bool = False
     trace: bool = False

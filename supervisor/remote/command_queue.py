@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...common.errors import LumaError
-from ..commands import Answer, Call, execute
+from ..commands import Access, Answer, Call, execute
 from ..rig.rig import Rig
 from ..system.tasks import in_background
 
@@ -28,8 +28,9 @@ class _Line:
 
 
 class CommandQueue:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, access: Access = Access.EDIT) -> None:
         self._rig = rig
+        self._call = Call(rig, None, Path(), access)
         self._room = asyncio.Semaphore(MAX_WAITING)
         self._lines: dict[str | None, _Line] = {}
 
@@ -62,7 +63,7 @@ class CommandQueue:
         try:
             if before:
                 await asyncio.wait(before)
-            on_done(await execute(Call(self._rig, None, Path()), words))
+            on_done(await execute(self._call, words))
         except LumaError as error:
             on_done(error)
         finally:

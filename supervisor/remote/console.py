@@ -21,6 +21,7 @@ from ..commands import Call, completions, execute, split_line
 from ..rig.rig import Rig
 from ..system import paths
 from ..system.text import printable
+from .qr_code import qr_code
 
 _Result = TypeVar("_Result")
 _WATCH_SECONDS = 0.5
@@ -83,9 +84,11 @@ class Console:
 
     def _answer(self, words: list[str]) -> str:
         try:
-            return printable(self._in_loop(execute(self._call, words)).text)
+            answer = self._in_loop(execute(self._call, words))
         except LumaError as error:
             return printable(str(error))
+        is_link = words[0] == "web" and str(answer.result).startswith("http://")
+        return printable(answer.text) + (f"\n{qr_code(str(answer.result))}" if is_link else "")
 
     def _watch(self, words: list[str]) -> None:
         """Keep a command's answer fresh until any key, for Ctrl+C here must not end the rig."""

@@ -14,7 +14,8 @@ from pythonosc.osc_message_builder import BuildError, OscMessageBuilder
 
 from ...common.errors import LumaError
 from ...common.units import shortest
-from ..commands import Answer, Call, completions
+from ..commands import Access, Answer, Call, completions
+from ..config.address import bind, is_loopback, parse_address
 from ..rig.rig import Rig
 from ..system.tasks import in_background
 from .command_queue import CommandQueue
@@ -29,26 +30,22 @@ _MAX_REPLY_CHARACTERS = 8000
 
 
 class Osc:
-    def __init__(self, rig: Rig, address: str) -> None:
+    def __init__(self, rig: Rig, address: str, *, play_only: bool) -> None:
         self._rig = rig
-        self._queue = CommandQueue(rig)
+        self._queue = CommandQueue(rig, Access.PLAY if play_only else Access.EDIT)
         self._scheduled: list[tuple[float, int, Message, Any]] = []
         self._arrivals = itertools.count()
         self._obeying = asyncio.Lock()
         self._timer: asyncio.TimerHandle | None = None
-        host, _, port = address.rpartition(":")
-        if not port.isdecimal() or not 0 < int(port[:6]) < 65536:
-            raise LumaError(f"--osc takes PORT or ADDRESS:PORT, not '{address}'.")
-        host = host.strip("[]") or "127.0.0.1"
-        self._socket = socket.socket(
-            socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM
-        )
+        where = parse_address(address, "--osc")
+        self._socket = socket.socket(where.family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        try:
-            self._socket.bind((host, int(port)))
-        except (OSError, UnicodeError, TypeError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise LumaError(f"Cannot listen for OSC on {host}:{port}: {reason}.") from error
+        bind(self._socket, where, "OSC")
+        if not (play_only or is_loopback(self._socket)):
+            rig.services.terminal.warn(
+                f"OSC has no password. Anyone who can reach {where} can give any command, `add` "
+                "and `save` included. --osc-play-only allows only those for playing."
+            )
 
     async def serve(self) -> None:
         # What comes faster than we obey waits in the kernel, and past its limit is dropped there.

@@ -18,7 +18,7 @@ def is_button(call: Call, address: list[str], arguments: Sequence[Argument]) -> 
         return False
     words = [*address, *map(str, arguments[:-1])]
     if len(words) > 1 and words[0] in call.rig.slots and words[1].casefold() in COMMANDS:
-        call, words = Call(call.rig, call.rig.slots[words[0]], call.folder), words[1:]
+        call, words = call.to(call.rig.slots[words[0]]), words[1:]
     command = COMMANDS.get(words[0].casefold()) if words else None
     rest = words[1:]
     if command is None or not command.takes(len(rest)):

@@ -44,10 +44,13 @@ async def save_rig(rig: Rig, path: Path) -> None:
     wires = rig.services.wiring.wanted
     clock_ports = {f"{slot.group.public_name}:{CLOCK_PORT}" for slot in slots.values()}
     clock_wires = {wire for wire in wires if wire[0] in clock_ports}
+    folders = [_folder_text(folder, path.parent) for folder in rig.plan.folders]
     table: dict[str, Any] = {
         "version": FORMAT_VERSION,
         **({} if rig.name in slots else {"name": rig.name}),
         **({"server": server} if (server := rig.services.options.server) else {}),
+        **({"web": rig.plan.web} if rig.plan.web else {}),
+        **({"folders": folders} if folders else {}),
         **msgspec.to_builtins(rig.checkpointer.settings()),
         **({"clock_to": [sink for _, sink in sorted(clock_wires)]} if clock_wires else {}),
         "wires": sorted(wires - clock_wires),
@@ -78,6 +81,14 @@ async def save_rig(rig: Rig, path: Path) -> None:
     await rig.checkpointer.note_saved_as(path.resolve(), saved.settings)
     for plan in saved.plans:
         await slots[plan.name].checkpointer.note_saved_as(path.resolve(), Given.by(plan))
+
+
+def _folder_text(folder: Path, beside: Path) -> str:
+    """In the form that best survives a copy of the rig to another machine."""
+    for start, prefix in ((beside, "."), (Path.home(), "~")):
+        if folder.is_relative_to(start):
+            return f"{prefix}/{folder.relative_to(start)}"
+    return str(folder)
 
 
 def _states_of(path: Path) -> Path:

@@ -49,7 +49,7 @@ class MidiControl:
         self._banks: dict[tuple[int, int], int] = {}
         self._group = group
         self._reporter = reporter
-        self._learning: Mapping | None = None
+        self.learning: Mapping | None = None
 
     def resume(self, checkpoint: Checkpoint, baseline: Given) -> None:
         self.mappings = tuple(carry_over(checkpoint.midi, baseline.midi, self.mappings))
@@ -64,7 +64,7 @@ class MidiControl:
             except LumaError as error:
                 self._reporter.warn_once(f"a MIDI mapping is ignored. {error}")
         controls.shm.publish_map(bindings)
-        controls.shm.set_learning(self._learning is not None)
+        controls.shm.set_learning(self.learning is not None)
 
     def add(self, mapping: Mapping) -> Mapping:
         """It replaces any that ties the same message to the same control."""
@@ -89,7 +89,7 @@ class MidiControl:
         """The next message on the control port completes `mapping`. None calls it off."""
         if mapping:
             bind(self._group.controls, replace(mapping, cc=0))
-        self._learning = mapping
+        self.learning = mapping
         self.publish()
 
     def read_messages(self) -> None:
@@ -99,8 +99,8 @@ class MidiControl:
                 self._banks[channel, message[1]] = message[2]
             if kind == PROGRAM_CHANGE:
                 self._on_program_change(channel, message[1])
-            elif self._learning and kind != NOTE_OFF and (kind != NOTE_ON or message[2]):
-                self._finish_learning(self._learning, kind, channel, message[1])
+            elif self.learning and kind != NOTE_OFF and (kind != NOTE_ON or message[2]):
+                self._finish_learning(self.learning, kind, channel, message[1])
         self.on_messages()
 
     def _on_program_change(self, channel: int, number: int) -> None:
@@ -112,7 +112,7 @@ class MidiControl:
                 handler(program)
 
     def _finish_learning(self, mapping: Mapping, kind: int, channel: int, number: int) -> None:
-        self._learning = None
+        self.learning = None
         if mapping.fine and kind == CONTROL_CHANGE and FINE_OFFSET <= number < 2 * FINE_OFFSET:
             number -= FINE_OFFSET
         mapping = replace(

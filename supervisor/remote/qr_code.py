@@ -1,0 +1,11 @@
+"""A link that a phone can read off the terminal."""
+
+import io
+
+
+def qr_code(link: str) -> str:
+    import segno
+
+    text = io.StringIO()
+    segno.make(link, error="L", micro=False).terminal(text, compact=True, border=2)
+    return text.getvalue().rstrip("\n")

@@ -1,0 +1,121 @@
+"""Keeps the page's server running, as a process of its own.
+
+The supervisor holds the listening socket, so a browser that comes during a restart only waits.
+"""
+
+import asyncio
+import contextlib
+import errno
+import importlib.util
+import os
+import shlex
+import socket
+import stat
+import time
+
+from ....common.errors import LumaError
+from ...commands.web import page_links
+from ...config.address import Address, bind, is_loopback, parse_address
+from ...rig.rig import Rig
+from ...state import web_token
+from ...system import spawn
+from ...system.child import Child
+from ...system.exit_reason import how_it_ended
+from ...system.tasks import pause_before_retry
+from ..qr_code import qr_code
+
+_MODULE = "supervisor.remote.web"
+_BACKLOG = 64
+_PORT_PATIENCE_SECONDS = 1.0
+_START_SECONDS = 60.0
+_PING_SECONDS = 5.0
+_STEADY_SECONDS = 10.0
+
+
+class WebLauncher:
+    def __init__(self, rig: Rig, address: str) -> None:
+        if not all(map(importlib.util.find_spec, ("aiohttp", "segno"))):
+            raise LumaError(
+                "The web page needs the extra `web`. In the checkout, run: pip install '.[web]'"
+            )
+        self._rig = rig
+        self._reporter = rig.services.reporter(rig.name)
+        self._address = parse_address(address, "--web")
+        self._token = web_token.obtain()
+        self._socket = _listen(self._address)
+
+    async def serve(self) -> None:
+        self._reporter.say(self._greeting())
+        failures = 0
+        while True:
+            began = time.monotonic()
+            try:
+                cause = await self._run_server()
+            except OSError as error:
+                cause = f"could not be started ({error.strerror})"
+            failures = 1 if time.monotonic() - began > _STEADY_SECONDS else failures + 1
+            self._reporter.warn(f"the web server {cause}. Starting another.")
+            await asyncio.sleep(pause_before_retry(failures, 0.05, 30))
+
+    def close(self) -> None:
+        self._socket.close()
+
+    async def _run_server(self) -> str:
+        """Returns how it ended."""
+        started = spawn.start(_MODULE, os.environ)
+        child = Child(started.pid, started.socket, started.output, self._rig.remote_log.add)
+        try:
+            with contextlib.suppress(LumaError):
+                await self._attend(child)
+            return how_it_ended(None, await asyncio.shield(child.ended))
+        except TimeoutError:
+            return "does not answer"
+        finally:
+            child.kill()
+
+    async def _attend(self, child: Child) -> None:
+        async with asyncio.timeout(_START_SECONDS):
+            # The port goes only to one that is awake to let go of it, should we be killed.
+            await child.request("ping", plugins=list(self._rig.slots))
+            port = {"listener": self._socket.fileno()}
+            await child.request("serve", port, rig=self._rig.name, host=self._address.host)
+        while not (await asyncio.wait([child.ended], timeout=_PING_SECONDS))[0]:
+            async with asyncio.timeout(_PING_SECONDS):
+                await child.request("ping", plugins=list(self._rig.slots))
+
+    def _greeting(self) -> str:
+        links = page_links(self._address, None if _is_output_a_log() else self._token)
+        lines = [f"the page is at {links[0]}", *(f"  and at {link}" for link in links[1:])]
+        if _is_output_a_log():
+            lines.append(
+                "  Its token is kept out of this log. For the whole link: "
+                f"luma-supervise ctl {shlex.quote(self._rig.name)} web"
+            )
+        if is_loopback(self._socket):
+            lines.append(f"  For a phone to reach it, use --web 0.0.0.0:{self._address.port}")
+        return "\n".join([*lines, qr_code(links[0])] if os.isatty(1) else lines)
+
+
+def _is_output_a_log() -> bool:
+    """A file, or the socket of systemd's journal."""
+    mode = os.fstat(1).st_mode
+    return stat.S_ISREG(mode) or stat.S_ISSOCK(mode)
+
+
+def _listen(address: Address) -> socket.socket:
+    sock = socket.socket(address.family)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    deadline = time.monotonic() + _PORT_PATIENCE_SECONDS
+    while True:
+        try:
+            bind(sock, address, "the web page")
+        except LumaError as error:
+            # The server of a supervisor that was killed a moment ago may not have ended yet.
+            is_taken = getattr(error.__cause__, "errno", None) == errno.EADDRINUSE
+            if not is_taken or time.monotonic() > deadline:
+                sock.close()
+                raise LumaError(f"{error} Give --web another address or port.") from None
+            time.sleep(0.02)
+        else:
+            sock.listen(_BACKLOG)
+            return sock
