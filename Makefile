@@ -2,6 +2,8 @@
 PYTHON ?= python3
 PLUGIN ?=
 ARGS ?=
+# Where `make run` serves the page: 0.0.0.0:PORT for a phone, or off.
+WEB ?= 8440
 BIN := .venv/bin
 # Tests can run side by side only where each gets a /dev/shm of its own.
 TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 3 || echo 0)
@@ -13,7 +15,7 @@ RECIPE := pyproject.toml setup.py tools/extensions.py tools/bundles.py
 
 run: .venv/built
 	@tools/install-packages run
-	$(BIN)/luma-supervise $(if $(PLUGIN),"$(PLUGIN)",examples/first-run.toml --hints) $(ARGS)
+	$(BIN)/luma-supervise $(if $(PLUGIN),"$(PLUGIN)",examples/first-run.toml --hints) --web $(WEB) $(ARGS)
 
 test: lint
 	@tools/install-packages run test
@@ -23,7 +25,7 @@ test-fast: .venv/built .venv/tools
 	@tools/install-packages run test
 	$(BIN)/pytest -m 'not server' $(ARGS)
 
-lint: .venv/built .venv/tools
+lint: .venv/built .venv/tools node_modules/.package-lock.json
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python tools/check_c.py
@@ -31,6 +33,8 @@ lint: .venv/built .venv/tools
 	@mkdir -p build/mypy && ln -sfn ../.. build/mypy/luma_supervise
 	$(BIN)/mypy
 	PYTHONPATH=build/mypy $(BIN)/lint-imports --no-cache --no-logo
+	node_modules/.bin/biome check --error-on-warnings
+	node_modules/.bin/tsc
 
 bench-packages: .venv/built .venv/tools
 	@tools/install-packages run test bench
@@ -46,6 +50,11 @@ bench-packages: .venv/built .venv/tools
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@touch $@
 
+node_modules/.package-lock.json: package-lock.json
+	@command -v npm >/dev/null || tools/install-packages lint
+	npm ci --ignore-scripts --no-audit --no-fund
+	@touch $@
+
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv node_modules build dist *.egg-info
 	find . -name '*.so' -delete
