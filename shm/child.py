@@ -23,7 +23,7 @@ def stop_for_debugger(function: object) -> None:
     lib.debugger_stop_before(function)
 
 
-def _wait_for_debugger() -> None:
+def wait_for_debugger() -> None:
     set_process_name(WAITING_NAME)
     while True:
         with open("/proc/self/status") as status:
@@ -41,7 +41,7 @@ def open_channel() -> Channel:
     """The supervisor passes the channel's descriptor as the only argument."""
     welcome_debuggers()
     if os.environ.pop(WAIT_VARIABLE, None):
-        _wait_for_debugger()
+        wait_for_debugger()
     return Channel(socket.socket(fileno=int(sys.argv[1])))
 
 

@@ -11,7 +11,7 @@ _SHARED_WITH_CHILDREN = (
     *(".common.state", ".shm.control_block", ".shm.urids"),
 )
 OTHER_COMMANDS = {"completion", "crashes", "ctl", "debug", "doctor", "info", "list", "replay"}
-OTHER_COMMANDS |= {"install-unit", "render", "status", "stop", "-h", "--help", "--version"}
+OTHER_COMMANDS |= {"check", "install-unit", "render", "status", "stop", "-h", "--help", "--version"}
 
 
 def main() -> None:
