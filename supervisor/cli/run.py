@@ -99,7 +99,11 @@ preset_option = click.option(
     "--web", metavar="[ADDRESS:]PORT|off",
     help="Serve the rig's page, for a phone on 0.0.0.0:PORT [on 127.0.0.1].",
 )  # fmt: skip
-@click.option("--check", is_flag=True, help="Check a rig file, and start nothing.")
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Read a rig file for mistakes, and run nothing. To test plugins, see the check command.",
+)
 @click.option("--hints", is_flag=True, help="Print some kill commands to try.")
 @click.option("--trace", is_flag=True, help="Show the plugin's trace log, and all that it prints.")
 @click.option("--dump", is_flag=True, help="Print the traffic between the UI and the DSP.")
