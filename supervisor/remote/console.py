@@ -21,7 +21,7 @@ from ..commands import Call, completions, execute, split_line
 from ..rig.rig import Rig
 from ..system import paths
 from ..system.text import printable
-from .qr_code import qr_code
+from .qr_code import LINK_COMMANDS, qr_code
 
 _Result = TypeVar("_Result")
 _WATCH_SECONDS = 0.5
@@ -87,8 +87,8 @@ class Console:
             answer = self._in_loop(execute(self._call, words))
         except LumaError as error:
             return printable(str(error))
-        is_link = words[0] == "web" and str(answer.result).startswith("http://")
-        return printable(answer.text) + (f"\n{qr_code(str(answer.result))}" if is_link else "")
+        code = f"\n{qr_code(str(answer.result))}" if words in LINK_COMMANDS else ""
+        return printable(answer.text) + code
 
     def _watch(self, words: list[str]) -> None:
         """Keep a command's answer fresh until any key, for Ctrl+C here must not end the rig."""

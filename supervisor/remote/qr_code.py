@@ -2,6 +2,9 @@
 
 import io
 
+LINK_COMMANDS = (["web"], ["web", "reset"])
+"""Their result is a link."""
+
 
 def qr_code(link: str) -> str:
     import segno

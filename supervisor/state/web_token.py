@@ -4,7 +4,7 @@ import fcntl
 import os
 import secrets
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 
@@ -12,11 +12,15 @@ from ...common.errors import LumaError
 from ...common.files import write_atomically
 from ..system import paths
 
+FORMAT_VERSION = 1
 _TOKEN_BYTES = 24
 
 
-class _File(msgspec.Struct):
-    version: Literal[1]
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+class _File(_Versioned):
     token: Annotated[str, msgspec.Meta(pattern=r"\A[A-Za-z0-9_-]{32,128}\Z")]
 
 
@@ -25,19 +29,22 @@ def file() -> Path:
 
 
 def read() -> str | None:
-    """None if there is none, or if others could have read it."""
+    """None if there is none that we can read, or if others could have read it."""
     try:
         with file().open("rb") as stream:
             is_private = not os.fstat(stream.fileno()).st_mode & 0o077
-            return msgspec.json.decode(stream.read(4096), type=_File).token if is_private else None
+            kept = msgspec.json.decode(stream.read(4096), type=_File)
     except (OSError, ValueError):
         return None
+    return kept.token if is_private and kept.version == FORMAT_VERSION else None
 
 
 def obtain(*, renew: bool = False) -> str:
     """The token, which is made first if need be. Blocks."""
     if not renew and (token := read()):
         return token
+    if not renew and _is_from_newer_release():
+        raise LumaError(f"{file()} is from a newer luma-supervise. Upgrade, or remove it.")
     folder = file().parent
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -56,8 +63,15 @@ def obtain(*, renew: bool = False) -> str:
         ) from error
 
 
+def _is_from_newer_release() -> bool:
+    try:
+        return msgspec.json.decode(file().read_bytes(), type=_Versioned).version > FORMAT_VERSION
+    except (OSError, ValueError):
+        return False
+
+
 def _write_new() -> str:
     token = secrets.token_urlsafe(_TOKEN_BYTES)
-    write_atomically(file(), msgspec.json.encode(_File(1, token)) + b"\n")
+    write_atomically(file(), msgspec.json.encode(_File(FORMAT_VERSION, token)) + b"\n")
     file().chmod(0o600)
     return token
