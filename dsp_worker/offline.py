@@ -1,4 +1,4 @@
-"""What render, replay and the twin share: a plugin that is not on JACK."""
+"""What render, replay, check and the twin share: a plugin that is not on JACK."""
 
 from pathlib import Path
 from typing import Any
@@ -27,26 +27,31 @@ class Offline:
         self.plugin = msgspec.convert(setup["plugin"], Plugin)
         self.urids = Urids(self.segments["urids"])
         self.health = ProcessHealth(self.segments["health"])
-        self._setup = setup
-        block_writes(setup["scratch"], Path(setup["scratch"]))
+        self.scratch = Path(setup["scratch"])
+        self._trace = setup["trace"]
+        block_writes(setup["scratch"], self.scratch)
         self._instances: list[Instance] = []
         lib.fault_install(self.segments["health"].base, -1)
 
     def instantiate(self, request: Message, *, live: bool, in_step: bool) -> Any:
         """Returns the runner of a new instance that has loaded the request's settings."""
-        config = InstanceConfig(
-            self.plugin,
-            make_port_table(self.plugin, request["sample_rate"]),
-            self.urids,
-            sample_rate=request["sample_rate"],
-            block_length=request["block_length"],
-            scratch=Path(self._setup["scratch"], str(len(self._instances))),
-            live=live,
-            trace=self._setup["trace"],
-        )
+        scratch = self.scratch / str(len(self._instances))
+        config = self.config(request["sample_rate"], request["block_length"], scratch, live=live)
         instance = instantiate(config)
         self._instances.append(instance)
         instance.runner.in_step = in_step
         if complaint := instance.load(msgspec.convert(request["settings"], LoadRequest), 0):
             raise LumaError(complaint)
         return instance.runner
+
+    def config(self, rate: int, block_length: int, scratch: Path, *, live: bool) -> InstanceConfig:
+        return InstanceConfig(
+            self.plugin,
+            make_port_table(self.plugin, rate),
+            self.urids,
+            sample_rate=rate,
+            block_length=block_length,
+            scratch=scratch,
+            live=live,
+            trace=self._trace,
+        )

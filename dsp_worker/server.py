@@ -18,6 +18,7 @@ from .jack_link import JackLink, NoServerError
 from .live import LiveDsp
 
 if TYPE_CHECKING:
+    from .check.job import Check
     from .playback import Playback
     from .render import Render
 
@@ -73,7 +74,7 @@ class _Server:
             self._early = JackLink(request["client"], 0)
         elif self._offline:
             result = getattr(self._offline, f"do_{operation}")(request)
-        elif operation in ("render", "playback"):
+        elif operation in ("render", "playback", "check"):
             self._offline = job = _offline_job(operation, request, channel)
             result = job.do_describe(request)
         elif self._dsp is None:
@@ -112,12 +113,16 @@ class _Server:
             self._early.close()
 
 
-def _offline_job(kind: str, setup: Message, channel: Channel) -> "Render | Playback":
+def _offline_job(kind: str, setup: Message, channel: Channel) -> "Render | Playback | Check":
     """Imported only now, since a live DSP has no use for libsndfile."""
     if kind == "render":
         from .render import Render
 
         return Render(setup, channel)
+    if kind == "check":
+        from .check.job import Check
+
+        return Check(setup, channel)
     from .playback import Playback
 
     return Playback(setup, channel)

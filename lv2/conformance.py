@@ -125,8 +125,12 @@ def _range_flaws(graph: Graph, node: Node) -> Iterator[_Flaw]:
     if low > high:
         yield "fault", "bad-range", f"has a minimum of {low:g}, above its maximum of {high:g}"
         return
-    if PORT_PROPS + "logarithmic" in properties and low <= 0 <= high:
-        yield "warning", "bad-range", f"is logarithmic, but its range, {low:g} to {high:g}, holds 0"
+    if PORT_PROPS + "logarithmic" in properties and low < 0 < high:
+        yield (
+            "warning",
+            "bad-range",
+            f"is logarithmic, but its range, {low:g} to {high:g}, crosses 0",
+        )
 
     # The spec leaves open whether such a default is a fraction of the rate, as the bounds are.
     rates = (1, 44100, 48000) if LV2 + "sampleRate" in properties else (1,)

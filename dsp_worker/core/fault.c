@@ -22,6 +22,7 @@ static ProcessHealth* health;
 static int alarm_fd = -1;
 static pid_t owner;
 static const char* core_folder;
+static FaultFilter is_mended;
 
 // Static, because PipeWire prepares its audio thread inside the first cycle.
 static alignas(16) char stacks[MAX_STACKS][STACK_BYTES];
@@ -112,8 +113,10 @@ static void on_signal(int number, siginfo_t* info, void* context)
   if (number == SIGXCPU && info->si_code == SI_KERNEL && rt_limit_has_warned()) {
     on_rt_limit_warning();
   } else if (number != HANG_SIGNAL) {
-    handle(FAULT_SIGNAL, info);
-  } else if (own_recovery) {
+    if (!is_mended || !is_mended(info)) {
+      handle(FAULT_SIGNAL, info);
+    }
+  } else if (own_recovery || (current_call && info->si_pid != owner)) {
     handle(FAULT_HANG, NULL);
   }
 }
@@ -149,6 +152,11 @@ void fault_reinstall(void)
   }
   // The newest exit handler runs first, so ours precedes the plugin's destructors.
   atexit(on_exit_call);
+}
+
+void fault_set_filter(FaultFilter filter)
+{
+  is_mended = filter;
 }
 
 void fault_dump_core_in(const char* folder)
@@ -190,6 +198,11 @@ void fault_declare(FaultCause cause, const char* call)
 void fault_interrupt(pthread_t thread)
 {
   pthread_kill(thread, HANG_SIGNAL);
+}
+
+void fault_interrupt_other(pid_t pid, pid_t thread)
+{
+  tgkill(pid, thread, HANG_SIGNAL);
 }
 
 void fault_die(void)

@@ -28,24 +28,31 @@ static void feed_port(const PortSpec* spec, float* samples, const float* frames,
   }
 }
 
+const OfflineEvent* offline_queue_events(Runner* runner, const OfflineEvent* event,
+                                         const OfflineEvent* end, uint32_t start, uint32_t frames)
+{
+  runner_clear_events(runner);
+  for (; event < end && event->frame < start + frames; ++event) {
+    if (runner->ports->specs[event->port].kind == PORT_ATOM) {
+      sequence_append(&runner->sequences[event->port], event->frame - start, event->type,
+                      event->body, event->size);
+    } else {
+      runner_set_control(runner, event->port, *(const float*)event->body);
+    }
+  }
+  return event;
+}
+
 uint32_t offline_run(Runner* runner, const OfflineChunk* chunk)
 {
   const Ports* ports = runner->ports;
   const uint32_t block = runner->config.block_length;
   const OfflineEvent* event = chunk->events;
-  uint32_t events_left = chunk->event_count;
+  const OfflineEvent* const end = event + chunk->event_count;
   uint32_t silenced = 0;
 
   for (uint32_t start = 0; start < chunk->frames; start += block) {
-    runner_clear_events(runner);
-    for (; events_left && event->frame < start + block; ++event, --events_left) {
-      if (ports->specs[event->port].kind == PORT_CONTROL) {
-        runner_set_control(runner, event->port, *(const float*)event->body);
-      } else {
-        sequence_append(&runner->sequences[event->port], event->frame - start, event->type,
-                        event->body, event->size);
-      }
-    }
+    event = offline_queue_events(runner, event, end, start, block);
     FOR_EACH_PORT (port, ports->signal_in) {
       feed_port(&ports->specs[port], runner->signals[port],
                 chunk->input + ((size_t)start * chunk->input_channels), block,

@@ -26,6 +26,9 @@ typedef struct {
   uint32_t event_count;
 } OfflineChunk;
 
+/// Gives the runner the events of the block at `start`, and returns the first of the rest. [main]
+const OfflineEvent* offline_queue_events(Runner* runner, const OfflineEvent* event,
+                                         const OfflineEvent* end, uint32_t start, uint32_t frames);
 /// Returns how many blocks were silenced for holding NaN or infinity. [main]
 uint32_t offline_run(Runner* runner, const OfflineChunk* chunk);
 /// Limits samples to full scale, and returns how many were past it. [main]

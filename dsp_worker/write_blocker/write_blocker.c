@@ -3,13 +3,9 @@
    While it is on, a file that is opened for writing becomes one in memory, and calls that change
    folders or send to the network succeed and do nothing. It stops a plugin that means well from
    doing a thing twice. It is no sandbox. All of these are for any thread. */
-#undef _FILE_OFFSET_BITS
-#undef _FORTIFY_SOURCE
+#include "../interpose.h"
 
-#include <dlfcn.h>
-#include <fcntl.h>
 #include <limits.h>
-#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -22,15 +18,6 @@
 #include <sys/syscall.h>
 #include <sys/uio.h>
 #include <unistd.h>
-
-#define EXPORT __attribute__((visibility("default")))
-
-/// Declares `next`, the function that this one stands in front of.
-#define FIND_NEXT(name) \
-  static _Atomic(__typeof__(name)*) next; \
-  if (!next) { \
-    next = dlsym(RTLD_NEXT, #name); \
-  }
 
 static _Atomic bool is_on;
 static char own_folders[2][PATH_MAX];
@@ -96,11 +83,7 @@ static FILE* stream_stand_in(const char* path, const char* mode)
   EXPORT int name parameters \
   { \
     FIND_NEXT(name) \
-    va_list rest; \
-    va_start(rest, flags); \
-    const mode_t mode = \
-      flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE ? va_arg(rest, mode_t) : 0; \
-    va_end(rest); \
+    FIND_MODE(flags) \
     const bool writes = (flags & O_ACCMODE) != O_RDONLY; \
     return writes && is_blocked(path) ? stand_in(at, path, flags) \
                                       : next(__VA_ARGS__, flags, mode); \

@@ -10,6 +10,7 @@ from ...common.errors import LumaError
 from ...common.release import VERSION
 from ..system.text import printable
 from . import authoring, browse, remote, run
+from .check import check
 from .common import complete_plugins
 from .install_unit import install_unit
 
@@ -70,5 +71,12 @@ def completion(shell: str) -> None:
     click.echo(kind(command_line, {}, "luma-supervise", "_LUMA_SUPERVISE_COMPLETE").source())
 
 
-for _command in (run.run, *browse.COMMANDS, *remote.COMMANDS, *authoring.COMMANDS, install_unit):
+for _command in (
+    run.run,
+    *browse.COMMANDS,
+    *remote.COMMANDS,
+    *authoring.COMMANDS,
+    check,
+    install_unit,
+):
     command_line.add_command(_command)

@@ -27,23 +27,46 @@ class Frame(msgspec.Struct):
 
 def resolve(addresses: list[int], maps: str, *, by_signal: bool) -> list[Frame]:
     """Innermost first, without the frames of our own handler."""
+    return with_names([locate(addresses, maps, by_signal=by_signal)])[0]
+
+
+def locate(addresses: list[int], maps: str, *, by_signal: bool) -> list[Frame]:
+    """The same without names, which is quick."""
+    frames = locate_callers(addresses, maps)
+    while frames and is_ours(frames[0]):
+        frames.pop(0)
+    if by_signal:
+        frames = frames[1:]  # The kernel's way back from the handler
+        for faulting in frames[:1]:
+            faulting.offset += 1
+    return frames
+
+
+def locate_callers(addresses: list[int], maps: str) -> list[Frame]:
+    """Of return addresses, which point just past their call."""
     mappings = _mappings(maps)
     frames = [_locate(address, mappings) for address in addresses]
-    while frames and frames[0].module.startswith(_PACKAGE) and ".abi3." in frames[0].module:
-        frames.pop(0)
-    frames = frames[1:] if by_signal else frames  # The kernel's way back from the handler
-
-    by_module = defaultdict(list)
-    for number, frame in enumerate(frames):
-        # All but the faulting one are return addresses, which point past their call.
-        frame.offset -= number > 0 or not by_signal
-        by_module[frame.module].append(frame)
-    named: dict[tuple[str, int], list[Frame]] = {}
-    for module, members in by_module.items():
-        named |= {(module, offset): found for offset, found in _look_up(module, members).items()}
-    return [each for frame in frames for each in named.get((frame.module, frame.offset), [frame])]
+    return [Frame(frame.module, frame.offset - 1) for frame in frames]
 
 
+def is_ours(frame: Frame) -> bool:
+    return frame.module.startswith(_PACKAGE) and ".abi3." in frame.module
+
+
+def with_names(backtraces: list[list[Frame]]) -> list[list[Frame]]:
+    """Several at once, since reading a library's symbols is what takes the time."""
+    by_module = defaultdict(set)
+    for frames in backtraces:
+        for frame in frames:
+            by_module[frame.module].add(frame.offset)
+    named = {module: _look_up(module, offsets) for module, offsets in by_module.items()}
+    return [
+        [each for frame in frames for each in named[frame.module].get(frame.offset, [frame])]
+        for frames in backtraces
+    ]
+
+
+@functools.lru_cache(maxsize=1)
 def _mappings(maps: str) -> list[tuple[int, int, int, str]]:
     """The start, end, load address and path of each part of a file."""
     found, bases = [], {}
@@ -72,10 +95,9 @@ def _has_fixed_address(path: str) -> bool:
         return False
 
 
-def _look_up(module: str, frames: list[Frame]) -> dict[int, list[Frame]]:
+def _look_up(module: str, offsets: set[int]) -> dict[int, list[Frame]]:
     """One address gives several frames where functions were inlined."""
-    offsets = [hex(frame.offset) for frame in frames]
-    lines = iter(_run("addr2line", "-afiC", "-e", module, *offsets))
+    lines = iter(_run("addr2line", "-afiC", "-e", module, *map(hex, offsets)))
     found: dict[int, list[Frame]] = {}
     offset = 0
     for line in lines:

@@ -1,10 +1,10 @@
-"""A plugin in a child process with no JACK, for render and replay. Everything here blocks."""
+"""A plugin in a child process with no JACK, for render, replay and check. All here blocks."""
 
 import asyncio
 import signal
 import sys
 import tempfile
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -32,7 +32,17 @@ class CrashError(LumaError):
 
 
 class OfflineJob:
-    def __init__(self, plugin: Plugin, urids: Urids, *, trace: bool, for_gdb: bool = False) -> None:
+    def __init__(
+        self,
+        plugin: Plugin,
+        urids: Urids,
+        *,
+        trace: bool,
+        for_gdb: bool = False,
+        preloads: Sequence[str] = (),
+    ) -> None:
+        self.is_quiet = False
+        """What the plugin prints is not shown."""
         self.health = ProcessHealth.create()
         self.on_event: Callable[[Message], None] = ignore
         self.on_tick: Callable[[], None] = lambda: None
@@ -42,7 +52,7 @@ class OfflineJob:
         self._temporary = tempfile.TemporaryDirectory(prefix="luma-supervise-")
         self.folder = Path(self._temporary.name)
         self._runner = asyncio.Runner()
-        self._child = self._runner.run(self._start(for_gdb))
+        self._child = self._runner.run(self._start(for_gdb, preloads))
         self.pid = self._child.pid
 
     def __enter__(self) -> Self:
@@ -81,16 +91,20 @@ class OfflineJob:
     def kill(self) -> None:
         self._child.kill()
 
-    async def _start(self, for_gdb: bool) -> Child:
+    async def _start(self, for_gdb: bool, preloads: Sequence[str]) -> Child:
         plugin = self._plugin
         environment = spawn.dsp_environment({}) | sanitizer_settings(plugin.binary)
+        for name in preloads:
+            environment = spawn.with_preloaded(environment, name)
         started = spawn.start(spawn.DSP, environment | ({WAIT_VARIABLE: "1"} if for_gdb else {}))
-        log = PluginLog(
-            plugin.name, lambda line: print(printable(line), file=sys.stderr), unlimited=self._trace
-        )
+        log = PluginLog(plugin.name, self._show, unlimited=self._trace)
         return Child(
             started.pid, started.socket, started.output, log.add, lambda event: self.on_event(event)
         )
+
+    def _show(self, line: str) -> None:
+        if not self.is_quiet:
+            print(printable(line), file=sys.stderr)
 
     async def _ticking(self, request: Coroutine[Any, Any, Any]) -> Any:
         task = asyncio.create_task(request)

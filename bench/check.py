@@ -1,0 +1,94 @@
+"""Runs `check` on every installed plugin, and gives the totals by kind.
+
+Each report is added to a file as it comes, so a sweep that was stopped goes on where it was.
+"""
+
+import argparse
+import json
+import os
+import resource
+import statistics
+import time
+from collections import Counter
+from pathlib import Path
+
+from common import median, print_table, progress
+from harness import Sandbox
+from harness.sandbox import SYSTEM_PLUGINS
+
+LONGEST_CHECK_SECONDS = 1800
+
+
+def children_seconds():
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def check_one(sandbox, uri):
+    before, started = children_seconds(), time.monotonic()
+    done = sandbox.cli("check", uri, "--json", timeout=LONGEST_CHECK_SECONDS)
+    row = {"uri": uri, "cpu": children_seconds() - before, "wall": time.monotonic() - started}
+    if done.stdout:
+        return row | {"verdict": json.loads(done.stdout)["plugins"][0]}
+    return row | {"error": done.stderr.strip().splitlines()[-1]}
+
+
+def read_rows(file):
+    """A plugin's last row counts."""
+    lines = file.read_text().splitlines() if file.exists() else []
+    return {row["uri"]: row for row in map(json.loads, lines)}
+
+
+def print_totals(rows):
+    verdicts = [row["verdict"] for row in rows if "verdict" in row]
+    severities = [{finding["severity"] for finding in each["findings"]} for each in verdicts]
+    seconds = sorted(row["cpu"] for row in rows if "verdict" in row)
+    mirrors = Counter(each["figures"]["mirror"] for each in verdicts)
+    print_table(
+        ["Of the plugins", "Count"],
+        [
+            ("Installed", len(rows)),
+            ("Refused by this host, and so not checked", len(rows) - len(verdicts)),
+            ("With a fault", sum("fault" in each for each in severities)),
+            ("With warnings only", sum(each == {"warning"} for each in severities)),
+            ("Passing with `--strict`", sum(not each for each in severities)),
+            *((f"Mirror: {word}", count) for word, count in sorted(mirrors.items())),
+            ("Processor seconds, median", median(seconds)),
+            ("Processor seconds, 95th percentile", statistics.quantiles(seconds, n=20)[-1]),
+            ("Processor seconds, longest", seconds[-1]),
+            ("Taking over 10 processor seconds", sum(each > 10 for each in seconds)),
+        ],
+    )
+    plugins = Counter(
+        pair
+        for each in verdicts
+        for pair in {(finding["severity"], finding["kind"]) for finding in each["findings"]}
+    )
+    order = sorted(plugins, key=lambda pair: (pair[0], -plugins[pair], pair[1]))
+    print()
+    print_table(
+        ["Kind", "Severity", "Plugins"],
+        [(f"`{kind}`", severity, plugins[severity, kind]) for severity, kind in order],
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("again", nargs="*", metavar="URI", help="check only these, and anew")
+    parser.add_argument("--file", type=Path, default=Path("build/check.jsonl"))
+    arguments = parser.parse_args()
+    os.nice(15)
+    with Sandbox() as sandbox:
+        sandbox.environment["LV2_PATH"] = SYSTEM_PLUGINS
+        listed = json.loads(sandbox.cli("list", "--json").stdout)
+        known = read_rows(arguments.file)
+        missing = [each["uri"] for each in listed if each["uri"] not in known]
+        for uri in progress(arguments.again or missing, "Checking"):
+            row = check_one(sandbox, uri)
+            with arguments.file.open("a") as file:
+                print(json.dumps(row), file=file)
+    print_totals(list(read_rows(arguments.file).values()))
+
+
+if __name__ == "__main__":
+    main()

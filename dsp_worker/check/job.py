@@ -1,0 +1,121 @@
+"""Forks a process for each batch of steps. This one never loads the plugin, and stays clean."""
+
+import contextlib
+import gc
+import itertools
+import mmap
+import os
+import select
+import signal
+import sys
+import traceback
+from typing import Any, NoReturn
+
+import msgspec
+
+from ...common.check_steps import Outcome, Setup, Step
+from ...common.errors import LumaError
+from ...shm.channel import Channel, Message
+from ...shm.child import wait_for_debugger, welcome_debuggers
+from ...shm.segment import Segment
+from .._core import ffi, lib
+from ..offline import Offline
+from .actions import perform
+from .bench import Bench
+from .hang_watch import HangWatch
+from .journal import Journal
+from .sightings import read_logbook
+
+_TICK_SECONDS = 0.05
+_KEPT_OUTPUT_BYTES = 16 << 10
+_OUR_FAULT = 70
+"""The status of a fork whose Python raised an exception."""
+
+
+class Check(Offline):
+    def __init__(self, setup: Message, channel: Channel) -> None:
+        super().__init__(setup)
+        self._channel = channel
+        self._forks = itertools.count()
+        gc.freeze()  # A collection in a fork would copy every page that holds an object.
+
+    def do_describe(self, _: Message) -> None:
+        pass
+
+    def do_perform(self, request: Message) -> Any:
+        """A fault is recorded in the ProcessHealth that comes with the request."""
+        health = Segment(request["fds"]["health"])
+        setup = msgspec.convert(request["setup"], Setup)
+        steps = msgspec.convert(request["steps"], list[Step])
+        folder = self.scratch / str(next(self._forks))
+        folder.mkdir(parents=True)
+        journal = Journal(folder)
+        logbook = ffi.from_buffer("Logbook*", mmap.mmap(-1, ffi.sizeof("Logbook")))
+        output, their_output = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+
+        if not (pid := os.fork()):
+            for standard in (1, 2):
+                os.dup2(their_output, standard)
+            self._be_fork(request, health, logbook, journal, setup, steps)
+        os.close(their_output)
+        if request["for_gdb"]:
+            self._channel.send({"event": "forked", "pid": pid})
+        watch = HangWatch(pid, logbook)
+        status, log = self._wait(pid, watch, logbook, output)
+        os.close(output)
+        if status == _OUR_FAULT and journal.own_error:
+            raise LumaError(journal.own_error)
+
+        noted, results, maps = journal.read()
+        sightings = read_logbook(logbook, self.plugin) + noted
+        return msgspec.to_builtins(
+            Outcome(logbook.step, logbook.frame, sightings, results, status, watch.fired, maps, log)
+        )
+
+    def _be_fork(
+        self,
+        request: Message,
+        health: Segment,
+        logbook: Any,
+        journal: Journal,
+        setup: Setup,
+        steps: list[Step],
+    ) -> NoReturn:
+        try:
+            self._channel.close()
+            welcome_debuggers()
+            if request["for_gdb"]:
+                wait_for_debugger()
+            lib.fault_install(health.base, -1)
+            observer = lib.inspector_start(logbook, setup.time_shift)
+            if not observer:
+                raise LumaError("the library that watches a plugin's calls is missing. Reinstall")
+            bench = Bench(self, setup, observer, logbook, journal)
+            perform(bench, steps, stops_when_spoiled=request["stops_when_spoiled"])
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                is_plain = isinstance(error, LumaError | OSError)
+                journal.own_error = str(error) if is_plain else traceback.format_exc()
+            os._exit(_OUR_FAULT)
+        os._exit(0)
+
+    def _wait(self, pid: int, watch: HangWatch, logbook: Any, output: int) -> tuple[int, list[str]]:
+        """Returns its exit status, and the last lines that it printed."""
+        pidfd, printed, step = os.pidfd_open(pid), b"", 0
+        while True:
+            ready = select.select([pidfd, self._channel.fileno()], [], [], _TICK_SECONDS)[0]
+            with contextlib.suppress(BlockingIOError):
+                news = os.read(output, 1 << 16)
+                printed = (printed + news)[-_KEPT_OUTPUT_BYTES:]
+                os.write(sys.stderr.fileno(), news)
+            if pidfd in ready:
+                break
+            if ready:  # The supervisor says nothing while it waits, so it has gone.
+                os.killpg(0, signal.SIGKILL)
+            if step != logbook.step:
+                step = logbook.step
+                self._channel.send({"event": "step", "step": step})
+            watch.look(_TICK_SECONDS)
+        os.close(pidfd)
+        status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        return status, [line for line in printed.decode(errors="replace").splitlines() if line]

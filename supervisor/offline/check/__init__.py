@@ -1,0 +1,1 @@
+"""`check`: puts a plugin through trials, to find its bugs before the gig does."""

@@ -1,0 +1,107 @@
+"""Checks one plugin, from its first run to the advice."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ....common.errors import LumaError, suggestion
+from ....shm.urids import Urids
+from ...config.plan import Plan
+from ...config.rig_plan import Cue
+from ...dsp import backtrace
+from ..job import CrashError, OfflineJob
+from . import blame, trials
+from .advice import advice_on
+from .findings import TRIALS, Figures, Finding, Verdict
+from .real_time import real_time
+from .session import HopelessError, Selection, Session
+from .state import state
+from .subject import Subject
+
+PRELOADS = ("call_watch", "write_blocker")
+
+
+@dataclass
+class Request:
+    plan: Plan
+    command: list[str]
+    """It would check this plugin again."""
+    seed: int
+    selection: Selection
+    trace: bool = False
+    scenes: Mapping[str, Cue] = field(default_factory=dict)
+
+
+def check(request: Request, on_step: Callable[[str], None]) -> Verdict:
+    plugin, urids = request.plan.plugin, Urids.create()
+    verdict = Verdict(name=plugin.name, uri=plugin.uri, figures=Figures())
+    with OfflineJob(plugin, urids, trace=request.trace, preloads=PRELOADS) as job:
+        job.is_quiet = not request.trace
+        subject = Subject(request.plan, urids, job.folder, request.seed)
+        session = Session(job, subject, request.selection, request.command, on_step)
+        try:
+            job.open("check")
+            _run_trials(session, request, verdict)
+        except CrashError as error:
+            raise LumaError(f"Cannot check {plugin.name}: the checking process {error}.") from error
+
+    only = request.selection.only
+    if only and only not in (*TRIALS, *session.steps_offered) and not session.findings:
+        hint = suggestion(only, [*TRIALS, *session.steps_offered])
+        raise LumaError(f"{plugin.name} has no trial or step '{only}'.{hint}")
+    verdict.findings = _finished(list(session.findings.values()), plugin.binary)
+    verdict.notes = session.notes
+    if not only:
+        verdict.advice = advice_on(
+            verdict, request.plan.settings, is_instrument=subject.is_instrument
+        )
+    return verdict
+
+
+def _run_trials(session: Session, request: Request, verdict: Verdict) -> None:
+    runs: dict[str, Callable[[], None]] = {
+        "description": lambda: trials.description_against_binary(session),
+        "life-cycle": lambda: trials.life_cycle(session),
+        "blocks": lambda: trials.blocks_and_rates(session),
+        "controls": lambda: trials.controls(session, request.scenes),
+        "buffers": lambda: trials.buffers(session),
+        "real-time": lambda: real_time(session, verdict.figures),
+        "state": lambda: state(session, verdict.figures),
+    }
+    only = (request.selection.only or "").partition("/")[0]
+    trials.description(session)
+    loads = trials.first_run(session)
+    for trial, run in runs.items():
+        if only in TRIALS and only != trial:
+            continue
+        try:
+            if loads:
+                run()
+        except HopelessError:
+            session.cut_short.add(trial)
+        is_short = trial in session.cut_short
+        verdict.trials[trial] = "skipped" if not loads else "cut short" if is_short else "done"
+
+
+def _finished(findings: list[Finding], binary: str) -> list[Finding]:
+    """With names and source lines, each fault once, and in the order of the trials."""
+    named = backtrace.with_names([finding.backtrace for finding in findings])
+    distinct: dict[object, Finding] = {}
+    for finding, frames in zip(findings, named, strict=True):
+        culprit = blame.culprit(frames, binary)
+        finding.backtrace, finding.place = (
+            frames,
+            finding.place or (culprit.place if culprit else ""),
+        )
+        # An unrolled loop makes one line into several instructions.
+        key = (finding.kind, finding.place) if culprit and finding.place else id(finding)
+        distinct.setdefault(key, finding)
+
+    # A stray write that was caught in the act says all that its traces would.
+    caught = {each.kind for each in findings if each.backtrace}
+    stray_writes = ("overrun", "underrun", "control-overrun")
+    kept = [
+        each
+        for each in distinct.values()
+        if each.backtrace or not (each.kind in stray_writes and each.kind in caught)
+    ]
+    return sorted(kept, key=lambda each: ([*TRIALS].index(each.trial), each.severity != "fault"))
