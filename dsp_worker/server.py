@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from ..common.errors import LumaError
 from ..shm.channel import Channel, Message, listen
-from .jack_link import JackLink, NoServerError
+from .jack_link import JackLink, jack_causes
 from .live import LiveDsp
 
 if TYPE_CHECKING:
@@ -61,8 +61,7 @@ class _Server:
             try:
                 self._answer(channel, request)
             except (LumaError, OSError) as error:
-                no_server = isinstance(error, NoServerError)
-                channel.send({"id": request["id"], "error": str(error), "no_server": no_server})
+                channel.send({"id": request["id"], "error": str(error), **jack_causes(error)})
 
     def _answer(self, channel: Channel, request: Message) -> None:
         operation = request["op"]
