@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import sys
 
 import click
 
 from ...common.errors import LumaError
 from ...shm.channel import Message
 from ..remote.client import Connection, NoAnswerError, NotRunningError, OrphanedError, known_names
+from ..remote.qr_code import LINK_COMMANDS, qr_code
 from ..rig import plugin_list
 from ..system import paths, procfs
 from .common import complete_names, json_option, show, show_json
@@ -98,6 +100,8 @@ def ctl(as_json: bool, name: str, words: tuple[str, ...]) -> None:
         show_json(reply["result"])
     else:
         show(reply["text"])
+        if list(words) in LINK_COMMANDS and sys.stdout.isatty():
+            show(qr_code(reply["result"]))
 
 
 @click.command()
