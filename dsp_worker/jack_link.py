@@ -125,7 +125,7 @@ class JackLink:
 
     def _open(self, name: str, patience: float) -> Any:
         # The server frees a dead client's name a moment after its process has gone.
-        deadline = time.monotonic() + patience
+        deadline, pause = time.monotonic() + patience, 0.005
         no_server = ffi.new("bool*")
         asked = jack1_name_limit.fitted(name, lib.client_name_limit())
         while not (client := lib.client_open(asked, no_server)):
@@ -133,7 +133,7 @@ class JackLink:
                 raise NoServerError("the JACK server does not answer")
             if time.monotonic() > deadline:
                 raise _why_refused(name)
-            time.sleep(0.01)
+            time.sleep(pause := min(2 * pause, patience / 4))
         return client
 
     def _activate(self, client: Any, name: str) -> None:

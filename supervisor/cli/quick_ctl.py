@@ -12,7 +12,7 @@ from ..system.runtime_root import SOCKET_NAME, is_plain_name, is_private, runtim
 
 _PROTOCOL_VERSION = 1
 _CONNECT_SECONDS = 2.0
-_NEED_MORE = {"--", "--json", "--watch", "events"}
+_NEED_MORE = {"--", "--json", "--watch", "events", "web"}
 
 
 def run(name: str, words: list[str]) -> int | None:

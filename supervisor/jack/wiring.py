@@ -204,8 +204,8 @@ class Wiring:
 
     async def _run_one_agent(self, patience: float) -> bool:
         """Returns when it is of no more use, and says whether that is for want of an answer."""
-        self._was_server_stuck &= self._server.is_running
         try:
+            self._was_server_stuck &= self._server.is_running
             settings = await self._server.reach()
             self._agent = agent = AgentProcess(settings, patience, self._on_output, self._on_event)
         except (OSError, LumaError) as error:

@@ -13,6 +13,7 @@ from ..config.formats import Formats
 from ..config.plan import Plan
 from ..config.rig_plan import MAX_PLUGINS, RigPlan
 from ..dsp.adoption import Orphan, find_orphans
+from ..jack import temporary_jackd
 from ..slot.plugin_slot import PluginSlot
 from ..slot.services import Services
 from ..slot.startup import Origin
@@ -294,8 +295,6 @@ class Rig:
             self._stop_requested.set()
 
     async def _shut_down(self) -> None:
-        from ..jack import temporary_jackd
-
         self._systemd.send("STOPPING=1")
         for task in self._tasks:
             task.cancel()

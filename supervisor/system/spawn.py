@@ -86,12 +86,19 @@ def tell_early(module: str, line: bytes) -> None:
 
 def _fork(module: str, environment: Mapping[str, str]) -> Spawned | None:
     server = _fork_server
-    if server and module in fork_server.MODULES and environment == server.environment:
+    if not (server and module in fork_server.MODULES and environment == server.environment):
+        return None
+
+    def create(channel: int, output: int) -> int:
         try:
-            if server.is_running and server.is_ready():
-                return Spawned(lambda channel, output: server.fork(module, channel, output))
+            return server.fork(module, channel, output)
         except OSError:
             _end_fork_server()
+            raise
+
+    with contextlib.suppress(OSError):
+        if server.is_running and server.is_ready():
+            return Spawned(create)
     return None
 
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -266,9 +267,10 @@ def test_a_footswitch_pressed_during_a_hang_counts_once(sandbox):
 def test_the_dead_leave_no_descriptors_in_the_supervisor(amp):
     def segments():
         folder = Path(f"/proc/{amp.process.pid}/fd")
-        return sum("/dev/shm/luma-" in os.path.realpath(link) for link in folder.iterdir())
+        listing = subprocess.run(["ls", "-l", folder], capture_output=True, text=True).stdout
+        return listing.count("/dev/shm/luma-")
 
-    before = segments()
+    assert (before := segments())
     for _ in range(5):
         amp.crash(signal.SIGKILL)
         amp.await_spare()
