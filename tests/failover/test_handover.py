@@ -270,7 +270,8 @@ def test_the_dead_leave_no_descriptors_in_the_supervisor(amp):
         listing = subprocess.run(["ls", "-l", folder], capture_output=True, text=True).stdout
         return listing.count("/dev/shm/luma-")
 
-    assert (before := segments())
+    before = segments()
+    assert before
     for _ in range(5):
         amp.crash(signal.SIGKILL)
         amp.await_spare()
