@@ -1,8 +1,10 @@
 """The compiled modules. setup.py names these functions; cffi calls them at install time."""
 
 import os
+import platform
 import re
 import subprocess
+import sys
 from glob import glob
 from pathlib import Path
 
@@ -12,6 +14,9 @@ from setuptools import Extension
 NAMES = ["shm", "lilv", "clap", "core", "ui", "sndfile"]
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-O3", "-g", "-Wall", "-Wextra", "-fvisibility=hidden"]
 FLAGS.append("-fasynchronous-unwind-tables")  # Or on 32-bit ARM a backtrace ends in our handler.
+if sys.maxsize < 1 << 32 and platform.machine() in ("armv7l", "armv8l", "aarch64"):
+    # 32-bit Raspberry Pi OS builds for ARMv6 on any Pi, and that has no 64-bit atomics.
+    FLAGS.append("-march=armv7-a+fp")
 if os.environ.get("CI"):
     FLAGS.append("-Werror")
 

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 
 from harness import wait_for
-from harness.gig import ClockMaster, Events, await_rig, kill_supervisor, launch_rig, rig_status
+from harness.gig import (
+    ClockMaster,
+    Events,
+    await_rig,
+    kill_supervisor,
+    launch_rig,
+    press,
+    rig_status,
+)
 from harness.sandbox import CommandError
 
 RATE = 48000
@@ -68,6 +76,21 @@ def test_a_plugin_gets_the_position_and_the_tempo_port(luma, probe):
     for words, fix in [(["stop"], "tempo 120"), ([0], "20 to 999"), (["midi"], "midi-clock")]:
         with pytest.raises(CommandError, match=fix):
             fx.ctl("tempo", *words)
+
+
+def test_on_pipewire_a_pedal_changes_the_scene_and_its_tempo_outlasts_a_crash(sandbox):
+    sandbox.use_pipewire()
+    probe = sandbox.probe()
+    text = BEATS.replace("master:out", "source:midi").replace('"tap"', '"next"')
+    rig = launch_rig(sandbox, "tempo = 150" + text)
+    await_tempo(probe, 150)
+    rig.member("a").await_spare()
+    # PipeWire does not wait for a late client, so a period may be dropped, and a press with it.
+    wait_for(lambda: press(probe, 80) and rig_status(rig)["scene"] == "waltz", "the scene")
+    await_tempo(probe, 180)
+    rig.member("a").crash(signal.SIGSEGV)
+    await_tempo(probe, 180)
+    assert rig_status(rig)["clock"]["metre"] == "3/4"
 
 
 def test_the_beat_goes_on_whichever_process_dies(luma, probe, master):
