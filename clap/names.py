@@ -12,6 +12,5 @@ STATE_KEY = "urn:luma-supervise:clap-state:1"
 MAX_CHANNELS = 256
 MAX_NOTE_PORTS = 64
 MAX_PARAMETERS = 16384
-MAX_STATE_BYTES = 512 << 20
 SEQUENCE_BYTES = 128 << 10
 """The room for one run's MIDI on each port."""

@@ -7,6 +7,14 @@ class LumaError(Exception):
     """Its text names the cause and, where there is one, the fix."""
 
 
+class NoSuchPluginError(LumaError):
+    """The text stands for no one plugin of a format, though it may for one of another."""
+
+    def __init__(self, text: str, *, is_ambiguous: bool = False) -> None:
+        super().__init__(text)
+        self.is_ambiguous = is_ambiguous
+
+
 def fold(text: str) -> str:
     """Equal for texts that people would call the same, however their keyboard spells them."""
     if not text.isascii():

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import stat
 import zlib
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
@@ -37,6 +38,17 @@ def read_text(path: Path, max_bytes: int, *, errors: str = "strict") -> str:
     if "\0" in text:
         raise LumaError(f"{path} is not a text file.")
     return text
+
+
+def read_descriptor(fd: int, max_bytes: int) -> bytes:
+    """All of a file that another process has passed us. It is closed, whatever it is."""
+    try:
+        status = os.fstat(fd)
+        if not stat.S_ISREG(status.st_mode) or status.st_size > max_bytes:
+            raise LumaError(f"it is not a file of at most {max_bytes >> 20} MB")
+        return os.pread(fd, status.st_size, 0)
+    finally:
+        os.close(fd)
 
 
 def _encoding_of(data: bytes) -> str:

@@ -1,5 +1,7 @@
 """Typed descriptions of plugins. They are plain data, and travel to the children as JSON."""
 
+import math
+from itertools import pairwise
 from typing import Literal
 
 from msgspec import Struct
@@ -22,6 +24,48 @@ class ScalePoint(Struct, frozen=True):
     label: str
 
 
+class Curve(Struct, frozen=True):
+    """What a control's numbers stand for, where they are not in the unit that people know."""
+
+    unit: str
+    knots: tuple[tuple[float, float], ...]
+    """Pairs of a value and its reading. Values rise; readings all rise, or all fall."""
+    is_geometric: bool = False
+    """Between two knots the reading grows by a factor, and not by a step."""
+
+    def reading(self, value: float) -> float:
+        pieces = pairwise(self.knots)
+        (x0, y0), (x1, y1) = next((p for p in pieces if value <= p[1][0]), self.knots[-2:])
+        part = min(max((value - x0) / (x1 - x0), 0), 1)
+        return y0 * math.pow(y1 / y0, part) if self.is_geometric else y0 + (y1 - y0) * part
+
+    def value(self, reading: float) -> float:
+        reading = self.scale.clamp(reading)
+        pieces = pairwise(self.knots)
+        (x0, y0), (x1, y1) = next(
+            (a, b) for a, b in pieces if (a[1] - reading) * (b[1] - reading) <= 0
+        )
+        if self.is_geometric:
+            return x0 + (x1 - x0) * math.log(reading / y0) / math.log(y1 / y0)
+        return x0 + (x1 - x0) * (reading - y0) / (y1 - y0)
+
+    @property
+    def is_valid(self) -> bool:
+        steps = [(b[0] - a[0], b[1] - a[1]) for a, b in pairwise(self.knots)]
+        least = 1e-30 if self.is_geometric else -1e38
+        return (
+            bool(steps)
+            and all(abs(x) < 1e38 and least < y < 1e38 for x, y in self.knots)
+            and all(dx > 0 and dy * steps[0][1] > 0 for dx, dy in steps)
+        )
+
+    @property
+    def scale(self) -> "Scale":
+        """Of the readings."""
+        ends = self.knots[0][1], self.knots[-1][1]
+        return Scale(min(ends), max(ends), unit=self.unit)
+
+
 class Scale(Struct, frozen=True, omit_defaults=True):
     """The numbers that a control takes, and how to show them."""
 
@@ -39,6 +83,7 @@ class Scale(Struct, frozen=True, omit_defaults=True):
     """It must never get a value outside its range. Other ranges are only advice."""
     normalized: bool = False
     """0 to 1 is a knob's travel, and the plugin does not say what that stands for."""
+    curve: Curve | None = None
 
     def clamp(self, value: float) -> float:
         if self.minimum is not None:
@@ -67,6 +112,8 @@ class Port(Struct, frozen=True, omit_defaults=True):
     minimum_size: int = 0
     classes: tuple[str, ...] = ()
     """Only of a port whose kind is unknown."""
+    id: int | None = None
+    """What the plugin itself calls it by, in a format where that is not the index or the symbol."""
 
     def scale_at(self, sample_rate: float) -> Scale:
         """The scale in plain units, with a default that lies within its bounds."""
@@ -139,6 +186,7 @@ class Plugin(Struct, frozen=True):
     uis: tuple[Ui, ...]
     interfaces: tuple[str, ...] = ()
     """The extensions that its description says it has."""
+    format: str = "lv2"
 
     def ports_of(self, *kinds: PortKind, is_input: bool) -> list[Port]:
         return [port for port in self.ports if port.kind in kinds and port.is_input == is_input]
@@ -177,8 +225,17 @@ class Plugin(Struct, frozen=True):
         )
 
 
+class Entry(Struct, frozen=True):
+    """An installed plugin, as `list` shows it."""
+
+    uri: str
+    name: str
+    category: str
+    format: str = "lv2"
+
+
 class Preset(Struct, frozen=True):
     uri: str
     label: str
     files: tuple[str, ...]
-    """The Turtle files that describe it."""
+    """The files that describe it."""

@@ -1,4 +1,4 @@
-"""What the supervisor asks of a plugin format. lv2/format.py is the one for LV2.
+"""What the supervisor asks of a plugin format. See lv2/format.py and clap/format.py.
 
 The audio side of a format is the table of functions behind dsp_worker/core/runner.h.
 """
@@ -10,9 +10,9 @@ from typing import Protocol
 from ..shm.urids import Urids
 from .conformance import Contract, Remark
 from .load_request import PackedState
-from .plugin import Parameter, Plugin, Preset, Ui, Value
+from .plugin import Parameter, Plugin, Port, Preset, Ui, Value
 from .state import Properties, State
-from .ui_choice import Choice
+from .ui_choice import Choice, Kind
 
 
 class PluginFormat(Protocol):
@@ -27,6 +27,12 @@ class PluginFormat(Protocol):
 
     def find(self, text: str, folder: Path) -> tuple[Plugin, str | None]:
         """The plugin that a user means, and the preset if `text` named one. It can run here."""
+
+    def describe(self, text: str, folder: Path) -> Plugin:
+        """The same plugin, whether or not it can run."""
+
+    def refusal(self, plugin: Plugin) -> str | None:
+        """Why it cannot run here, as far as its description tells."""
 
     def describe_again(self, plugin: Plugin) -> Plugin:
         """As its files are now, after a rebuild."""
@@ -68,6 +74,13 @@ class PluginFormat(Protocol):
         urids: Urids,
     ) -> None: ...
 
+    # Controls
+
+    def value_of_text(
+        self, plugin: Plugin, port: Port, text: str, *, may_block: bool
+    ) -> float | None:
+        """What the plugin itself makes of a text. Without `may_block`, only what it has said."""
+
     # Parameters, which travel as messages. Values are by the parameter's URI.
 
     def largest_message(self, plugin: Plugin) -> int:
@@ -98,5 +111,7 @@ class PluginFormat(Protocol):
 
     def ui_objection(self, ui: Ui, in_process: bool) -> str | None:
         """Why a UI is not among them."""
+
+    def ui_kind(self, ui: Ui) -> Kind | None: ...
 
     def check_ui(self, plugin: Plugin, uri: str) -> None: ...

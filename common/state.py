@@ -9,6 +9,7 @@ from .errors import LumaError
 from .load_request import PackedState
 
 POD_AND_PORTABLE = 3
+MAX_STATE_BYTES = 512 << 20
 PROPERTIES_FILE = "properties.msgpack"
 FILES_PREFIX = "luma-files"
 

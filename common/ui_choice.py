@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from .plugin import Ui
 
-Kind = Literal["x11", "gtk2", "external", "show", "panel"]
+Kind = Literal["x11", "gtk2", "external", "show", "clap", "panel"]
 
 
 class Choice(NamedTuple):

@@ -5,4 +5,8 @@ from .lv2.instance import Lv2Instance
 
 
 def instantiate(config: InstanceConfig) -> Instance:
+    if config.plugin.format == "clap":
+        from .clap.instance import ClapInstance  # Only now, so that LV2 pays nothing for it
+
+        return ClapInstance(config)
     return Lv2Instance(config)

@@ -1,10 +1,10 @@
 """One plugin instance, of any format and for any engine."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from ..common.conformance import Remark
 from ..common.errors import LumaError
@@ -55,6 +55,29 @@ class Instance(Protocol):
 
     def review(self) -> list[Remark]:
         """Where the binary differs from the description. Only for one that was never activated."""
+
+
+Hold = Callable[[], AbstractContextManager[None]]
+"""Within it, no other thread runs the plugin. A period that falls there is lost."""
+
+
+@runtime_checkable
+class Interactive(Protocol):
+    """An Instance whose plugin also has dealings with the main thread while it plays."""
+
+    wake_fd: int
+    """Readable when serve() has something to do."""
+
+    def serve(self, hold: Hold, is_running: Callable[[], bool]) -> bool:
+        """`is_running` says whether the audio thread runs it. Returns False if it cannot go on."""
+
+    def text_of(self, port: int, value: float) -> str | None:
+        """A control's value, as the plugin writes it."""
+
+    def value_of(self, port: int, text: str) -> float | None: ...
+
+    def take_state(self, state: bytes | PackedState) -> bool:
+        """Load another instance's state while playing, unless it is the same as ours."""
 
 
 def make_runner(config: InstanceConfig, **of_format: object) -> Any:

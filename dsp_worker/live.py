@@ -1,15 +1,21 @@
 """A plugin on JACK: what each of the supervisor's requests does. See supervisor/dsp/."""
 
+import contextlib
 import math
 import os
+import select
 import socket
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import msgspec
 
 from ..common.errors import LumaError
-from ..common.load_request import LoadRequest
+from ..common.files import read_descriptor
+from ..common.load_request import LoadRequest, PackedState
 from ..common.plugin import Plugin
+from ..common.state import MAX_STATE_BYTES
 from ..shm.channel import Channel, Message
 from ..shm.child import set_process_name, show_as
 from ..shm.control_block import PROTOCOL_VERSION
@@ -17,10 +23,13 @@ from ..shm.segment import Segment
 from ..shm.urids import Urids
 from ._core import ffi, lib
 from .formats import instantiate
-from .instance import Instance, InstanceConfig
+from .instance import Instance, InstanceConfig, Interactive
 from .jack_link import JackLink
 from .port_table import make_port_table
 from .write_blocker import allow_writes, block_writes
+
+if TYPE_CHECKING:
+    from .main_thread import MainThreadJobs
 
 _NAME_PATIENCE_SECONDS = 1.0
 
@@ -33,10 +42,11 @@ class LiveDsp:
         self._plugin = msgspec.convert(setup["plugin"], Plugin)
         self._urids = Urids(self.segments["urids"])
         self._instance: Instance | None = None
+        self._interactive: Interactive | None = None
         self._own_values = False
         self._started = False
         self._server_gone = False
-        self._has_guest = False
+        self._guest_jobs: MainThreadJobs | None = None
         self._tapes: dict[int, Segment | None] = {}
         set_process_name(setup["role"])
         block_writes(setup["scratch"], Path(setup["socket_path"]).parent)
@@ -57,7 +67,10 @@ class LiveDsp:
         self._engine = lib.engine_new(config)
         if setup["core_folder"]:
             lib.fault_dump_core_in(lib.strdup(os.fsencode(setup["core_folder"])))
-        self.notice_fd: int = lib.engine_notice_fd(self._engine)
+        self._sources = select.epoll()
+        self._sources.register(lib.engine_notice_fd(self._engine), select.EPOLLIN)
+        self.notice_fd = self._sources.fileno()
+        """Readable when take_events() has something to do."""
 
         if early and early.name != setup["client"]:
             early.close()
@@ -102,7 +115,10 @@ class LiveDsp:
                 live=True,
                 trace=self.setup["trace"],
             )
-            self._instance = instantiate(config)
+            self._instance = instance = instantiate(config)
+            if isinstance(instance, Interactive):
+                self._interactive = instance
+                self._sources.register(instance.wake_fd, select.EPOLLIN)
 
         lib.engine_pause(self._engine)
         try:
@@ -140,6 +156,23 @@ class LiveDsp:
         state = self._instance.save(Path(request["files"]), also_copy)
         return {"state": msgspec.to_builtins(state)}
 
+    def do_text_of(self, request: Message) -> str | None:
+        instance = self._interactive
+        return instance.text_of(request["port"], request["value"]) if instance else None
+
+    def do_value_of(self, request: Message) -> float | None:
+        instance = self._interactive
+        return instance.value_of(request["port"], request["text"]) if instance else None
+
+    def do_take_state(self, request: Message) -> bool:
+        """Of an editor's instance: packed, or else as it was saved, in a file of the UI's."""
+        state: PackedState | bytes
+        if "state" in request["fds"]:
+            state = read_descriptor(request["fds"]["state"], MAX_STATE_BYTES)
+        else:
+            state = msgspec.convert(request["state"], PackedState)
+        return bool(self._interactive and self._interactive.take_state(state))
+
     def do_open_public(self, request: Message) -> str:
         return self._jack.open_second(request["client"], _NAME_PATIENCE_SECONDS)
 
@@ -175,17 +208,21 @@ class LiveDsp:
     def do_guest(self, request: Message) -> None:
         """Give a thread, and the instance itself, to a module that the supervisor names.
 
-        This is for a UI that needs instance-access, and only when the user asks for it.
+        This is for a UI that needs the instance, and only when the user asks for it.
         """
         import importlib
         import threading
 
+        from .main_thread import MainThreadJobs
+
+        if self._guest_jobs is None:
+            self._guest_jobs = MainThreadJobs()
+            self._sources.register(self._guest_jobs.wake_fd, select.EPOLLIN)
         os.environ.update(request["environment"])
         channel = Channel(socket.socket(fileno=request["fds"]["channel"]))
-        arguments = channel, *self._loaded().ui_handles()
+        arguments = channel, *self._loaded().ui_handles(), self._guest_jobs.call
         visit = importlib.import_module(request["module"]).visit
         threading.Thread(target=visit, args=arguments, daemon=True).start()
-        self._has_guest = True
 
     def take_events(self) -> list[Message]:
         """Act on what the C side has noticed, and return what the supervisor should know."""
@@ -198,6 +235,10 @@ class LiveDsp:
             allow_writes()
             show_as("luma-dsp", self.setup["name"])
             events.append({"event": "took-over"})
+        if self._guest_jobs:
+            self._guest_jobs.serve()
+        if self._interactive and not self._serve(self._interactive):
+            events.append({"event": "outdated"})
         if notices & lib.NOTICE_LATENCY:
             lib.client_report_latency(self._jack.client)
         if notices & lib.NOTICE_FEEDBACK:
@@ -223,7 +264,7 @@ class LiveDsp:
                 lib.engine_pause(self._engine)
                 self._jack.await_wires(self._jack.client)
             self._jack.close()
-        if self._instance and not (lib.fault_occurred() or self._has_guest):
+        if self._instance and not (lib.fault_occurred() or self._guest_jobs):
             lib.engine_pause(self._engine)
             lib.runner_cleanup(self._instance.runner)
 
@@ -231,6 +272,21 @@ class LiveDsp:
         if self._instance is None:
             raise LumaError("the plugin is not running")
         return self._instance
+
+    def _serve(self, instance: Interactive) -> bool:
+        if lib.fault_occurred():
+            self._sources.unregister(instance.wake_fd)
+            self._interactive = None
+            return True
+        return instance.serve(self._held, lambda: lib.engine_runs_plugin(self._engine))
+
+    @contextlib.contextmanager
+    def _held(self) -> Iterator[None]:
+        lib.engine_hold(self._engine)
+        try:
+            yield
+        finally:
+            lib.engine_release(self._engine)
 
     def _follow_period(self) -> bool:
         """Returns whether the instance can go on at the new period."""

@@ -10,20 +10,14 @@ from pathlib import Path
 import msgspec
 
 from ..common.conformance import DescriptionError
-from ..common.errors import LumaError, fold, suggestion
-from ..common.plugin import Preset, last_part
+from ..common.errors import LumaError, NoSuchPluginError
+from ..common.lookup import MOST_CANDIDATES, entry_called, in_order, search
+from ..common.plugin import Entry, Preset, last_part
 from .graph import Graph, is_uri, text_of
 from .uris import DOAP, LV2, PRESETS, RDF, RDFS
 
 _INDEX_VERSION = 1
-_MOST_CANDIDATES = 20
 BUNDLED_PLUGINS = Path(__file__).parent.parent / "examples"
-
-
-class Entry(msgspec.Struct, frozen=True):
-    uri: str
-    name: str
-    category: str
 
 
 class _Bundle(msgspec.Struct, array_like=True):
@@ -127,46 +121,23 @@ class Catalog:
                 found.setdefault(entry.uri, entry)
         if changed:
             self._store()
-        return sorted(found.values(), key=lambda entry: (entry.name.casefold(), entry.uri))
+        return in_order(found.values())
 
     def search(self, words: Iterable[str]) -> list[Entry]:
-        folded = [fold(word) for word in words]
-        return [
-            entry
-            for entry in self.entries()
-            if all(word in fold(f"{entry.name} {entry.uri} {entry.category}") for word in folded)
-        ]
+        return search(self.entries(), words)
 
     def find_plugin(self, text: str) -> str:
         """The URI that `text` stands for: itself, a whole name, or a unique part of either."""
-        if self.has_plugin(text):
-            return text
-        folded = fold(text)
-        entries = self.entries()
-        matches = (
-            [each for each in entries if folded == fold(each.name)]
-            or [each for each in entries if folded == last_part(each.uri).casefold()]
-            or [each for each in entries if folded in fold(each.name)]
-            or self.search(folded.split())
-        )
-        if len(matches) == 1:
-            return matches[0].uri
-        if matches:
-            lines = [f"  {each.name}  {each.uri}" for each in matches[:_MOST_CANDIDATES]]
-            if len(matches) > _MOST_CANDIDATES:
-                lines.append(f"  and {len(matches) - _MOST_CANDIDATES} more")
-            raise LumaError(
-                "\n".join([f"'{text}' is ambiguous. Give one of these names or URIs:", *lines])
-            )
-        names = [each.uri if ":" in text else each.name for each in entries]
-        raise LumaError(
-            f"No plugin matches '{text}'.{suggestion(text, names)} "
-            f"`luma-supervise list` shows what is installed.{self.note_on_problems()}"
-        )
+        try:
+            return text if self.has_plugin(text) else entry_called(self.entries(), text).uri
+        except NoSuchPluginError as error:
+            if error.is_ambiguous:
+                raise
+            raise NoSuchPluginError(f"{error}{self.note_on_problems()}") from None
 
     def note_on_problems(self) -> str:
         """For the end of a message that something was not found."""
-        problems = self.problems()[:_MOST_CANDIDATES]
+        problems = self.problems()[:MOST_CANDIDATES]
         return "".join(f"\nIt may be in a bundle that cannot be read: {each}" for each in problems)
 
     def owners_of_preset(self, uri: str) -> list[str]:

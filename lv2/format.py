@@ -6,9 +6,9 @@ from pathlib import Path
 from ..common.conformance import Contract, DescriptionError, Remark
 from ..common.errors import LumaError
 from ..common.load_request import PackedState
-from ..common.plugin import Parameter, Plugin, Preset, Ui, Value
+from ..common.plugin import Parameter, Plugin, Port, Preset, Ui, Value
 from ..common.state import Properties, State, unpack
-from ..common.ui_choice import Choice
+from ..common.ui_choice import Choice, Kind
 from ..shm.urids import Urids
 from . import atoms, conformance, presets, state_reader, support, ui_choice
 from .catalog import Catalog, search_path
@@ -28,6 +28,12 @@ class Lv2Format:
     def find(self, text: str, folder: Path) -> tuple[Plugin, str | None]:
         target = resolve(self._catalog, text, folder)
         return self._describe(target.uri), target.preset
+
+    def describe(self, text: str, folder: Path) -> Plugin:
+        return describe(self._catalog, resolve(self._catalog, text, folder).uri)
+
+    def refusal(self, plugin: Plugin) -> str | None:
+        return support.refusal(plugin)
 
     def find_in(self, bundle: Path, uri: str) -> Plugin:
         self._catalog.add_bundle(bundle)
@@ -80,6 +86,9 @@ class Lv2Format:
     ) -> None:
         presets.write_bundle(folder, plugin, urids, dict(controls), state, label)
 
+    def value_of_text(self, plugin: Plugin, port: Port, text: str, *, may_block: bool) -> None:
+        return None
+
     def largest_message(self, plugin: Plugin) -> int:
         return support.atom_buffer_size(plugin)
 
@@ -116,6 +125,9 @@ class Lv2Format:
 
     def ui_objection(self, ui: Ui, in_process: bool) -> str | None:
         return ui_choice.objection(ui, in_process=in_process)
+
+    def ui_kind(self, ui: Ui) -> Kind | None:
+        return ui_choice.kind_of(ui)
 
     def check_ui(self, plugin: Plugin, uri: str) -> None:
         ui_choice.check_ui_uri(plugin, uri)

@@ -1,13 +1,13 @@
 """Finding, loading and saving a plugin's presets and states."""
 
 import os
-import re
 import shutil
 from pathlib import Path
 
-from ..common.errors import LumaError, fold, suggestion
-from ..common.files import checksum, copy_durably, path_of
+from ..common.errors import LumaError
+from ..common.files import copy_durably, path_of
 from ..common.load_request import PackedState
+from ..common.lookup import no_one_preset, preset_name, presets_called, presets_like
 from ..common.plugin import Plugin, Preset
 from ..common.state import Properties, State, own_files, unpack
 from ..shm.urids import Urids
@@ -15,22 +15,16 @@ from .catalog import Catalog, user_folder
 from .state_reader import find_saved_state
 
 STATE_FILE = "state.ttl"
-MAX_LABEL_CHARACTERS = 200
 
 
 def find_preset(catalog: Catalog, plugin: Plugin, text: str, folder: Path | None = None) -> Preset:
     """By URI, label or path, or by a unique part of a label. A relative path starts at `folder`."""
     presets = catalog.presets(plugin.uri)
-    folded = fold(text)
     path = Path(folder or "", os.path.expanduser(path_of(text) or text))
-    matches = (
-        [preset for preset in presets if preset.uri == text]
-        or [preset for preset in presets if preset.label == text]
-        or [preset for preset in presets if fold(preset.label) == folded]
-    )
+    matches = presets_called(presets, text)
     if not matches and text and os.path.exists(path):
         return find_saved_state(path)[0]
-    matches = matches or [each for each in presets if folded and folded in fold(each.label)]
+    matches = matches or presets_like(presets, text)
     if len(matches) == 1:
         return matches[0]
 
@@ -38,27 +32,14 @@ def find_preset(catalog: Catalog, plugin: Plugin, text: str, folder: Path | None
     own = [each for each in matches if Path(each.files[0]).is_relative_to(user_folder())]
     if len(own) == 1 and len({each.label for each in matches}) == 1:
         return own[0]
-    if matches:
-        lines = [f"  {preset.label}  {preset.uri}" for preset in matches[:20]]
-        raise LumaError("\n".join([f"'{text}' is ambiguous. Give one of these presets:", *lines]))
-    if owners := catalog.owners_of_preset(text):
+    if not matches and (owners := catalog.owners_of_preset(text)):
         raise LumaError(f"The preset {text} is for {owners[0]}, not for {plugin.uri}.")
-    if ".states" in path.parent.suffixes and not path.parent.exists():
-        raise LumaError(
-            f"The folder {path.parent} is missing. `rig save` wrote it beside the rig file, "
-            "and it must be copied along with that."
-        )
-    hint = suggestion(text, [preset.label for preset in presets])
-    hint += catalog.note_on_problems()
-    raise LumaError(f"{plugin.name} has no preset '{text}', and there is no such folder.{hint}")
+    note = "" if matches else catalog.note_on_problems()
+    raise LumaError(no_one_preset(plugin, text, path, presets, matches) + note)
 
 
 def preset_bundle(plugin: Plugin, label: str) -> Path:
-    """Where a new preset goes. Labels that differ get folders that differ."""
-    if not label.strip() or not label.isprintable() or len(label) > MAX_LABEL_CHARACTERS:
-        raise LumaError(f"A label needs 1 to {MAX_LABEL_CHARACTERS} printable characters.")
-    words = re.sub(r"[^A-Za-z0-9]+", "_", f"{plugin.name} {label}").strip("_")[:100]
-    return user_folder() / f"{words}_{checksum(f'{plugin.uri} {label}')}.preset.lv2"
+    return user_folder() / f"{preset_name(plugin, label)}.preset.lv2"
 
 
 def check_destination(folder: Path, plugin: Plugin) -> None:

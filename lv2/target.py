@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..common.errors import LumaError
-from ..common.files import path_of
+from ..common.lookup import path_meant
 from .catalog import Catalog
 from .state_reader import find_saved_state
 
@@ -24,7 +24,7 @@ def resolve(catalog: Catalog, text: str, folder: Path | None = None) -> Target:
     if owners := catalog.owners_of_preset(text):
         return Target(next(filter(catalog.has_plugin, owners), owners[0]), text)
 
-    path = Path(os.path.abspath(Path(folder or "", os.path.expanduser(path_of(text) or text))))
+    path = path_meant(text, folder)
     if text.startswith(("/", "./", "../", "~", "file:")) and not os.path.exists(path):
         raise LumaError(f"{path} does not exist.")
     is_lv2 = any(os.path.exists(path / name) for name in ("manifest.ttl", "state.ttl"))

@@ -60,7 +60,7 @@ class Features:
             features[UI + name] = self.new(f"{c_type}*", [self.handle, *functions])
         if access := self.context.access:
             features[INSTANCE_ACCESS] = access.instance
-            function = ffi.cast("const void* (*)(const char*)", access.extension_data)
+            function = ffi.cast("const void* (*)(const char*)", access.interface)
             features[DATA_ACCESS] = self.new("LV2_Extension_Data_Feature*", [function])
         entries = [self.new("LV2_Feature*", [self.text(uri), features[uri]]) for uri in features]
         return self.new("LV2_Feature*[]", [*entries, ffi.NULL])

@@ -21,7 +21,7 @@ class Frame:
         self.on_resized: Callable[[Size], None] = lambda size: None
         """Told of a size that the UI did not choose itself."""
         self._desktop = desktop
-        self._is_fixed = is_fixed
+        self.is_fixed = is_fixed
         self._requested_size: Size | None = None
         self._place: Place | None = None
         self._sizing: Sizing | None = None
@@ -145,7 +145,7 @@ class Frame:
     def _limits(self, size: Size) -> Limits:
         """What the user may do with a UI that has this size, which outranks its own hints."""
         hinted = self._hinted_limits()
-        if self._is_fixed or hinted.is_fixed:
+        if self.is_fixed or hinted.is_fixed:
             return Limits(size, size)
         return Limits(hinted.smallest.at_most(size), hinted.largest.at_least(size))
 

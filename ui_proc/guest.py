@@ -1,4 +1,4 @@
-"""A UI that needs instance-access, on a thread of the DSP process. See --ui-in-process."""
+"""A UI that needs the instance itself, on a thread of the DSP process. See --ui-in-process."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from .session import serve
 from .view import Access
 
 
-def visit(channel: Channel, instance: Any, extension_data: Any) -> None:
+def visit(channel: Channel, *access: Any) -> None:
     try:
-        serve(channel, Access(instance, extension_data))
+        serve(channel, Access(*access))
     finally:
         channel.close()

@@ -8,6 +8,7 @@ import msgspec
 from Xlib.error import ConnectionClosedError
 
 from ..common.errors import LumaError
+from ..common.load_request import PackedState
 from ..shm.channel import Channel, Message
 from ..shm.child import show_as
 from ._ui import lib
@@ -110,6 +111,8 @@ class _Session:
                 self._view.on_new_instance()
             case "parameters":
                 self._view.on_parameters(request["values"])
+            case "state":
+                self._view.on_state(msgspec.convert(request["state"], PackedState))
             case "raise" if self._view.toplevel:
                 self._view.toplevel.bring_forward()
         return True
@@ -134,6 +137,10 @@ def _open_view(context: Context) -> View:
             from .show import ShowView
 
             return ShowView(context)
+        case "clap":
+            from .clap.view import ClapView
+
+            return ClapView(context)
         case "panel":
             from .panel import open_panel
 

@@ -29,6 +29,10 @@ class Uplink:
     def tell(self, event: str, **details: object) -> None:
         self._send({"event": event, **details})
 
+    def give(self, event: str, fd: int) -> None:
+        with self._sending:
+            self._channel.send({"event": event}, {event: fd})
+
     def ask(self, on_answer: OnAnswer, *words: str) -> None:
         """Have the supervisor run one of the few commands that it allows a window."""
         number = next(self._numbers)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
+from ..common.load_request import PackedState
 from ..common.plugin import Plugin, Ui, Value
 from ..common.ui_choice import Kind
 from .desktop import Desktop
@@ -30,6 +31,8 @@ class Setup(Struct, frozen=True):
     """Where this UI was when it was last open."""
     may_take_focus: bool
     dump: bool
+    state: PackedState | None = None
+    """The player's, for a UI that has an instance of its own."""
 
     @property
     def title(self) -> str:
@@ -41,7 +44,9 @@ class Access(NamedTuple):
     """The plugin itself, for a UI inside the DSP process."""
 
     instance: Any
-    extension_data: Any
+    interface: Any
+    """For LV2, its extension_data(). For CLAP, what gives the controls that the user holds."""
+    on_main_thread: Callable[[Callable[[], Any]], Any]
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,9 @@ class View(ABC):
 
     def on_new_instance(self) -> None:  # noqa: B027
         """Another instance of the plugin plays now."""
+
+    def on_state(self, state: PackedState) -> None:  # noqa: B027
+        """The player has this state now. Only a CLAP editor is told."""
 
     @abstractmethod
     def on_parameters(self, values: dict[str, Value]) -> None:

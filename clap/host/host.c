@@ -102,10 +102,14 @@ static void mark_dirty(const clap_host_t* interface)
   ++host_of(interface)->state_changes;
 }
 
-uint32_t clap_host_take_requests(ClapHost* host)
+uint32_t clap_host_take_requests(ClapHost* host, uint32_t wanted)
 {
   timerfd_settime(host->wake_fd, 0, &(struct itimerspec){0}, NULL);
-  return atomic_exchange(&host->requests, 0);
+  const uint32_t requests = atomic_fetch_and(&host->requests, ~wanted);
+  if (requests & ~wanted) {
+    wake_after(host, MAIN_THREAD_PAUSE_MS);
+  }
+  return requests & wanted;
 }
 
 void clap_host_put_off(ClapHost* host, uint32_t requests, uint32_t milliseconds)

@@ -47,8 +47,8 @@ typedef struct {
 
 /// Makes the caller the plugin's main thread. NULL if descriptors have run out. [main]
 ClapHost* clap_host_new(const char* version);
-/// Returns REQUEST_* bits. [main]
-uint32_t clap_host_take_requests(ClapHost* host);
+/// Takes those of the `wanted` REQUEST_* bits that are set. [main]
+uint32_t clap_host_take_requests(ClapHost* host, uint32_t wanted);
 /// Puts requests back, to come up again in a while. [main]
 void clap_host_put_off(ClapHost* host, uint32_t requests, uint32_t milliseconds);
 /// One at a time, since its handler may remove the next. False if nothing waits. [main]

@@ -2,7 +2,6 @@
 
 import functools
 import os
-from collections.abc import Callable
 from typing import Any
 
 from ...common.errors import LumaError
@@ -18,7 +17,7 @@ class Calls:
         self._own = ffi.new("char**")
         self._current = ffi.cast("char**", current_call or self._own)
 
-    def __call__(self, name: str, function: Callable[..., Any], *arguments: object) -> Any:
+    def __call__(self, name: str, function: Any, *arguments: object) -> Any:
         """Returns None for a function that the plugin has left out."""
         if not function:
             return None

@@ -1,19 +1,33 @@
 """One instance of a CLAP plugin, and every call that belongs to its main thread."""
 
 import contextlib
+import enum
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ...common.errors import LumaError
 from ...common.release import VERSION
+from ...common.state import MAX_STATE_BYTES
 from ...shm.child import stop_for_debugger
-from ..names import MAX_CHANNELS, MAX_NOTE_PORTS, MAX_PARAMETERS, MAX_STATE_BYTES
+from ..names import MAX_CHANNELS, MAX_NOTE_PORTS, MAX_PARAMETERS
 from ._clap import ffi, lib
 from .library import Library, text_of
 from .streams import Stream
 
 _MOST_WAKES_AT_A_TIME = 16
+
+
+class Request(enum.Flag):
+    """What a plugin has asked its host to do."""
+
+    RESTART = lib.REQUEST_RESTART
+    PROCESS = lib.REQUEST_PROCESS
+    CALLBACK = lib.REQUEST_CALLBACK
+    FLUSH = lib.REQUEST_FLUSH
+    READ_VALUES = lib.REQUEST_READ_VALUES
+    READ_PARAMS = lib.REQUEST_READ_PARAMS
+    READ_LATENCY = lib.REQUEST_READ_LATENCY
 
 
 class Bus(NamedTuple):
@@ -44,17 +58,23 @@ class Param(NamedTuple):
     is_read_only: bool
     cookie: Any
 
+    def clamp(self, value: float) -> float:
+        return min(max(value, self.minimum), self.maximum)
+
 
 class HostedPlugin:
     """Whichever thread makes it is its main thread. Errors follow "cannot load it:"."""
 
-    def __init__(self, library: Library, plugin_id: str, write_log: Any = None) -> None:
+    def __init__(
+        self, library: Library, plugin_id: str, write_log: Any = None, trace: bool = False
+    ) -> None:
         self.is_active = False
         self.call = call = library.call
         self._library = library
         self.host = host = lib.clap_host_new(VERSION.encode())
         if not host:
             raise LumaError("there are no descriptors left")
+        host.logs_debug = trace
         if write_log:
             host.write_log = ffi.cast("void (*)(const char*, const char*)", write_log)
 
@@ -106,8 +126,8 @@ class HostedPlugin:
         finally:
             lib.clap_host_set_audio_thread(self.host, False)
 
-    def serve(self) -> int:
-        """Run its timers, descriptors and callback. Returns the other REQUEST_* bits."""
+    def serve(self) -> Request:
+        """Run its timers, descriptors and callback. Returns its other requests."""
         wake = ffi.new("ClapWake*")
         for _ in range(_MOST_WAKES_AT_A_TIME):
             if not lib.clap_host_next_wake(self.host, wake):
@@ -117,25 +137,33 @@ class HostedPlugin:
             else:
                 self.ask(self._descriptors, "on_fd", wake.fd, wake.flags)
 
-        requests: int = lib.clap_host_take_requests(self.host)
-        if requests & lib.REQUEST_CALLBACK:
+        requests = self._take(~Request(0))
+        if Request.CALLBACK in requests:
             self.ask(self.pointer, "on_main_thread")
-            # That is where a plugin asks for most things.
-            later = lib.clap_host_take_requests(self.host)
-            if later & lib.REQUEST_CALLBACK:
-                self.host.interface.request_callback(ffi.addressof(self.host, "interface"))
-            requests |= later
-        return int(requests & ~lib.REQUEST_CALLBACK)
+            # That is where a plugin asks for most things. Another callback can wait its turn.
+            requests |= self._take(~Request.CALLBACK)
+        return requests & ~Request.CALLBACK
 
-    def put_off(self, requests: int, seconds: float) -> None:
-        lib.clap_host_put_off(self.host, requests, math.ceil(seconds * 1000))
+    def put_off(self, requests: Request, seconds: float) -> None:
+        lib.clap_host_put_off(self.host, requests.value, math.ceil(seconds * 1000))
+
+    def forget(self, requests: Request) -> None:
+        self._take(requests)
+
+    def mark_dirty(self) -> None:
+        self.host.state_changes = (self.host.state_changes + 1) % (1 << 32)
 
     # Ports, which may be read only while it is inactive
 
     def buses(self, *, is_input: bool) -> list[Bus]:
         infos = self._infos(self._audio_ports, "clap_audio_port_info_t*", MAX_CHANNELS, is_input)
         buses = [
-            Bus(text_of(info.name), info.channel_count, bool(info.flags & _MAIN)) for info in infos
+            Bus(
+                text_of(info.name),
+                info.channel_count,
+                bool(info.flags & lib.CLAP_AUDIO_PORT_IS_MAIN),
+            )
+            for info in infos
         ]
         if sum(bus.channels for bus in buses) > MAX_CHANNELS:
             raise LumaError(f"it has more than the limit of {MAX_CHANNELS} channels")
@@ -197,6 +225,9 @@ class HostedPlugin:
         stream = Stream(data)
         return bool(self.ask(self.state, "load", stream.reader))
 
+    def _take(self, requests: Request) -> Request:
+        return Request(lib.clap_host_take_requests(self.host, requests.value))
+
     def _extension(self, name: str) -> Any:
         found = self.ask(self.pointer, "get_extension", f"clap.{name}".encode())
         return ffi.cast(f"clap_plugin_{name.replace('-', '_')}_t*", found or ffi.NULL)
@@ -210,9 +241,6 @@ class HostedPlugin:
             if not self.ask(ports, "get", index, is_input, info):
                 raise LumaError(f"it counts {count} ports, but cannot describe number {index + 1}")
         return infos
-
-
-_MAIN = lib.CLAP_AUDIO_PORT_IS_MAIN
 
 
 def _param_of(info: Any) -> Param:

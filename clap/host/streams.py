@@ -3,7 +3,7 @@
 import io
 from typing import Any
 
-from ..names import MAX_STATE_BYTES
+from ...common.state import MAX_STATE_BYTES
 from ._clap import ffi, lib
 
 

@@ -52,6 +52,8 @@ Runner* runner_new(const RunnerConfig* config, const Ports* ports)
   runner->signals = memory_reserve(ports->count * sizeof(float*));
   runner->sequences = memory_reserve(ports->count * sizeof(Sequence));
   runner->fired.indices = memory_reserve(ports->count * sizeof(uint32_t));
+  runner->moved.indices = memory_reserve(ports->count * sizeof(uint32_t));
+  runner->has_moved = memory_reserve(ports->count * sizeof(bool));
   vocabulary_init(&runner->vocabulary, config->map);
   for (uint32_t port = 0; port < ports->count; ++port) {
     make_buffer(runner, port);
@@ -167,6 +169,23 @@ void runner_set_control(Runner* runner, uint32_t port, float value)
     runner->fired.indices[runner->fired.count++] = port;
   }
   runner->controls[port] = value;
+}
+
+void runner_follow_plugin(Runner* runner, uint32_t port, float value)
+{
+  runner->controls[port] = value;
+  if (port_is_input(runner->ports, port, PORT_CONTROL) && !runner->has_moved[port]) {
+    runner->has_moved[port] = true;
+    runner->moved.indices[runner->moved.count++] = port;
+  }
+}
+
+void runner_clear_moved(Runner* runner)
+{
+  FOR_EACH_PORT (port, runner->moved) {
+    runner->has_moved[port] = false;
+  }
+  runner->moved.count = 0;
 }
 
 void runner_clear_events(Runner* runner)

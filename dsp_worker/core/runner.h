@@ -76,7 +76,9 @@ struct Runner {
   float* controls; ///< By port index, as are the next two
   float** signals;
   Sequence* sequences;
-  PortList fired; ///< Triggers to reset after the next run
+  PortList fired;  ///< Triggers to reset after the next run
+  PortList moved;  ///< Control inputs that the plugin has set, until an engine takes note
+  bool* has_moved; ///< The same, by port
   _Atomic(Tape*) tapes[TAPE_COUNT];
   char error[1024];
 };
@@ -101,6 +103,10 @@ void runner_cleanup(Runner* runner); // [main]
 uint32_t runner_next_block(const Runner* runner, uint32_t frames);
 /// Sets a control input; a trigger falls back after one run. [audio]
 void runner_set_control(Runner* runner, uint32_t port, float value);
+/// Notes a value that the plugin has given to one of its controls. [audio]
+void runner_follow_plugin(Runner* runner, uint32_t port, float value);
+/// Empties `moved`. [audio]
+void runner_clear_moved(Runner* runner);
 /// Empties the atom inputs. [audio]
 void runner_clear_events(Runner* runner);
 /// Returns whether there was work in the background, which hints at a change of state. [audio]

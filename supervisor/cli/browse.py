@@ -2,7 +2,7 @@
 
 import click
 
-from ..system.text import table
+from ..system.text import printable, table
 from .common import complete_plugins, json_option, show, show_json
 
 
@@ -13,13 +13,17 @@ def list_(words: tuple[str, ...], as_json: bool) -> None:
     """List the installed plugins, or those that match all WORDS."""
     import msgspec
 
-    from ...lv2.catalog import Catalog
+    from ...common.lookup import in_order, search
+    from ..config.formats import Formats
 
-    entries = Catalog().search(words)
+    lv2, clap = Formats().surveys()
+    entries = search(in_order([*lv2.entries, *clap.entries]), words)
+    for problem in clap.problems:
+        click.echo(printable(f"luma-supervise: skipped {problem}"), err=True)
     if as_json:
         show_json(msgspec.to_builtins(entries))
     elif entries:
-        show(table([[entry.name, entry.category, entry.uri] for entry in entries]))
+        show(table([[each.name, each.category, each.format, each.uri] for each in entries]))
     else:
         click.echo("No plugin matches." if words else "No plugin is installed.", err=True)
 
@@ -29,18 +33,16 @@ def list_(words: tuple[str, ...], as_json: bool) -> None:
 @json_option
 def info(plugin: str, as_json: bool) -> None:
     """Describe a plugin: its ports, parameters, presets and UIs."""
-    from ...lv2.catalog import Catalog
-    from ...lv2.describe import describe
-    from ...lv2.target import resolve
+    from pathlib import Path
+
+    from ..config.formats import Formats
     from .info import info_of, info_text
 
-    catalog = Catalog()
-    description = describe(catalog, resolve(catalog, plugin).uri)
-    presets = catalog.presets(description.uri)
+    format, description = Formats().describe(plugin, Path.cwd())
     if as_json:
-        show_json(info_of(description, presets))
+        show_json(info_of(format, description))
     else:
-        show(info_text(description, presets))
+        show(info_text(format, description))
 
 
 @click.command()

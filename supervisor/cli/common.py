@@ -22,14 +22,14 @@ def show_json(value: object) -> None:
 def complete_plugins(
     _: click.Context, __: click.Parameter | None, start: str
 ) -> list[CompletionItem]:
-    from ...lv2.catalog import Catalog
+    from ..config.formats import Formats
 
     if start.startswith((".", "/", "~")):
         return [CompletionItem(start, type="file")]
     folded = start.casefold()
     return [
         CompletionItem(word, help=entry.name)
-        for entry in Catalog().entries()
+        for entry in Formats().entries()
         for word in (entry.uri, entry.name)
         if word.casefold().startswith(folded) and " " not in word
     ]

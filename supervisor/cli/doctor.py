@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...lv2.catalog import Catalog, search_path
+from ..config.formats import Formats
 from ..jack import probe
 from ..system.problem import MEMLOCK_ADVICE, REALTIME_ADVICE
 
@@ -84,10 +84,11 @@ def _display() -> Finding:
 
 
 def _plugins() -> Iterator[Finding]:
-    catalog = Catalog()
-    count = len(catalog.entries())
-    folders = ":".join(str(folder) for folder in search_path() if folder.is_dir())
-    fix = "" if count else "Install some, such as zam-plugins, or set LV2_PATH."
-    yield Finding("plugins", f"{count} on the plugin path {folders}", fix)
-    for problem in catalog.problems():
-        yield Finding("plugins", problem, "Reinstall or remove that bundle.")
+    surveys = Formats().surveys(retry=True)
+    has_any = any(survey.entries for survey in surveys)
+    for title, unit, folders, entries, problems in surveys:
+        path = ":".join(str(folder) for folder in folders if folder.is_dir())
+        fix = "" if has_any else f"Install some, such as zam-plugins, or set {title}_PATH."
+        yield Finding("plugins", f"{len(entries)} on the {title} plugin path {path}", fix)
+        for problem in problems:
+            yield Finding("plugins", problem, f"Reinstall or remove that {unit}.")

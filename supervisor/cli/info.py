@@ -1,10 +1,9 @@
 """What `info` says of a plugin, as JSON and as text."""
 
-from ...common.plugin import Parameter, Plugin, Port, Preset, Scale
+from ...common.plugin import Parameter, Plugin, Port, Scale
+from ...common.plugin_format import PluginFormat
 from ...common.ui_choice import PANEL
 from ...common.units import format_range, format_value
-from ...lv2 import ui_choice
-from ...lv2.support import refusal
 from ...shm.channel import Message
 from ..config.control_names import USUAL_SAMPLE_RATE
 from ..system.text import table
@@ -12,32 +11,35 @@ from ..system.text import table
 _PROPERTIES = ("toggled", "integer", "enumeration", "logarithmic", "trigger")
 
 
-def info_of(plugin: Plugin, presets: list[Preset]) -> Message:
+def info_of(format: PluginFormat, plugin: Plugin) -> Message:
+    presets = format.presets(plugin)
     return {
         "uri": plugin.uri,
         "name": plugin.name,
+        "format": format.name,
         "category": plugin.category,
         "author": plugin.author,
         "bundle": plugin.bundle,
         "binary": plugin.binary,
-        "refusal": refusal(plugin),
+        "refusal": format.refusal(plugin),
         "required_features": plugin.required_features,
         "optional_features": plugin.optional_features,
         "ports": list(map(_port, plugin.ports)),
         "parameters": list(map(_parameter, plugin.parameters)),
         "presets": [{"label": preset.label, "uri": preset.uri} for preset in presets],
-        "uis": _uis(plugin),
+        "uis": _uis(format, plugin),
     }
 
 
-def info_text(plugin: Plugin, presets: list[Preset]) -> str:
+def info_text(format: PluginFormat, plugin: Plugin) -> str:
     facts = {
         "URI": plugin.uri,
+        "Format": format.name,
         "Category": plugin.category,
         "Author": plugin.author,
         "Bundle": plugin.bundle,
         "Requires": ", ".join(plugin.required_features),
-        "Cannot run": refusal(plugin) or "",
+        "Cannot run": format.refusal(plugin) or "",
     }
     controls = [port for port in plugin.ports if port.kind == "control"]
     sections = {
@@ -50,8 +52,8 @@ def info_text(plugin: Plugin, presets: list[Preset]) -> str:
         "Controls": [_control_row(port) for port in controls if port.is_input],
         "Monitors": [_control_row(port)[:3] for port in controls if not port.is_input],
         "Parameters": [_parameter_row(parameter) for parameter in plugin.parameters],
-        "Presets": [[preset.label] for preset in presets],
-        "UIs": _ui_rows(plugin),
+        "Presets": [[preset.label] for preset in format.presets(plugin)],
+        "UIs": _ui_rows(format, plugin),
     }
     return "\n\n".join(f"{title}\n{table(rows, '  ')}" for title, rows in sections.items() if rows)
 
@@ -84,6 +86,7 @@ def _port(port: Port) -> Message:
         "direction": _direction(port),
         "designation": port.designation,
         "group": port.group,
+        **({"id": port.id} if port.kind == "control" and port.id is not None else {}),
         **(_scale(port.scale_at(USUAL_SAMPLE_RATE)) if port.kind in ("control", "cv") else {}),
     }
 
@@ -116,24 +119,25 @@ def _parameter_row(parameter: Parameter) -> list[str]:
     return [parameter.symbol, parameter.name, kind, format_range(parameter.scale), parameter.uri]
 
 
-def _uis(plugin: Plugin) -> list[Message]:
-    best = next(iter(ui_choice.choices(plugin)), PANEL)
+def _uis(format: PluginFormat, plugin: Plugin) -> list[Message]:
+    best = next(iter(format.ui_choices(plugin, None, False)), PANEL)
     return [
         {
             "uri": ui.uri,
-            "kind": ui_choice.kind_of(ui),
+            "kind": format.ui_kind(ui),
             "binary": ui.binary,
             "chosen": ui is best.ui,
             "reason": None
             if ui is best.ui
-            else ui_choice.objection(ui) or f"the {best.kind} UI comes first; -U picks this one",
+            else format.ui_objection(ui, False)
+            or f"the {best.kind} UI comes first; -U picks this one",
         }
         for ui in plugin.uis
     ]
 
 
-def _ui_rows(plugin: Plugin) -> list[list[str]]:
-    uis = _uis(plugin)
+def _ui_rows(format: PluginFormat, plugin: Plugin) -> list[list[str]]:
+    uis = _uis(format, plugin)
     rows = [
         [ui["kind"] or "-", ui["uri"], "chosen" if ui["chosen"] else f"not chosen: {ui['reason']}"]
         for ui in uis

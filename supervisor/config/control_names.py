@@ -1,29 +1,36 @@
 """A plugin's controls and parameters by name, as people refer to them."""
 
+import functools
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ...common.errors import LumaError, fold, suggestion
 from ...common.load_request import PackedState
 from ...common.plugin import Parameter, Plugin, Port, Scale, Value
+from ...common.plugin_format import PluginFormat
 from ...common.units import as_float32, fits_float32, parse_value
 from ...common.zone import zone_controls
 from .settings import Typed
 
 Control = Port | Parameter
 Change = tuple[Control, Value]
+TextReader = Callable[[Plugin, Port, str], float | None]
+"""Gives the value that the plugin itself reads a text as, if any."""
 
 USUAL_SAMPLE_RATE = 48000
 _HOST_DRIVEN = ("enabled", "freewheeling", "tempo")
 MAX_TEXT_BYTES = 16 << 10
+_LONGEST_TEXT = 255
 
 
 class ControlNames:
     """Checks names and values against a description. It needs no running plugin."""
 
-    def __init__(self, plugin: Plugin) -> None:
+    def __init__(self, plugin: Plugin, text_reader: TextReader | None = None) -> None:
         self.plugin = plugin
+        self._text_reader = text_reader
         self.default_state: PackedState | None = None
         self.signal_input_count = len(plugin.ports_of("audio", "cv", is_input=True))
         self.sample_rate: float = USUAL_SAMPLE_RATE
@@ -37,10 +44,13 @@ class ControlNames:
         every: list[Control] = [*self.inputs, *self.outputs, *plugin.parameters, *self.host_inputs]
         self._by_symbol = {control.symbol: control for control in every}
         self._by_symbol.update({parameter.uri: parameter for parameter in plugin.parameters})
+        self._by_symbol.update(
+            {f"id:{port.id}": port for port in (*self.inputs, *self.outputs) if port.id is not None}
+        )
         self._every = every
 
     def find(self, name: str) -> Control:
-        """By symbol, URI or index; failing that, by symbol or name in any letter case."""
+        """By symbol, URI or id; failing that, by symbol or name in any letter case, or by index."""
         if control := self._by_symbol.get(name):
             return control
         folded = fold(name)
@@ -70,9 +80,10 @@ class ControlNames:
         control = self.find(name)
         if not (control.is_input if isinstance(control, Port) else control.writable):
             raise LumaError(f"{control.symbol} is an output, which can be read but not set.")
-        if isinstance(control, Port) or control.is_number:
-            number = parse_value(typed, self.scale(control), control.symbol)
-            return control, number if isinstance(control, Port) else _as_typed(control, number)
+        if isinstance(control, Port):
+            return control, self._parse_port(control, typed)
+        if control.is_number:
+            return control, _as_typed(control, parse_value(typed, control.scale, control.symbol))
 
         text = str(typed)
         if "\0" in text or len(os.fsencode(text)) > MAX_TEXT_BYTES:
@@ -94,6 +105,29 @@ class ControlNames:
             for port in self.inputs
             if port.symbol in preset and not port.scale.trigger
         }
+
+    def _parse_port(self, port: Port, typed: Typed) -> float:
+        scale = self.scale(port)
+        try:
+            return parse_value(typed, scale, port.symbol)
+        except LumaError:
+            text, read = own_text(port, typed), self._text_reader
+            if not (text and read) or (value := read(self.plugin, port, text)) is None:
+                raise
+            return scale.clamp(value)
+
+
+def own_text(port: Port, typed: Typed) -> str | None:
+    """What to have the plugin read. A bare number is always a value, unless = comes before it."""
+    if port.id is None or not isinstance(typed, str) or "\0" in typed or len(typed) > _LONGEST_TEXT:
+        return None
+    is_bare = re.fullmatch(r"[-+\d.,eE\s]*", typed)
+    return None if is_bare else typed.strip().removeprefix("=").strip()
+
+
+def names_for(format: PluginFormat, plugin: Plugin) -> ControlNames:
+    """For settings that are read before the plugin runs, when there is time to ask a child."""
+    return ControlNames(plugin, functools.partial(format.value_of_text, may_block=True))
 
 
 def _allowed(scale: Scale, value: float) -> float:

@@ -12,7 +12,7 @@ from ...common.units import parse_value
 from ...shm.urids import Urids
 from ..jack.graph import Wire
 from ..system import paths
-from .control_names import ControlNames
+from .control_names import ControlNames, names_for
 from .formats import Formats
 from .keys import WHOLE_KEYBOARD, Keys, Zone, check_takes_keys, zone_of
 from .mappings import bind
@@ -69,7 +69,7 @@ def make_plan(formats: Formats, name: str | None, settings: Settings, folder: Pa
 
     if settings.keys is not None:
         check_keys(plugin, settings.keys)
-    names = ControlNames(plugin)
+    names = names_for(format, plugin)
     for symbol, typed in settings.controls.items():
         check_control(names, symbol, typed, folder)
     for number, mapping in enumerate(settings.midi):

@@ -1,5 +1,6 @@
 """Reads and sets the controls and parameters of one build of a plugin that runs."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence, Set
 
 from ...common.errors import LumaError
@@ -27,7 +28,7 @@ class Controls(ControlNames):
         shm: ControlBlock | None = None,
     ) -> None:
         """With no `shm` it makes one, that holds the defaults."""
-        super().__init__(plugin)
+        super().__init__(plugin, functools.partial(format.value_of_text, may_block=False))
         self.format = format
         self.urids = urids
         self.shm = shm or ControlBlock.create(len(plugin.ports), format.largest_message(plugin))
@@ -118,8 +119,10 @@ class Controls(ControlNames):
         """The last known value. A parameter has none until it is set or the plugin tells."""
         if isinstance(control, Parameter):
             return (self.saved_parameter_values | self.parameter_values).get(control.uri)
-        read = self.shm.value if control.is_input else self.shm.meter
-        return shortest(read(control.index))
+        return self.read(control)
+
+    def read(self, port: Port) -> float:
+        return shortest((self.shm.value if port.is_input else self.shm.meter)(port.index))
 
     def ask_plugin(self, parameter: Parameter | None = None) -> None:
         """Have the plugin announce one parameter, or all. Not every plugin answers."""

@@ -1,9 +1,14 @@
 """Whether a plugin plays, and waiting until it does."""
 
+import contextlib
 from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
 
 from ...common.errors import LumaError
-from ...common.plugin import Parameter
+from ...common.plugin import Parameter, Port
+from ...common.units import as_float32, format_value, shortest
+from ..config.control_names import Change, own_text
 from ..dsp.dsp_group import DspGroup
 from ..dsp.lifecycle import DspState
 from ..dsp.process import Dsp
@@ -15,6 +20,7 @@ from .current_snapshot import CurrentSnapshot
 _COMMAND_PATIENCE_SECONDS = 120
 _STALL_SECONDS = 2.0
 _ANSWER_SECONDS = 0.3
+_TEXT_SECONDS = 10.0
 
 
 class Playback:
@@ -96,9 +102,34 @@ class Playback:
                 controls.plugin, state, controls.urids
             )
 
+    async def parse(self, name: str, typed: str, folder: Path | None = None) -> Change:
+        """As Controls.parse(), but a plugin that reads text itself has the first word."""
+        controls = self._group.controls
+        port = controls.find(name)
+        if isinstance(port, Port) and port.is_input and (text := own_text(port, typed)):
+            value = await self._ask_player("value_of", port=port.index, text=text)
+            if value is not None and controls is self._group.controls:
+                return port, shortest(as_float32(controls.scale(port).clamp(value)))
+        return self._group.controls.parse(name, typed, folder)
+
+    async def text_of(self, port: Port, value: float) -> str:
+        """In the plugin's own words, if it has any."""
+        own = None
+        if port.id is not None:
+            own = await self._ask_player("text_of", port=port.index, value=value)
+        return own or format_value(value, self._group.controls.scale(port))
+
     def refuse_while_debugging(self) -> None:
         if any(procfs.tracer(dsp.pid) for dsp in self._group.members):
             raise LumaError("That would replace a process that is being debugged. Detach first.")
+
+    async def _ask_player(self, op: str, **arguments: object) -> Any:
+        """None if there is no answer to be had."""
+        player = self._group.player
+        if player and player.controls is self._group.controls and self._own_state() == "playing":
+            with contextlib.suppress(LumaError, TimeoutError):
+                return await player.request(op, _TEXT_SECONDS, **arguments)
+        return None
 
     def _own_state(self) -> str:
         group, player, members = self._group, self._group.player, self._group.members

@@ -55,7 +55,7 @@ class WindowRequests:
             case ["save", label] if is_panel:
                 return str(await presets.save_preset(label))
             case ["set", name, typed]:
-                controls.set([controls.parse(name, typed)])
+                controls.set([await self._playback.parse(name, typed)])
             case _:
                 raise LumaError("A window cannot ask for that.")
         return None

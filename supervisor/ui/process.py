@@ -27,6 +27,7 @@ from ..system.exit_reason import how_it_ended
 from ..system.plugin_log import PluginLog
 from ..system.reporter import Reporter
 from ..system.tasks import in_background
+from .editor_state import EditorState
 from .guest import Guest
 from .launcher import Launcher
 from .restart_policy import Ending, Outcome
@@ -104,6 +105,7 @@ class UiProcess:
         self._told: dict[str, Value] = {}
         self._greeted = group.player, group.handover.counters.control_changes
         self._victims = 0
+        self._editor = EditorState(group, owner.await_player) if choice.kind == "clap" else None
         sanitizer = sanitizer_settings(choice.ui.binary) if choice.ui else {}
         self._is_wrapped = bool(self._options.wrap_ui)
         is_slowed = self._is_wrapped or bool(sanitizer)
@@ -183,6 +185,11 @@ class UiProcess:
             if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
                 self._told |= news
                 self.tell("parameters", values=news)
+            if self._editor and (state := self._editor.news()):
+                if self.choice.in_process:
+                    self._editor.tell_mirror(state)
+                else:
+                    self.tell("state", state=msgspec.to_builtins(state))
 
     async def _open(self, may_take_focus: bool) -> None:
         group, shm = self._group, self.controls.shm
@@ -208,6 +215,7 @@ class UiProcess:
                 place=self.place,
                 may_take_focus=may_take_focus,
                 dump=self._options.dump,
+                state=msgspec.to_builtins(self._editor and self._editor.news()),
             )
         finally:
             for fd in read_only.values():
@@ -233,7 +241,9 @@ class UiProcess:
             os.kill(self.pid, _HANG_SIGNAL)
 
     def _on_event(self, message: Message) -> None:
-        for fd in message["fds"].values():
+        for name, fd in message["fds"].items():
+            if name == "state" and self._editor:
+                self._editor.take_edit(fd)
             os.close(fd)
         try:
             event = msgspec.convert(message, _Event)

@@ -10,6 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 FIXTURES = ROOT / "tests/fixtures"
 BUILD = ROOT / "build/tests"
+CLAP_HEADERS = "/usr/share/dpf/distrho/src"
 FLAGS = ["-std=gnu11", "-D_GNU_SOURCE", "-g", "-O1", "-Wall", "-Wextra", "-Werror", "-pthread"]
 
 
@@ -53,3 +54,10 @@ def fixture_plugins():
             elif not copy.exists() or copy.read_bytes() != file.read_bytes():
                 shutil.copyfile(file, copy)
     return BUILD / "lv2"
+
+
+@functools.cache
+def clap_fixture():
+    """The one library of tests/fixtures/clap."""
+    sources = sorted(FIXTURES.glob("clap/*.c"))
+    return built(sources, "luma-test.clap", "-shared", "-fPIC", "-isystem", CLAP_HEADERS)

@@ -127,9 +127,25 @@ void controls_collect(Controls* controls)
   }
 }
 
+/// They are no suspects in a crash, since they are not what the plugin was given.
+static void publish_moved_inputs(const Shared* shared)
+{
+  Runner* runner = shared->runner;
+  FOR_EACH_PORT (port, runner->moved) {
+    const float value = runner->controls[port];
+    if (atomic_exchange(&shared->shm.values[port], value) != value) {
+      count_up(&shared->handover->control_changes);
+    }
+  }
+  runner_clear_moved(runner);
+}
+
 void controls_publish_outputs(const Controls* controls)
 {
   Shared* shared = controls->shared;
+  if (shared->runner->moved.count) {
+    publish_moved_inputs(shared);
+  }
   // One copy of the whole span is cheaper than any search for what changed.
   const PortList outputs = shared->ports->control_out;
   if (outputs.count) {

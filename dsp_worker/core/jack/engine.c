@@ -16,6 +16,8 @@ struct Engine {
   ClientCallbacks callbacks;
   Watchdog watchdog;
   Processor processor;
+  bool holds_mirror;
+  Runner* held_runner;
 };
 
 static int kept_fds[MAX_KEPT_FDS];
@@ -145,6 +147,30 @@ void engine_pause(Engine* engine)
   }
   atomic_store(&engine->processor.offered, NULL);
   engine_await_idle(engine);
+}
+
+void engine_hold(Engine* engine)
+{
+  engine->holds_mirror = mirror_hold(&engine->processor.takeover.mirror);
+  if (!engine->holds_mirror) {
+    engine->held_runner = atomic_exchange(&engine->processor.offered, NULL);
+    engine_await_idle(engine);
+  }
+}
+
+void engine_release(Engine* engine)
+{
+  if (engine->holds_mirror) {
+    mirror_release(&engine->processor.takeover.mirror);
+  } else {
+    atomic_store(&engine->processor.offered, engine->held_runner);
+  }
+}
+
+bool engine_runs_plugin(const Engine* engine)
+{
+  const Takeover* takeover = &engine->processor.takeover;
+  return takeover->role != ROLE_WAITING || mirror_is_following(&takeover->mirror);
 }
 
 void engine_await_idle(const Engine* engine)

@@ -50,6 +50,11 @@ void engine_keep_from_forks(const int* fds, uint32_t count);
 void engine_start(Engine* engine, Runner* runner, bool own_values);
 /// Takes the runner back. Blocks until the audio thread has let go of it. [main]
 void engine_pause(Engine* engine);
+/// Borrows the runner for a moment. Unlike a pause, this leaves a mirror a mirror. [main]
+void engine_hold(Engine* engine);
+void engine_release(Engine* engine); // [main]
+/// Whether the audio thread runs the plugin now, as the player or as a mirror. [main]
+bool engine_runs_plugin(const Engine* engine);
 /// Blocks until any period that is being rendered just now is done. [main]
 void engine_await_idle(const Engine* engine);
 bool engine_is_playing(const Engine* engine); // [any]

@@ -6,6 +6,7 @@
 #include "../../tape.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #define LONGEST_WAIT_SECONDS 0.1
 
@@ -127,6 +128,22 @@ bool mirror_claim(Mirror* mirror)
     atomic_compare_exchange_strong(&mirror->state, &state, MIRROR_CLAIMED);
   }
   return state != MIRROR_RUNNING;
+}
+
+bool mirror_hold(Mirror* mirror)
+{
+  MirrorState state = MIRROR_IDLE;
+  while (!atomic_compare_exchange_strong(&mirror->state, &state, MIRROR_RUNNING) &&
+         state == MIRROR_RUNNING) {
+    state = MIRROR_IDLE;
+    usleep(200);
+  }
+  return state == MIRROR_IDLE;
+}
+
+void mirror_release(Mirror* mirror)
+{
+  mirror->state = MIRROR_IDLE;
 }
 
 void mirror_note_wait(Mirror* mirror, uint32_t frames)

@@ -32,6 +32,9 @@ void mirror_open(Mirror* mirror, Renderer* renderer, Runner* runner, void* segme
 void mirror_follow(Mirror* mirror, uint64_t most_frames);
 /// Whether the audio thread may use the runner. It may not while a record is being played. [audio]
 bool mirror_claim(Mirror* mirror);
+/// Keeps all others from the runner, as a record does. False if we do not follow a tape. [main]
+bool mirror_hold(Mirror* mirror);
+void mirror_release(Mirror* mirror); // [main]
 /// Counts a period lost to a record that is being played, which is a hang if it lasts. [audio]
 void mirror_note_wait(Mirror* mirror, uint32_t frames);
 /// Plays what is left. Returns false if this was no mirror. [audio]

@@ -1,0 +1,118 @@
+"""Describes a CLAP plugin in the terms that hold for any format."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from msgspec.structs import replace
+
+from ...common.plugin import Entry, Plugin, Port, Ui
+from ..names import EDITOR, PREFIX
+from ..symbols import Named, symbols_for
+from .library import text_of
+from .plugin import HostedPlugin, Param
+from .texts import scale_of
+
+_MOST_FEATURES = 64
+_CATEGORIES = {
+    "instrument": "Instrument",
+    "note-effect": "MIDI",
+    "analyzer": "Analyser",
+    "equalizer": "EQ",
+    "pitch-shifter": "Pitch",
+    **{
+        word: word.title()
+        for word in (
+            *("chorus", "compressor", "delay", "distortion", "expander", "filter", "flanger"),
+            *("gate", "limiter", "phaser", "reverb", "utility"),
+        )
+    },
+}
+"""By feature, the most telling first, in LV2's words."""
+
+
+def entry_of(descriptor: Any) -> Entry:
+    features = []
+    for index in range(_MOST_FEATURES if descriptor.features else 0):
+        if not descriptor.features[index]:
+            break
+        features.append(text_of(descriptor.features[index]))
+    category = next((word for key, word in _CATEGORIES.items() if key in features), "")
+    plugin_id = text_of(descriptor.id)
+    return Entry(PREFIX + plugin_id, text_of(descriptor.name) or plugin_id, category, "clap")
+
+
+def describe(plugin: HostedPlugin, descriptor: Any, path: str) -> Plugin:
+    ports = [*_audio_ports(plugin), *_event_ports(plugin)]
+    latency = [Port(0, "latency", "Latency", "control", False, designation="latency", hidden=True)]
+    controls = _controls(plugin, {port.symbol for port in (*ports, *latency)})
+    # The audio thread counts on the control inputs being neighbours.
+    ports += sorted(controls, key=lambda port: not port.is_input)
+    ports += latency if plugin.latency else []
+    has_editor = plugin.ask(plugin.gui, "is_api_supported", b"x11", False)
+    entry = entry_of(descriptor)
+    return Plugin(
+        uri=entry.uri,
+        name=entry.name,
+        category=entry.category,
+        author=text_of(descriptor.vendor),
+        version=text_of(descriptor.version),
+        bundle=path,
+        binary=path,
+        data_files=(),
+        has_default_state=False,
+        required_features=(),
+        optional_features=(),
+        required_options=(),
+        ports=tuple(replace(port, index=index) for index, port in enumerate(ports)),
+        parameters=(),
+        uis=(Ui(EDITOR, (), path, path, (), (), (), ()),) if has_editor else (),
+        format="clap",
+    )
+
+
+def _audio_ports(plugin: HostedPlugin) -> Iterator[Port]:
+    """One for each channel, with the number of its bus as its id."""
+    for is_input, side in ((True, "in"), (False, "out")):
+        for number, bus in enumerate(plugin.buses(is_input=is_input)):
+            stem = f"{side}{number + 1}" if number else side
+            for channel in range(1, bus.channels + 1):
+                name = f"{bus.name or side.title()} {channel if bus.channels > 1 else ''}".strip()
+                is_side_chain = is_input and number > 0 and not bus.is_main
+                symbol = f"{stem}_{channel}"
+                yield Port(0, symbol, name, "audio", is_input, side_chain=is_side_chain, id=number)
+
+
+def _event_ports(plugin: HostedPlugin) -> Iterator[Port]:
+    for is_input, side in ((True, "in"), (False, "out")):
+        for number, port in enumerate(plugin.note_ports(is_input=is_input)):
+            if port.takes_midi or port.takes_notes:
+                symbol = f"midi_{side}{number + 1 if number else ''}"
+                yield Port(0, symbol, port.name or "Notes", "atom", is_input, midi=True, id=number)
+    yield Port(0, "transport", "Transport", "atom", True, position=True, hidden=True)
+
+
+def _controls(plugin: HostedPlugin, taken: set[str]) -> Iterator[Port]:
+    params = plugin.parameters()
+    symbols = symbols_for([Named(each.id, each.name, each.module) for each in params], taken)
+    sizes = Counter(param.module for param in params)
+    for param in params:
+        # A new instance sounds as in any other host only if we leave its values alone.
+        first = plugin.value(param.id)
+        yield Port(
+            0,
+            symbols[param.id],
+            param.name or symbols[param.id],
+            "control",
+            not param.is_read_only,
+            scale_of(plugin, param, param.default if first is None else first),
+            group=_group_of(param, sizes[param.module] > 1),
+            hidden=param.is_hidden,
+            id=param.id,
+        )
+
+
+def _group_of(param: Param, is_shared: bool) -> str:
+    """Some plugins end the module's path with the parameter itself."""
+    parts = [part for part in param.module.split("/") if part.strip()]
+    return " / ".join(parts if is_shared else parts[:-1])

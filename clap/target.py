@@ -1,0 +1,81 @@
+"""What the PLUGIN of a command line stands for."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from ..common.errors import LumaError, NoSuchPluginError
+from ..common.lookup import MOST_CANDIDATES, entry_called, listing, path_meant
+from ..common.plugin import Entry
+from . import presets
+from .catalog import Catalog, Installed
+from .names import PREFIX, PRESET_FILE, SUFFIX
+
+
+class Target(NamedTuple):
+    path: str
+    uri: str
+    preset: str | None = None
+
+
+def resolve(catalog: Catalog, text: str, folder: Path) -> Target:
+    """An id or a name, FILE.clap, FILE.clap#NAME, or a saved state. `clap:` may come first."""
+    text = text.removeprefix(PREFIX)
+    if not text.strip():
+        raise LumaError("Name a plugin. `luma-supervise list` shows what is installed.")
+    path = path_meant(text, folder)
+    if os.path.isfile(path / PRESET_FILE):
+        uri = presets.owner_of(path)
+        if not (found := _with_uri(catalog.survey()[0], uri)):
+            raise LumaError(f"{path} is for {uri}, which is not installed.")
+        return Target(found.path, uri, str(path))
+
+    file, mark, name = text.partition(f"{SUFFIX}#")
+    if mark:
+        return _in_file(catalog, str(path_meant(file + SUFFIX, folder)), name)
+    if text.endswith(SUFFIX) and ("/" in text or os.path.exists(path)):
+        return _in_file(catalog, str(path), "")
+    return _installed(catalog, text)
+
+
+def _with_uri(installed: list[Installed], uri: str) -> Installed | None:
+    return next((each for each in installed if each.entry.uri == uri), None)
+
+
+def _pick(entries: list[Entry], text: str) -> str:
+    uri = PREFIX + text.removeprefix(PREFIX)
+    return uri if any(each.uri == uri for each in entries) else entry_called(entries, text).uri
+
+
+def _in_file(catalog: Catalog, path: str, name: str) -> Target:
+    entries = catalog.entries_in(path)
+    if not name and len(entries) == 1:
+        return Target(path, entries[0].uri)
+    try:
+        return Target(path, _pick(entries, name))
+    except NoSuchPluginError as error:
+        if name and error.is_ambiguous:
+            raise
+        what = f"holds no plugin '{name}'" if name else "holds several plugins"
+        raise LumaError(f"{path} {what}. Add # and one of these:\n{listing(entries)}") from None
+
+
+def _installed(catalog: Catalog, text: str) -> Target:
+    installed, problems = catalog.survey()
+    by_file_name = [each.path for each in installed if os.path.basename(each.path) == text]
+    if by_file_name and not _with_uri(installed, PREFIX + text):
+        return _in_file(catalog, by_file_name[0], "")
+    try:
+        uri = _pick([each.entry for each in installed], text)
+    except NoSuchPluginError as error:
+        if error.is_ambiguous:
+            raise
+        raise NoSuchPluginError(f"{error}{note_on(problems)}") from None
+    return Target(next(each.path for each in installed if each.entry.uri == uri), uri)
+
+
+def note_on(problems: list[str]) -> str:
+    """For the end of a message that a plugin was not found."""
+    return "".join(
+        f"\nIt may be in a file that was skipped: {each}" for each in problems[:MOST_CANDIDATES]
+    )

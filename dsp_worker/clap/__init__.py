@@ -1,0 +1,1 @@
+"""A CLAP plugin in a DSP process."""
