@@ -13,12 +13,11 @@ from typing import Any, ClassVar
 
 from ...common.errors import LumaError
 from ...common.load_request import PackedState
-from ...common.state import Property, own_files, pack, unpack
+from ...common.state import MAX_STATE_BYTES, Property, own_files, pack, unpack
 from ...lv2.uris import ATOM
 from ...shm.urids import Urids
 from .._core import ffi, lib
 
-MAX_STATE_BYTES = 512 << 20
 _IS_POD = 1
 _STATUS_TEXTS = {2: "a bad type", 3: "bad flags", 4: "a missing feature", 6: "lack of space"}
 

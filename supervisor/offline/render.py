@@ -11,7 +11,7 @@ import msgspec
 from ...common.errors import LumaError
 from ...shm.channel import Message
 from ...shm.urids import Urids
-from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames
+from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames, names_for
 from ..config.plan import Plan
 from ..state.snapshot import Snapshot, load_request_for
 from .job import CrashError, OfflineJob
@@ -48,7 +48,7 @@ def render(plan: Plan, options: RenderOptions) -> Message:
             rate = job.open("render", audio=audio, midi=midi, sample_rate=rate)["sample_rate"]
             if options.rate not in (None, rate):
                 raise LumaError(f"{audio} is at {rate} Hz, and render does not resample")
-            names = ControlNames(plugin)
+            names = names_for(plan.format, plugin)
             names.sample_rate = rate
             snapshot = _snapshot(plan, names, urids, job.folder)
             tempo_ports = [port for port in names.inputs if port.designation == "tempo"]

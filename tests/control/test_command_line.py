@@ -42,8 +42,10 @@ def test_bad_usage(sandbox, args):
 
 def test_list_searches_and_notices_new_bundles(sandbox):
     found = json.loads(sandbox.cli("list", "--json", "zamcomp", "x2").stdout)
+    both = {"name": "ZamCompX2", "category": "Compressor"}
     assert found == [
-        {"uri": "urn:zamaudio:ZamCompX2", "name": "ZamCompX2", "category": "Compressor"}
+        {"uri": "urn:zamaudio:ZamCompX2", "format": "lv2", **both},
+        {"uri": "clap:com.zamaudio.ZamCompX2", "format": "clap", **both},
     ]
     assert AMP in sandbox.cli("list", "test amp").stdout
     copy_amp(sandbox, "Test Amp", "Renamed \\u001b[31m")
