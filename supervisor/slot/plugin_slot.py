@@ -145,6 +145,7 @@ class PluginSlot:
         reports = self.crash_reporter.finish(_LAST_REPORT_SECONDS)
         await asyncio.gather(closing, self.group.retire_all(), self.twin.end(), reports)
         await self.checkpointer.flush()
+        await self.crash_reporter.finish(_LAST_REPORT_SECONDS)  # Of a crash in cleanup
         if self._reloader:
             self._reloader.close()
 
