@@ -57,14 +57,18 @@ def pressed_value(scale: Scale) -> float:
 
 
 def as_shown(typed: str, scale: Scale) -> str:
-    """A bare number that is typed over a readout has the readout's unit, if that is dB."""
+    """A bare number that is typed over a readout has the readout's unit, where that differs."""
+    if scale.curve and typed.strip()[-1:].isdigit():
+        return f"={typed.strip().removeprefix('=')}"
     return f"{typed} dB" if scale.unit == "G" and typed.rstrip()[-1:].isdigit() else typed
 
 
 def readout(value: float, scale: Scale) -> str:
     """Short enough to fit under a knob."""
     is_labelled = any(math.isclose(point.value, value, rel_tol=1e-6) for point in scale.points)
-    if is_labelled or scale.toggled or not abs(value) < _LARGEST_PLAIN_NUMBER:
+    if scale.curve and scale.curve.unit and not is_labelled:
+        return readout(scale.curve.reading(value), scale.curve.scale)
+    if is_labelled or scale.toggled or scale.curve or not abs(value) < _LARGEST_PLAIN_NUMBER:
         return format_value(value, scale)
     number, unit = value, scale.unit
     if unit == "G" and value >= 0:  # A gain as a factor, which no musician thinks in

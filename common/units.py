@@ -70,6 +70,9 @@ def format_value(value: float, scale: Scale) -> str:
             return point.label
     if scale.toggled:
         return "on" if value > 0 else "off"
+    if curve := scale.curve:
+        reading = f"{float(f'{curve.reading(value):.4g}'):g}"
+        return f"{reading} {curve.unit}" if curve.unit else f"={reading}"
     return f"{value:.6g} {scale.unit}".rstrip()
 
 
@@ -81,6 +84,8 @@ def format_range(scale: Scale) -> str:
         words = f"at most {high:g}" if low is None else f"at least {low:g}"
     else:
         return ""
+    if scale.curve:
+        return f"{words} ({format_range(scale.curve.scale)})"
     return f"{words} {scale.unit}".rstrip()
 
 
@@ -110,6 +115,8 @@ def _read(typed: str, scale: Scale, name: str) -> float:
         return scale.default
     if text in SWITCH_WORDS and (scale.toggled or (scale.minimum, scale.maximum) == (0, 1)):
         return SWITCH_WORDS[text]
+    if scale.curve and (text.startswith("=") or (match and match[2])):
+        return scale.curve.value(parse_value(text.removeprefix("="), scale.curve.scale, name))
     if not match and scale.unit == NOTE_UNIT and not labels:
         return _read_note(text, typed, name)
     if not match:

@@ -38,9 +38,9 @@ def completions(call: Call, words: Sequence[str]) -> list[str]:
             return _FIXED[word]
         case ["preset"] | ["programs", *_] if slot:
             return [preset.label for preset in slot.presets.all()]
-        case ["set" | "get" | "map" | "learn" | "unmap" as word] if slot:
+        case ["set" | "get" | "text" | "map" | "learn" | "unmap" as word] if slot:
             controls = slot.controls
-            readable = controls.outputs if word == "get" else []
+            readable = controls.outputs if word in ("get", "text") else []
             ports = (*controls.inputs, *readable, *controls.host_inputs)
             return [port.symbol for port in ports] + [
                 each.symbol for each in slot.plugin.parameters

@@ -43,7 +43,7 @@ async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
     await slot.playback.await_values()
     if isinstance(named := slot.controls.find(name), Parameter) and not named.is_number:
         call.require(Access.EDIT, "Setting a file or text")
-    control, value = slot.controls.parse(name, " ".join([first, *rest]), call.folder)
+    control, value = await slot.playback.parse(name, " ".join([first, *rest]), call.folder)
     slot.controls.set([(control, value)])
     slot.crashes.retry_now()
     return Answer(value)
@@ -59,6 +59,20 @@ async def get(call: Call, name: str) -> Answer:
         await slot.playback.refresh_parameters(control)
     value = slot.controls.peek(control)
     return Answer(json_safe(value), as_text(value))
+
+
+@command("text SYMBOL", Access.PLAY)
+async def text(call: Call, name: str) -> Answer:
+    """Show a value with its unit or label; for a CLAP plugin, in the plugin's own words."""
+    slot = call.slot
+    await slot.playback.await_values()
+    control = slot.controls.find(name)
+    if isinstance(control, Parameter):
+        await slot.playback.refresh_parameters(control)
+        words = as_text(slot.controls.peek(control))
+    else:
+        words = await slot.playback.text_of(control, slot.controls.read(control))
+    return Answer(words, words)
 
 
 @command("controls", Access.PLAY)
@@ -110,7 +124,7 @@ async def preset(call: Call, first: str, *rest: str) -> Answer:
 
 @command("save DIR")
 async def save(call: Call, first: str, *rest: str) -> Answer:
-    """Save the plugin's state as a standard LV2 bundle."""
+    """Save the plugin's state in a folder: for LV2, as a standard bundle."""
     folder = os.path.abspath(call.folder / os.path.expanduser(" ".join([first, *rest])))
     await call.slot.presets.save(call.folder / folder)
     return Answer(folder, f"Saved in {folder}")

@@ -29,7 +29,7 @@ from ..system import paths
 from . import settings
 from .address import parse_address
 from .chain import chain_wires
-from .control_names import ControlNames
+from .control_names import names_for
 from .formats import Formats
 from .keys import WHOLE_KEYBOARD, keys_for, zone_of
 from .plan import Plan, SettingError, check_control, check_keys, make_plan
@@ -262,7 +262,7 @@ class _Reader:
         cue = _convert(_with_flat_controls(table), Cue)
         if cue.preset is not None:
             self._check_preset(self._plans[name], cue.preset)
-        names = ControlNames(plugin)
+        names = names_for(self._plans[name].format, plugin)
         for symbol, typed in cue.controls.items():
             check_control(names, symbol, typed, self._folder)
         if cue.keys is not None:
