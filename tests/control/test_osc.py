@@ -8,6 +8,9 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
 
+from harness.gig import launch_rig
+from harness.web import free_port
+
 RIG = """
 chain = ["source:out", "drive", "trim", "sink:in"]
 plugins.drive = { uri = "urn:luma-test:amp", spare = false }
@@ -160,3 +163,43 @@ def test_bundles_run_in_order_and_on_time(surface):
     surface.socket.send(bundle(due + 7200, gain(1)).dgram)
     with pytest.raises(AssertionError, match="clocks"):
         surface.receive()
+
+
+def test_osc_can_be_limited_to_playing_and_never_learns_the_token(luma, probe):
+    def refusal(address, *values):
+        surface.socket.send(build_msg(address, list(values)).dgram)
+        reply = OscMessage(surface.socket.recv(65536))
+        assert reply.address == "/error", (address, reply.params)
+        return reply.params[1]
+
+    port, fifo = free_port(), luma.home / "fifo"
+    text = RIG + 'plugins.store = { uri = "urn:luma-test:keeper", spare = false }'
+    rig = launch_rig(luma, text, "--osc", port, "--osc-play-only", "--web", port, "--fifo", fifo)
+    rig.ctl("drive", "save", "mine")
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.settimeout(30)
+        sock.connect(("127.0.0.1", port))
+        surface = Surface(sock, rig)
+        surface.send("/scene/solo")
+        probe.await_gain(2)
+        surface.send("/drive/preset", "quiet")
+        surface.send("/trim/set/gain", 0.5)
+        probe.await_gain(0.125)
+        for message in (
+            ("/add", "more", "urn:luma-test:amp"),
+            ("/drive/save", "stolen"),
+            ("/rig/save",),
+            ("/scene/save", "x"),
+            ("/drive/preset/save", "x"),
+            ("/store/set/sample", "gig.toml"),
+            ("/store/sample", "=", "gig.toml"),
+            ("/drive/disconnect", "out", "trim:in"),
+            ("/quit",),
+            ("/web",),
+        ):
+            assert "not allowed" in refusal(*message)
+        assert "no preset" in refusal("/drive/preset", str(luma.home / "mine"))
+    probe.await_gain(0.125)
+    fifo.write_text("web\n")
+    rig.await_output("`web` is not allowed")
+    assert "#token" not in rig.output and "no password" not in rig.output

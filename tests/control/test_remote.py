@@ -3,9 +3,6 @@
 import contextlib
 import json
 import os
-import pty
-import re
-import select
 import socket
 import termios
 from pathlib import Path
@@ -17,6 +14,7 @@ from pythonosc.osc_message_builder import build_msg
 import luma_supervise
 from harness import is_alive, wait_for
 from harness.sandbox import COMMAND, Running
+from harness.screen import Screen
 from luma_supervise.supervisor.remote.socket_server import MAX_CLIENTS
 
 AMP = "urn:luma-test:amp"
@@ -109,33 +107,6 @@ def test_slow_and_flooding_clients_hold_up_nobody(amp, probe):
         amp.ctl("set", "gain", 2)
         probe.await_gain(2)
         assert amp.stop() == 0
-
-
-class Screen:
-    """A program on a pseudo-terminal of its own."""
-
-    def __init__(self, luma, *args):
-        self.fd, self.theirs = pty.openpty()
-        termios.tcsetwinsize(self.fd, (40, 120))
-        streams = dict.fromkeys(("stdin", "stdout", "stderr"), self.theirs)
-        environment = {"TERM": "xterm", "PROMPT_TOOLKIT_NO_CPR": "1"}
-        self.process, self.log = luma.spawn(
-            ["setsid", "-c", COMMAND, *args], environment, **streams
-        )
-        self._seen = ""
-
-    def expect(self, text):
-        def has_appeared():
-            while select.select([self.fd], [], [], 0)[0]:
-                self._seen += os.read(self.fd, 65536).decode(errors="replace")
-            return text in re.sub(r"\x1b\[[0-9;?]*[a-zA-Z]", "", self._seen)
-
-        wait_for(has_appeared, lambda: f"{text} in {self._seen!r}")
-        self._seen = ""
-
-    def type(self, keys):
-        wait_for(lambda: not termios.tcgetattr(self.theirs)[3] & termios.ICANON, "the prompt")
-        os.write(self.fd, keys.encode())
 
 
 def test_the_console_takes_jalvs_words(luma, probe):

@@ -16,7 +16,7 @@ from .waiting import wait_for
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 TABLET = {"viewport": {"width": 820, "height": 1180}, "has_touch": True, "is_mobile": True}
 DESKTOP = {"viewport": {"width": 1280, "height": 800}}
-LARGEST_PLUGIN = "http://lsp-plug.in/plugins/lv2/multisampler_x48_do"
+LARGEST_PLUGIN = "http://lsp-plug.in/plugins/lv2/sc_mb_dyna_processor_lr"
 _PATIENCE_MS = 40_000
 _FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -64,9 +64,8 @@ class Site:
 
     def socket(self, origin=None):
         url = f"ws://127.0.0.1:{self.port}/socket"
-        return connect(
-            url, origin=origin or self.origin, proxy=None, open_timeout=60, max_size=None
-        )
+        unlimited = dict.fromkeys(("max_size", "max_queue"))
+        return connect(url, origin=origin or self.origin, proxy=None, open_timeout=60, **unlimited)
 
     @contextlib.contextmanager
     def client(self):
