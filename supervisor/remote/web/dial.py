@@ -30,6 +30,7 @@ class Dial:
 
     def layout(self) -> Message:
         scale, widget = self.scale, self.widget
+        shown = scale.curve.scale if scale.curve else scale
         if self.is_pitch:
             widget = "tuner"
         elif widget == "meter" and scale.toggled:
@@ -39,7 +40,7 @@ class Dial:
         return {key: self._described[key] for key in ("symbol", "name", "label")} | {
             "widget": widget,
             "origin": self.taper.origin,
-            "range": format_range(scale) if scale.unit != "G" else "",
+            "range": "" if scale.unit == "G" else format_range(shown),
             "points": [point.label for point in scale.points],
             "mappable": self.type == "port" and self.widget != "meter",
         }
