@@ -2,6 +2,7 @@
 
 import os
 import time
+from pathlib import Path
 
 from ...shm.channel import Message
 from ...shm.health import ProcessHealth
@@ -20,6 +21,7 @@ from .current_snapshot import CurrentSnapshot
 
 _MOST_PORTS_NAMED = 8
 _ROLE_WORDS = {"dsp": "plugin", "spare": "spare", "mirror": "mirror", "ui": "UI"}
+_ROLE_WORDS |= {"trial": "plugin's next process", "retired": "plugin's outgoing process"}
 
 
 class Announcer:
@@ -68,18 +70,24 @@ class Announcer:
         self, role: str, pid: int, cause: str, health: ProcessHealth, dsp: Dsp | None = None
     ) -> None:
         """`role` is a key of _ROLE_WORDS, and `cause` a phrase as from how_it_ended()."""
+        report = self.begin_report(role, pid, cause, health, dsp)
+        if role == "dsp":
+            self._unrecovered_cause = self._unrecovered_cause or cause
+        self._reporter.warn(f"the {_ROLE_WORDS[role]} {cause}. Report: {report}")
+        self._reporter.emit("crash", process=role, pid=pid, cause=cause, report=str(report))
+
+    def begin_report(
+        self, role: str, pid: int, cause: str, health: ProcessHealth, dsp: Dsp | None
+    ) -> Path:
+        """Says nothing, and returns where it will be."""
         held = dsp and (dsp.snapshot_at_tape_start() or (dsp.state.is_loading and dsp.attempt))
         controls = self._group.controls
         fatal = controls.suspects.take_values_for_report().items() if role == "dsp" else ()
         present = self._current.get().with_changes((controls.plugin.ports[n], v) for n, v in fatal)
         checkpoint = self._checkpointer.describe(held or present)
-        report = self._crash_reporter.begin(
+        return self._crash_reporter.begin(
             role, pid, cause, health.fault(), self._group.controls.plugin, checkpoint, dsp
         )
-        if role == "dsp":
-            self._unrecovered_cause = self._unrecovered_cause or cause
-        self._reporter.warn(f"the {_ROLE_WORDS[role]} {cause}. Report: {report}")
-        self._reporter.emit("crash", process=role, pid=pid, cause=cause, report=str(report))
 
     def on_fallback(self, bad: Snapshot, good: Snapshot, *, keep: bool) -> None:
         if good.controls == bad.controls:
