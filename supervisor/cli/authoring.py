@@ -70,8 +70,15 @@ def crashes(report: str | None, as_json: bool) -> None:
     elif report:
         show(crash_reports.describe(*next((each, folder) for folder, each in found.items())))
     else:
-        rows = [[folder.name, each.process, each.cause] for folder, each in found.items()]
+        rows = [
+            [folder.name, each.process, each.cause + _and_others(len(each.others))]
+            for folder, each in found.items()
+        ]
         show(table(rows) or "There are no crash reports.")
+
+
+def _and_others(count: int) -> str:
+    return f", and {count} more died with it" if count else ""
 
 
 @click.command()

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import msgspec
 
+from ...shm.health import Fault
+
 _PACKAGE = str(Path(__file__).resolve().parents[2])
 _TOOL_SECONDS = 20
 _FIXED_ADDRESS_PROGRAM = b"\x02\x00"
@@ -25,14 +27,15 @@ class Frame(msgspec.Struct):
         return f"{self.function or '??'}{place} ({Path(self.module).name}+{self.offset:#x})"
 
 
-def resolve(addresses: list[int], maps: str, *, by_signal: bool) -> list[Frame]:
-    """Innermost first, without the frames of our own handler."""
-    return with_names([locate(addresses, maps, by_signal=by_signal)])[0]
+def of_fault(fault: Fault) -> list[Frame]:
+    return locate(fault.backtrace, fault.maps, by_signal=fault.cause in ("signal", "hang"))
 
 
 def locate(addresses: list[int], maps: str, *, by_signal: bool) -> list[Frame]:
-    """The same without names, which is quick."""
+    """Innermost first, without the frames of our own handler, and as yet without names."""
     frames = locate_callers(addresses, maps)
+    if frames[1:] and is_ours(frames[1]):
+        frames.pop(0)  # It may be a sanitizer's, which stands in front of backtrace().
     while frames and is_ours(frames[0]):
         frames.pop(0)
     if by_signal:

@@ -1,30 +1,55 @@
-"""Writes the report of a crash, once the sound is back and nobody waits for the processor."""
+"""Writes the report of an incident, once the sound is back and nobody waits for the processor.
+
+What kills the player often kills the spare a moment later. That is one incident, and one report.
+"""
 
 import asyncio
-import os
-import platform
-import sys
 import time
 from collections import deque
 from pathlib import Path
 
 from ...common.plugin import Plugin
-from ...common.release import VERSION
 from ...shm.health import Fault
-from ...shm.tape import Tape
 from ...shm.urids import Urids
 from ..jack.server import JackServer
-from ..state.checkpoint_store import Checkpoint, Store
+from ..state.checkpoint_store import Checkpoint
 from ..state.state_cache import StateCache
-from ..system.exit_reason import signal_name
 from ..system.plugin_log import PluginLog
 from ..system.reporter import Reporter
 from ..system.tasks import Changes, in_background
-from . import backtrace, crash_reports
-from .crash_reports import Recording, Report
+from . import crash_reports
+from .crash_reports import Crash, Recording
 from .process import Dsp
 
 _RECOVERY_PATIENCE_SECONDS = 5.0
+_TOGETHER_SECONDS = 0.5
+"""Two processes that die together may be noticed in either order."""
+_AFTERMATH_SECONDS = 10.0
+_RECOVERED_SECONDS = 1.0
+"""A process that has played for this long dies a death of its own."""
+_MOST_CRASHES = 20
+
+
+class _Incident:
+    def __init__(self, first: Crash) -> None:
+        self.folder = crash_reports.place_for(first.report)
+        self.crashes: list[Crash] = []
+        self.gap_ms: float | None = 0.0
+        self.waiting = 0
+        """How many of the crashes are not ready to be written."""
+        self._last_time = 0.0
+
+    def takes(self, crash: Crash) -> bool:
+        since = time.monotonic() - self._last_time
+        if crash.played >= _RECOVERED_SECONDS:
+            has_player = any(each.played >= _RECOVERED_SECONDS for each in self.crashes)
+            return since < _TOGETHER_SECONDS and not has_player
+        is_own_fault = bool(crash.fault and not crash.fault.sender)
+        return is_own_fault and since < _AFTERMATH_SECONDS and len(self.crashes) < _MOST_CRASHES
+
+    def add(self, crash: Crash) -> None:
+        self.crashes.append(crash)
+        self._last_time = time.monotonic()
 
 
 class CrashReporter:
@@ -46,6 +71,7 @@ class CrashReporter:
         self._unwritten: set[asyncio.Task[None]] = set()
         self._recoveries = Changes()
         self._gap_ms: float | None = None
+        self._incident: _Incident | None = None
 
     def begin(
         self,
@@ -58,40 +84,27 @@ class CrashReporter:
         dsp: Dsp | None,
     ) -> Path:
         """Takes down now what will change, and returns where the report will be."""
-        report = Report(
-            time=time.time(),
-            name=self._reporter.name,
-            plugin=plugin.uri,
-            bundle=plugin.bundle,
-            process=role,
-            pid=pid,
-            cause=cause,
-            log=list(self._log.recent),
-            commands=list(self.recent_commands),
-            versions={
-                "luma-supervise": VERSION,
-                "Python": sys.version.split()[0],
-                "Linux": platform.release(),
-                "server": self._server.kind or "none",
-                "plugin": plugin.version or "unversioned",
-            },
-        )
-        if fault:
-            report.signal = signal_name(fault.signal) if fault.signal else None
-            report.address = fault.address if fault.signal and not fault.sender else None
-            report.thread = f"{fault.thread_name} ({fault.thread})"
-            report.call = fault.call or None
-        tape = dsp.tape if dsp and dsp.played else None
-        if dsp and tape:
+        report = crash_reports.new_report(self._reporter.name, plugin, role, pid, cause, fault)
+        report.log, report.commands = list(self._log.recent), list(self.recent_commands)
+        report.versions["server"] = self._server.kind or "none"
+        crash = Crash(report, fault, checkpoint, played=dsp.played if dsp else 0)
+        if dsp and dsp.tape and dsp.played:
+            crash.tape = dsp.tape
             report.recording = Recording(0, dsp.sample_rate, dsp.block_length)
 
-        folder, state = crash_reports.place_for(report), checkpoint.snapshot.state
-        self._states.pin(state)
-        task = in_background(self._write_later(report, folder, fault, checkpoint, tape))
+        incident = self._incident
+        if role == "ui":
+            incident = _Incident(crash)
+        elif not (incident and incident.takes(crash)):
+            incident = self._incident = _Incident(crash)
+        incident.add(crash)
+        incident.waiting += 1
+
+        self._states.pin(checkpoint.snapshot.state)
+        task = in_background(self._write_later(incident, role))
         self._unwritten.add(task)
         task.add_done_callback(self._unwritten.discard)
-        task.add_done_callback(lambda _: self._states.unpin(state))
-        return folder
+        return incident.folder
 
     def on_recovery(self, gap_ms: float | None) -> None:
         self._gap_ms = gap_ms
@@ -103,41 +116,30 @@ class CrashReporter:
         if self._unwritten:
             await asyncio.wait(self._unwritten, timeout=patience)
 
-    async def _write_later(
-        self,
-        report: Report,
-        folder: Path,
-        fault: Fault | None,
-        checkpoint: Checkpoint,
-        tape: Tape | None,
-    ) -> None:
-        report.gap_ms = 0.0
-        if report.process == "dsp":
-            count = self._recoveries.count
+    async def _write_later(self, incident: _Incident, role: str) -> None:
+        count = self._recoveries.count
+        if role == "dsp":
             await self._recoveries.after(count, _RECOVERY_PATIENCE_SECONDS)
-            report.gap_ms = None if self._recoveries.count == count else self._gap_ms
-        try:
-            async with self._one_at_a_time:
-                await asyncio.to_thread(self._write, report, folder, fault, checkpoint, tape)
-        except OSError as error:
-            self._reporter.warn_once(f"cannot write a crash report: {error.strerror or error}.")
+            incident.gap_ms = None if self._recoveries.count == count else self._gap_ms
+        elif role != "ui":
+            await self._recoveries.after(count, _TOGETHER_SECONDS)
+        incident.waiting -= 1
+        if incident.waiting:
+            return
+        async with self._one_at_a_time:
+            crashes = list(incident.crashes)
+            try:
+                await asyncio.to_thread(self._write, incident, crashes)
+            except OSError as error:
+                self._reporter.warn_once(f"cannot write a crash report: {error.strerror or error}.")
+            for crash in crashes:
+                if crash.checkpoint:
+                    self._states.unpin(crash.checkpoint.snapshot.state)
+                crash.checkpoint = crash.tape = None  # They are on disk, or are not needed.
 
-    def _write(
-        self,
-        report: Report,
-        folder: Path,
-        fault: Fault | None,
-        checkpoint: Checkpoint,
-        tape: Tape | None,
-    ) -> None:
-        # It may hold what was played into the plugin.
-        os.makedirs(folder, 0o700, exist_ok=True)
-        if fault:
-            by_signal = fault.cause in ("signal", "hang")
-            report.backtrace = backtrace.resolve(fault.backtrace, fault.maps, by_signal=by_signal)
-        Store(folder / crash_reports.CHECKPOINT_FOLDER).write(checkpoint, self._urids)
-        if tape and report.recording:
-            frames = tape.save(folder / crash_reports.RECORDING_FILE)
-            report.recording.seconds = frames / report.recording.sample_rate
-        crash_reports.write(report, folder)
-        crash_reports.prune()
+    def _write(self, incident: _Incident, crashes: list[Crash]) -> None:
+        # The one that was heard for longest has the recording of what led up to it.
+        main = max(crashes, key=lambda crash: crash.played)
+        main.report.gap_ms = incident.gap_ms
+        others = [crash for crash in crashes if crash is not main]
+        crash_reports.store(incident.folder, main, others, self._urids)

@@ -1,15 +1,29 @@
 """Crash reports on disk. docs/formats.md gives the format. Everything here blocks."""
 
+import contextlib
 import json
+import os
+import platform
+import re
 import shutil
+import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
 
 from ...common.errors import LumaError, suggestion
 from ...common.files import write_atomically
+from ...common.plugin import Plugin
+from ...common.release import VERSION
+from ...shm.health import Fault
+from ...shm.tape import Tape
+from ...shm.urids import Urids
+from ..state.checkpoint_store import Checkpoint, Store
 from ..system import paths
+from ..system.exit_reason import signal_name
+from . import backtrace
 from .backtrace import Frame
 
 FORMAT_VERSION = 1
@@ -17,12 +31,25 @@ KEPT_REPORTS = 30
 KEPT_BYTES = 2 << 30
 RECORDING_FILE = "recording.tape"
 CHECKPOINT_FOLDER = "checkpoint"
+_STAMP = "%Y%m%d-%H%M%S"
+_OWN_NAME = re.compile(r"(\d{8}-\d{6})-.*-\d+")
+_WHO = {"dsp": "plugin", "ui": "UI", "render": "plugin", "trial": "plugin", "retired": "plugin"}
 
 
 class Recording(msgspec.Struct):
     seconds: float
     sample_rate: int
     block_length: int
+
+
+class Other(msgspec.Struct):
+    """Another process that died in the same incident."""
+
+    time: float
+    process: str
+    pid: int
+    cause: str
+    backtrace: list[Frame]
 
 
 class Report(msgspec.Struct, kw_only=True):
@@ -45,6 +72,45 @@ class Report(msgspec.Struct, kw_only=True):
     commands: list[str] = []
     versions: dict[str, str] = {}
     recording: Recording | None = None
+    others: list[Other] = []
+
+
+@dataclass
+class Crash:
+    """One death, before it is stored."""
+
+    report: Report
+    fault: Fault | None
+    checkpoint: Checkpoint | None = None
+    tape: Tape | None = None
+    played: float = 0.0
+
+
+def new_report(
+    name: str, plugin: Plugin, process: str, pid: int, cause: str, fault: Fault | None
+) -> Report:
+    report = Report(
+        time=time.time(),
+        name=name,
+        plugin=plugin.uri,
+        bundle=plugin.bundle,
+        process=process,
+        pid=pid,
+        cause=cause,
+        versions={
+            "luma-supervise": VERSION,
+            "Python": sys.version.split()[0],
+            "Linux": platform.release(),
+            "server": "none",
+            "plugin": plugin.version or "unversioned",
+        },
+    )
+    if fault:
+        report.signal = signal_name(fault.signal) if fault.signal else None
+        report.address = fault.address if fault.signal and not fault.sender else None
+        report.thread = f"{fault.thread_name} ({fault.thread})"
+        report.call = fault.call or None
+    return report
 
 
 def crashes_folder() -> Path:
@@ -52,8 +118,31 @@ def crashes_folder() -> Path:
 
 
 def place_for(report: Report) -> Path:
-    stamp = time.strftime("%Y%m%d-%H%M%S", time.localtime(report.time))
+    stamp = time.strftime(_STAMP, time.localtime(report.time))
     return crashes_folder() / f"{stamp}-{paths.file_name(report.name)}-{report.pid}"
+
+
+def store(folder: Path, main: Crash, others: list[Crash], urids: Urids) -> None:
+    """It may be stored again, with more `others`."""
+    # It may hold what was played into the plugin.
+    os.makedirs(folder, 0o700, exist_ok=True)
+    unnamed = [crash for crash in (main, *others) if crash.fault and not crash.report.backtrace]
+    named = backtrace.with_names([backtrace.of_fault(each.fault) for each in unnamed if each.fault])
+    for crash, frames in zip(unnamed, named, strict=True):
+        crash.report.backtrace = frames
+
+    report = main.report
+    report.others = [
+        Other(each.time, each.process, each.pid, each.cause, each.backtrace)
+        for each in (crash.report for crash in others)
+    ]
+    if main.checkpoint:
+        Store(folder / CHECKPOINT_FOLDER).write(main.checkpoint, urids)
+    if main.tape and report.recording:
+        frames_saved = main.tape.save(folder / RECORDING_FILE)
+        report.recording.seconds = frames_saved / report.recording.sample_rate
+    write(report, folder)
+    prune()
 
 
 def write(report: Report, folder: Path) -> None:
@@ -78,8 +167,7 @@ def read(folder: Path) -> Report:
 
 def all_folders() -> list[Path]:
     """Oldest first."""
-    files = crashes_folder().glob("*/report.json")
-    return [file.parent for file in sorted(files, key=lambda file: (_changed(file), file))]
+    return sorted((file.parent for file in crashes_folder().glob("*/report.json")), key=_age_order)
 
 
 def find(text: str) -> Path:
@@ -97,7 +185,9 @@ def find(text: str) -> Path:
 
 
 def prune() -> None:
-    folders = sorted(crashes_folder().iterdir(), key=_changed, reverse=True)
+    """A report that has been given another name is the user's, and neither counts nor goes."""
+    own = (folder for folder in crashes_folder().iterdir() if _OWN_NAME.fullmatch(folder.name))
+    folders = sorted(own, key=_age_order, reverse=True)
     total = 0
     for number, folder in enumerate(folders):
         total += sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
@@ -106,7 +196,7 @@ def prune() -> None:
 
 
 def describe(report: Report, folder: Path) -> str:
-    who = {"dsp": "plugin", "ui": "UI"}.get(report.process, report.process)
+    who = _WHO.get(report.process, report.process)
     address = f" at {report.address:#x}" if report.address is not None else ""
     facts = {
         "when": time.ctime(report.time),
@@ -122,6 +212,7 @@ def describe(report: Report, folder: Path) -> str:
     }
     sections = {
         "Backtrace": [f"#{number:<2} {frame}" for number, frame in enumerate(report.backtrace)],
+        "In the same incident": [f"{o.process} {o.pid} {o.cause}" for o in report.others],
         "Last log lines": report.log,
         "Last commands": report.commands,
     }
@@ -132,8 +223,11 @@ def describe(report: Report, folder: Path) -> str:
     return "\n".join(lines)
 
 
-def _changed(path: Path) -> float:
-    try:
-        return path.stat().st_mtime
-    except OSError:
-        return 0
+def _age_order(folder: Path) -> tuple[float, Path]:
+    """By the time of the crash. That of the files changes with any copy or backup."""
+    with contextlib.suppress(LumaError):
+        return read(folder).time, folder
+    with contextlib.suppress(ValueError, OverflowError):
+        if named := _OWN_NAME.fullmatch(folder.name):  # It may be half written.
+            return time.mktime(time.strptime(named[1], _STAMP)), folder
+    return 0, folder

@@ -46,6 +46,7 @@ class OfflineJob:
         self.health = ProcessHealth.create()
         self.on_event: Callable[[Message], None] = ignore
         self.on_tick: Callable[[], None] = lambda: None
+        self.log = PluginLog(plugin.name, self._show, unlimited=trace)
         self._plugin = plugin
         self._urids = urids
         self._trace = trace
@@ -97,9 +98,12 @@ class OfflineJob:
         for name in preloads:
             environment = spawn.with_preloaded(environment, name)
         started = spawn.start(spawn.DSP, environment | ({WAIT_VARIABLE: "1"} if for_gdb else {}))
-        log = PluginLog(plugin.name, self._show, unlimited=self._trace)
         return Child(
-            started.pid, started.socket, started.output, log.add, lambda event: self.on_event(event)
+            started.pid,
+            started.socket,
+            started.output,
+            self.log.add,
+            lambda event: self.on_event(event),
         )
 
     def _show(self, line: str) -> None:

@@ -1,6 +1,7 @@
 """`render`: a plugin run from files, in a child process. The output appears whole or not at all."""
 
 import os
+import shlex
 import sys
 import time
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from ...shm.channel import Message
 from ...shm.urids import Urids
 from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames, names_for
 from ..config.plan import Plan
+from ..dsp import crash_reports
+from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint
 from ..state.snapshot import Snapshot, load_request_for
 from .job import CrashError, OfflineJob
 from .snapshots import Snapshots
@@ -36,6 +39,10 @@ class RenderOptions:
     trace: bool
 
 
+class _ReportedCrashError(LumaError):
+    pass
+
+
 def render(plan: Plan, options: RenderOptions) -> Message:
     plugin, output = plan.plugin, Path(os.path.realpath(options.output))
     audio, midi = _sort_inputs(plan, options)
@@ -44,38 +51,71 @@ def render(plan: Plan, options: RenderOptions) -> Message:
     urids = Urids.create()
     try:
         with OfflineJob(plugin, urids, trace=options.trace) as job, _Progress() as job.on_event:
-            rate = options.rate or USUAL_SAMPLE_RATE
-            rate = job.open("render", audio=audio, midi=midi, sample_rate=rate)["sample_rate"]
-            if options.rate not in (None, rate):
-                raise LumaError(f"{audio} is at {rate} Hz, and render does not resample")
-            names = names_for(plan.format, plugin)
-            names.sample_rate = rate
-            snapshot = _snapshot(plan, names, urids, job.folder)
-            tempo_ports = [port for port in names.inputs if port.designation == "tempo"]
-            # With nothing else to say what the tempo is, the transport agrees with the plugin.
-            own_tempos = (snapshot.controls.get(p.symbol, p.scale.default) for p in tempo_ports)
-            has_tempo = bool(options.tempo or midi)
-            is_held = any(names.find(name) in tempo_ports for name in plan.settings.controls)
-            result: Message = job.request(
-                "run",
-                settings=msgspec.to_builtins(load_request_for(snapshot, names)),
-                tempo=options.tempo if has_tempo else max([0, *own_tempos]),
-                drives_tempo_ports=has_tempo and not is_held,
-                sample_rate=rate,
-                block_length=options.block,
-                tail=(MIDI_TAIL_SECONDS if midi else 0) if options.tail is None else options.tail,
-                compensate=options.compensate,
-                encoding=options.encoding,
-                suffix=options.output.suffix,
-                draft=str(draft),
-            )
+            result = _run(job, plan, options, urids, (audio, midi), draft)
         draft.replace(output)
+    except _ReportedCrashError:
+        raise
     except LumaError as error:
         reason = f"the plugin {error}" if isinstance(error, CrashError) else str(error).rstrip(".")
         raise LumaError(f"Nothing was rendered: {reason}.") from error
     finally:
         draft.unlink(missing_ok=True)
     return result
+
+
+def _run(
+    job: OfflineJob,
+    plan: Plan,
+    options: RenderOptions,
+    urids: Urids,
+    inputs: tuple[str | None, str | None],
+    draft: Path,
+) -> Message:
+    audio, midi = inputs
+    rate = options.rate or USUAL_SAMPLE_RATE
+    rate = job.open("render", audio=audio, midi=midi, sample_rate=rate)["sample_rate"]
+    if options.rate not in (None, rate):
+        raise LumaError(f"{audio} is at {rate} Hz, and render does not resample")
+    names = names_for(plan.format, plan.plugin)
+    names.sample_rate = rate
+    snapshot = _snapshot(plan, names, urids, job.folder)
+    tempo_ports = [port for port in names.inputs if port.designation == "tempo"]
+    # With nothing else to say what the tempo is, the transport agrees with the plugin.
+    own_tempos = (snapshot.controls.get(p.symbol, p.scale.default) for p in tempo_ports)
+    has_tempo = bool(options.tempo or midi)
+    is_held = any(names.find(name) in tempo_ports for name in plan.settings.controls)
+    try:
+        result: Message = job.request(
+            "run",
+            settings=msgspec.to_builtins(load_request_for(snapshot, names)),
+            tempo=options.tempo if has_tempo else max([0, *own_tempos]),
+            drives_tempo_ports=has_tempo and not is_held,
+            sample_rate=rate,
+            block_length=options.block,
+            tail=(MIDI_TAIL_SECONDS if midi else 0) if options.tail is None else options.tail,
+            compensate=options.compensate,
+            encoding=options.encoding,
+            suffix=options.output.suffix,
+            draft=str(draft),
+        )
+    except CrashError as error:
+        where = _report_crash(job, plan, str(error), snapshot, urids)
+        raise _ReportedCrashError(f"Nothing was rendered: the plugin {error}. {where}") from error
+    return result
+
+
+def _report_crash(job: OfflineJob, plan: Plan, cause: str, snapshot: Snapshot, urids: Urids) -> str:
+    """Returns a sentence on where the report is."""
+    fault = job.health.fault()
+    report = crash_reports.new_report(plan.name, plan.plugin, "render", job.pid, cause, fault)
+    report.log, report.commands = list(job.log.recent), [shlex.join(sys.argv[1:])]
+    checkpoint = Checkpoint(FORMAT_VERSION, plan.plugin.uri, 1, report.time, snapshot)
+    folder = crash_reports.place_for(report)
+    try:
+        crash_reports.store(folder, crash_reports.Crash(report, fault, checkpoint), [], urids)
+    except OSError as error:
+        return f"No report could be written: {error.strerror or error}."
+    return f"Report: {folder}"
 
 
 def _sort_inputs(plan: Plan, options: RenderOptions) -> tuple[str | None, str | None]:

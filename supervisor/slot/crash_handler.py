@@ -129,11 +129,17 @@ class CrashHandler:
         self._on_player_death(death, self._current.get(), reason)
 
     def on_death(self, dsp: Dsp, was_player: bool) -> None:
-        if dsp.is_retiring or dsp.purpose is Purpose.TRIAL or not self._server.is_running:
-            return
         death, reason = _death_of(dsp), dsp.exit_reason()
+        if dsp.is_retiring or dsp.purpose is Purpose.TRIAL or not self._server.is_running:
+            # There is nothing to recover. With the server gone, a fault may well be libjack's.
+            if dsp.health.faulted and (death.call or self._server.is_running):
+                role = "trial" if dsp.purpose is Purpose.TRIAL and not dsp.played else "retired"
+                self._announcer.on_crash(role, dsp.pid, reason, dsp.health, dsp)
+            return
         if self.is_first_attempt and self.must_start and death.before_settings:
+            report = self._announcer.begin_report("dsp", dsp.pid, reason, dsp.health, dsp)
             self.on_refusal(f"it {reason}")
+            self.fatal = LumaError(f"{self.fatal} Report: {report}")
             return
 
         if dsp.purpose is Purpose.MIRROR and death.played < INSTANT_SECONDS:

@@ -18,6 +18,7 @@ from harness.puppet import Puppet
 from luma_supervise.supervisor.dsp import crash_reports
 
 AMP = "urn:luma-test:amp"
+BUGGY = "urn:luma-test:buggy"
 SYNTH = "urn:luma-test:synth"
 
 
@@ -65,13 +66,70 @@ def test_a_kill_leaves_a_report_too(amp):
     assert await_report(amp)[1]["cause"] == "was killed by SIGKILL"
 
 
-def test_old_reports_are_pruned(sandbox, monkeypatch):
+def only_report(sandbox):
+    (report,) = json.loads(sandbox.cli("crashes", "--json").stdout)
+    return report
+
+
+def test_a_crash_in_instantiate_leaves_a_report(luma):
+    done = luma.cli(AMP, env={"LUMA_TEST_FAULT": "crash-in-instantiate"})
+    report = only_report(luma)
+    assert done.stderr.endswith(f"Report: {report['path']}\n")
+    assert [frame["function"] for frame in report["backtrace"][:2]] == [
+        "commit_fault",
+        "instantiate",
+    ]
+
+
+def test_a_crash_in_cleanup_leaves_one_report(luma):
+    amp = luma.start(AMP, env={"LUMA_TEST_FAULT": "crash-in-cleanup"})
+    amp.await_spare()
+    assert amp.stop() == 0
+    report = only_report(luma)
+    assert report["cause"] == "crashed with SIGSEGV in cleanup()" and report["path"] in amp.output
+    assert "amp.c:" in report["backtrace"][0]["place"]
+
+
+def test_a_crash_under_render_leaves_a_report(sandbox):
+    words = [BUGGY, "--tail", 1, "-c", "gain=2", "-o", "out.wav"]
+    done = sandbox.cli("render", *words, env={"LUMA_TEST_BUGS": "maximum"})
+    report = only_report(sandbox)
+    assert done.returncode == 1 and done.stderr.endswith(f"Report: {report['path']}\n")
+    assert (report["process"], report["call"]) == ("render", "run")
+    assert "buggy.c:" in report["backtrace"][0]["place"] and "gain=2" in report["commands"][0]
+    assert '"gain": 2' in Path(report["path"], "checkpoint/checkpoint-1.json").read_text()
+
+
+def test_a_spare_that_dies_with_the_player_shares_its_report(luma, probe):
+    luma.environment["LUMA_TEST_BUGS"] = "note"
+    synth = luma.start(BUGGY, "--flight-recorder", 1, wires=["events=source:midi"])
+    spare = synth.await_spare()["spare"]["pid"]
+    probe.advance(20)
+    for _ in range(3):  # The spare does not get the note that killed the player.
+        probe.send_midi([0x90, 127, 100])
+        probe.advance(2)
+    await_report(synth)
+    wait_for(lambda: spare in [other["pid"] for other in only_report(luma)["others"]])
+    assert "died with it" in luma.cli("crashes").stdout
+    assert "The crash came back" in luma.cli("replay", "last").stdout
+
+
+def test_reports_are_pruned_by_the_time_of_the_crash(sandbox, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(sandbox.home))
+    folders = []
     for number in range(crash_reports.KEPT_REPORTS + 5):
-        (crash_reports.crashes_folder() / f"{number:02}").mkdir(parents=True)
-        os.utime(crash_reports.crashes_folder() / f"{number:02}", (number, number))
+        fields = dict.fromkeys(["name", "plugin", "bundle", "process", "cause"], "x")
+        report = crash_reports.Report(time=1e9 + number / 4, pid=99 - number, **fields)
+        folders.append(crash_reports.place_for(report))
+        folders[-1].mkdir(parents=True)
+        crash_reports.write(report, folders[-1])
+    for folder in folders[:5]:
+        os.utime(folder / "report.json")
+        os.utime(folder)
+    kept = shutil.copytree(folders[0], folders[0].with_name("the one from the gig"))
     crash_reports.prune()
-    assert sorted(path.name for path in crash_reports.crashes_folder().iterdir())[0] == "05"
+    assert crash_reports.all_folders() == [kept, *folders[5:]]
+    assert crash_reports.find("last") == folders[-1]
 
 
 def test_a_crash_on_a_certain_note_is_replayed_until_it_is_fixed(luma, probe):
