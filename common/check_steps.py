@@ -107,6 +107,7 @@ class Outcome(Struct):
     last_step: int
     """The one in which it ended."""
     last_frame: int
+    is_in_run: bool
     sightings: list[Sighting]
     results: dict[str, Measure | Refusal]
     """By the step's name."""

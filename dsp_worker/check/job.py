@@ -68,9 +68,9 @@ class Check(Offline):
 
         noted, results, maps = journal.read()
         sightings = read_logbook(logbook, self.plugin) + noted
-        return msgspec.to_builtins(
-            Outcome(logbook.step, logbook.frame, sightings, results, status, watch.fired, maps, log)
-        )
+        place = logbook.step, logbook.frame, logbook.is_in_run
+        outcome = Outcome(*place, sightings, results, status, watch.fired, maps, log)
+        return msgspec.to_builtins(outcome)
 
     def _be_fork(
         self,

@@ -9,7 +9,8 @@ from ...dsp import backtrace
 from ...dsp.backtrace import Frame
 
 _RUNTIME = re.compile(r"(libc|libm|libstdc\+\+|libgcc_s|libasan|libclang_rt|ld)[.-]")
-_WATCHERS = ("_call_watch.", "libasan.", "libclang_rt.")
+_CALL_WATCH = "_call_watch."
+_WATCHERS = (_CALL_WATCH, "libasan.", "libclang_rt.")
 
 
 def frames_of(sighting: Sighting, maps: str, binary: str) -> list[Frame] | None:
@@ -20,7 +21,7 @@ def frames_of(sighting: Sighting, maps: str, binary: str) -> list[Frame] | None:
     else:
         frames = backtrace.locate_callers(addresses, maps)
         # First come the frames that took the backtrace, and then those that watch the call.
-        while frames and not _is_watcher(frames[0]):
+        while frames and not Path(frames[0].module).name.startswith(_CALL_WATCH):
             frames.pop(0)
         while frames and _is_watcher(frames[0]):
             frames.pop(0)

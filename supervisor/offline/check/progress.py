@@ -5,6 +5,7 @@ import sys
 
 from ...system.text import printable
 from .findings import TRIALS
+from .session import FIRST_RUN
 
 
 class Progress:
@@ -20,7 +21,7 @@ class Progress:
         self._rewrite("")
 
     def __call__(self, step: str) -> None:
-        trial = "description" if step.endswith("/first-run") else step.partition("/")[0]
+        trial = "description" if step == FIRST_RUN else step.partition("/")[0]
         number = [*TRIALS].index(trial) + 1
         line = printable(f"checking {self._name} [{number}/{len(TRIALS)}]")
         if self._in_place:

@@ -45,9 +45,11 @@ def check(request: Request, on_step: Callable[[str], None]) -> Verdict:
             raise LumaError(f"Cannot check {plugin.name}: the checking process {error}.") from error
 
     only = request.selection.only
-    if only and only not in (*TRIALS, *session.steps_offered) and not session.findings:
+    if only and only not in (*TRIALS, *session.steps_offered) and not session.cut_short:
         hint = suggestion(only, [*TRIALS, *session.steps_offered])
         raise LumaError(f"{plugin.name} has no trial or step '{only}'.{hint}")
+    if session.last_refusal and not (session.findings or session.notes):
+        raise LumaError(f"Cannot run {plugin.name}: {session.last_refusal}.")
     verdict.findings = _finished(list(session.findings.values()), plugin.binary)
     verdict.notes = session.notes
     if not only:
@@ -68,10 +70,12 @@ def _run_trials(session: Session, request: Request, verdict: Verdict) -> None:
         "state": lambda: state(session, verdict.figures),
     }
     only = (request.selection.only or "").partition("/")[0]
+    if only and only not in TRIALS:
+        raise LumaError(f"There is no trial '{only}'. They are {', '.join(TRIALS)}.")
     trials.description(session)
     loads = trials.first_run(session)
     for trial, run in runs.items():
-        if only in TRIALS and only != trial:
+        if only and only != trial:
             continue
         try:
             if loads:

@@ -20,6 +20,7 @@ from . import blame
 from .findings import CALL_KINDS, Finding, severity_of, trial_of
 from .subject import Subject
 
+FIRST_RUN = "life-cycle/first-run"
 _MOST_RESTARTS = 12
 _MOST_HANGS = 2
 _MOST_RUNS_ALONE = 8
@@ -37,6 +38,10 @@ class Selection:
     only: str | None = None
     first: str | None = None
     under_gdb: bool = False
+
+    @property
+    def is_one_step(self) -> bool:
+        return "/" in (self.only or "")
 
     def has(self, name: str) -> bool:
         return self.only in (None, name, name.partition("/")[0])
@@ -95,6 +100,7 @@ class Session:
         self.notes: list[str] = []
         self.steps_offered: list[str] = []
         self.cut_short: set[str] = set()
+        self.last_refusal: str | None = None
         self._job = job
         self._command = command
         self._on_step = on_step
@@ -107,8 +113,10 @@ class Session:
 
     def run_first(self, setup: Setup, step: Step) -> Ending:
         """What goes wrong here goes wrong everywhere, and is no news in a later step."""
-        ending = self.run(setup, step)
-        self._at_first_sight = {key for key, each in self.findings.items() if each.step}
+        ending = self.run(setup, step, is_needed=not self.selection.is_one_step)
+        self._at_first_sight = {
+            key for key, each in self.findings.items() if each.step == step.name
+        }
         return ending
 
     def run(self, setup: Setup, *steps: Step, is_needed: bool = False) -> Ending:
@@ -135,6 +143,7 @@ class Session:
                     raise HopelessError
             left = left[outcome.last_step + 1 :]
             restarts, hangs = restarts + 1, hangs + outcome.is_hung
+        self.last_refusal = ending.refusal or self.last_refusal
         return ending
 
     def add(self, step: Step, kind: str, text: str, severity: Severity | None = None) -> Finding:
@@ -189,7 +198,9 @@ class Session:
         seen = list(self._interpret(outcome.sightings, maps, steps))
         if not (fault or outcome.status):
             return outcome, seen, None
-        (death,) = self._interpret([self._death(outcome, fault)], maps, steps)
+        (death,) = self._interpret(
+            [self._death(outcome, fault, steps[outcome.last_step])], maps, steps
+        )
         summary = [line for line in outcome.log if line.startswith("SUMMARY: ")]
         death.finding.log = summary or outcome.log[-_LOG_LINES:]
         return outcome, [*seen, death], death
@@ -201,13 +212,13 @@ class Session:
         elif event["step"] < len(steps):
             self._on_step(steps[event["step"]].name)
 
-    def _death(self, outcome: Outcome, fault: Fault | None) -> Sighting:
+    def _death(self, outcome: Outcome, fault: Fault | None, step: Step) -> Sighting:
         is_hung = fault.cause == "hang" if fault else outcome.is_hung
         cause = "hung" if is_hung and not fault else how_it_ended(fault, outcome.status)
         text = f"It {cause}."
         if fault and fault.signal == signal.SIGSEGV and 0 <= fault.address < _NULL_PAGE_BYTES:
-            is_first_run = not (self._at_first_sight or outcome.last_frame) and fault.call == "run"
-            hint = " Has the binary a port that the description lacks?" * is_first_run
+            hint = " Has the binary a port that the description lacks?"
+            hint *= step.name == FIRST_RUN and outcome.is_in_run and not outcome.last_frame
             text += f" The address was {fault.address:#x}.{hint}"
         return Sighting(
             "hang" if is_hung else "crash",

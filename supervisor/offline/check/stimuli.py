@@ -121,6 +121,13 @@ def every_controller(frames: int) -> Iterator[Cue]:
         yield Cue(frame + frames // 256, "midi", data=bytes([_CONTROLLER, number, 0]))
 
 
+def every_system_message(frames: int) -> Iterator[Cue]:
+    plain = [bytes([status, *[0] * count]) for status, count in _SYSTEM_DATA_BYTES.items()]
+    exclusive = [bytes([0xF0, _NON_COMMERCIAL, *[1] * size, 0xF7]) for size in (0, 1, 5, 2000)]
+    for number, message in enumerate(messages := plain + exclusive):
+        yield Cue(frames * number // len(messages), "midi", data=message)
+
+
 def storm(chance: random.Random, frames: int, count: int) -> Iterator[Cue]:
     for frame in sorted(chance.randrange(frames) for _ in range(count)):
         yield Cue(frame, "midi", data=_any_message(chance))

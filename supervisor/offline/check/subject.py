@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from ....common.check_steps import Cue, Setup, Step
 from ....common.plugin import Port, Preset
 from ....shm.urids import Urids
-from ...config.control_names import USUAL_SAMPLE_RATE, Control, ControlNames
+from ...config.control_names import USUAL_SAMPLE_RATE, Control, names_for
 from ...config.plan import Plan
 from ...config.settings import Typed
 from ...state.snapshot import Snapshot
@@ -26,7 +26,7 @@ class Subject:
         self.plugin = plugin = plan.plugin
         self.urids = urids
         self.contract = plan.format.contract(plugin)
-        self.names = ControlNames(plugin)
+        self.names = names_for(plan.format, plugin)
         self.snapshots = Snapshots(plan.format, self.names, urids, folder)
         self.knobs = Knobs(
             self.names, lambda which, to: plan.format.set_messages(plugin, which, to, urids)

@@ -74,6 +74,8 @@ def _of_rig(options: Options) -> list[Request]:
     if options.member and options.member not in names:
         hint = suggestion(options.member, names) or f" It has {', '.join(names)}."
         raise LumaError(f"{options.target} has no plugin '{options.member}'.{hint}")
+    if options.selection.is_one_step and not options.member and len(names) > 1:
+        raise LumaError(f"A step is of one plugin. Add --plugin with one of {', '.join(names)}.")
     return [
         Request(
             plan,
@@ -98,5 +100,6 @@ def _unreadable(options: Options, problem: str) -> Verdict:
         trial="description", severity="fault", kind="turtle", text=problem, command=command
     )
     verdict = Verdict(name=options.target, uri="", findings=[finding], figures=Figures())
-    verdict.trials = dict.fromkeys(TRIALS, "skipped") | {"description": "cut short"}
+    verdict.trials = dict.fromkeys(TRIALS, "skipped")
+    verdict.trials["description"] = "cut short"
     return verdict

@@ -25,7 +25,7 @@ def describe(verdict: Verdict) -> str:
 
     shown: Counter[str] = Counter()
     for finding in verdict.findings:
-        shown[finding.kind] += 1
+        shown[finding.kind] += finding.kind not in ("crash", "hang")
         if shown[finding.kind] <= _MOST_OF_A_KIND:
             lines += ["", *_finding(finding)]
     unshown = [

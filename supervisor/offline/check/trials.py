@@ -13,7 +13,7 @@ from ...config.rig_plan import Cue as SceneCue
 from ...state.snapshot import Snapshot, load_request_for
 from . import stimuli
 from .findings import Finding
-from .session import Session
+from .session import FIRST_RUN, Session
 from .subject import USUAL_BLOCK, Subject
 
 RATES = (22050, 44100, 88200, 96000, 192000)
@@ -30,7 +30,7 @@ _SWEEP_BLOCKS = 40
 def first_run(session: Session) -> bool:
     """Returns whether the plugin can be instantiated at all."""
     subject = session.subject
-    step = subject.step("life-cycle/first-run", "in its first run", 16)
+    step = subject.step(FIRST_RUN, "in its first run", 16)
     if refusal := session.run_first(subject.setup(), step).refusal:
         session.add(step, "does-not-load", f"It cannot be instantiated: {refusal}.")
     return not refusal
@@ -211,6 +211,7 @@ def _midi_steps(subject: Subject) -> Iterator[Step]:
             "as every controller and program is sent",
             stimuli.every_controller(frames),
         ),
+        ("system", "as system messages are sent", stimuli.every_system_message(frames)),
         ("storm", "in a storm of MIDI", stimuli.storm(subject.chance("storm"), frames, 1500)),
     ):
         if subject.takes_midi:
