@@ -104,6 +104,7 @@ class Refusal(Struct, frozen=True, tag=True):
 class Outcome(Struct):
     """Of one process."""
 
+    pid: int
     last_step: int
     """The one in which it ended."""
     last_frame: int

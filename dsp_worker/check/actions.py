@@ -12,13 +12,9 @@ from ...common.state import FILES_PREFIX, pack
 from .._core import lib
 from ..instance import Instance
 from .bench import Bench, RefusedError
+from .blow_up import runs_wild
 from .timing import fade, time_blocks
 
-_SUSPECT_PEAK = 1e3
-_ABSURD_PEAK = 1e6
-_WINDOW_SECONDS = 0.25
-_WINDOWS = 4
-_GROWTH = 1.5
 _REPEATS = 3
 _LISTENING_SECONDS = 0.4
 
@@ -47,33 +43,12 @@ def _play(bench: Bench, step: Step) -> None:
     if step.load:
         bench.load(instance, step.load)
     peak = max(bench.play(instance, step.lengths, step.level, step.cues).peaks)
-    is_spoiled = peak == math.inf or (peak > _SUSPECT_PEAK and _runs_wild(bench, instance, peak))
     # Many gains that are turned up at once are meant to be loud.
-    turned = {(cue.port, cue.data) for cue in step.cues if cue.kind != "midi"}
-    if peak > _ABSURD_PEAK and not is_spoiled and len(turned) <= 1:
-        bench.note("very-loud", f"Its output reaches {_in_db(peak)}.")
+    is_one_change = len({(cue.port, cue.data) for cue in step.cues if cue.kind != "midi"}) <= 1
+    is_spoiled = peak == math.inf or runs_wild(bench, instance, peak, is_one_change=is_one_change)
     bench.pending = step.later
     if is_spoiled:
         raise _SpoiledError
-
-
-def _runs_wild(bench: Bench, instance: Instance, peak: float) -> bool:
-    """A high gain is loud too, but falls silent with its input."""
-    window = bench.blocks_for(_WINDOW_SECONDS)
-    peaks = [max(bench.play(instance, window, 0).peaks) for _ in range(_WINDOWS)]
-    if math.inf in peaks:
-        return True
-    is_growing = all(later > _GROWTH * earlier for earlier, later in itertools.pairwise(peaks))
-    level = _in_db(max(peak, *peaks))
-    if (is_growing and peaks[-1] > _SUSPECT_PEAK) or peaks[-1] > _ABSURD_PEAK:
-        trend = "keeps rising" if is_growing else "does not die away"
-        bench.note("blow-up", f"Its output reaches {level}, and {trend} when the input stops.")
-        return True
-    return False
-
-
-def _in_db(peak: float) -> str:
-    return f"{20 * math.log10(peak):+.0f} dBFS"
 
 
 def _review(bench: Bench, _: Step) -> None:

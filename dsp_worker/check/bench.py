@@ -120,6 +120,7 @@ class Bench:
         step, frame = self._logbook.step, self._logbook.frame
         sighting = Sighting(kind, text, step, frame, subject, is_warning=is_warning, place=place)
         self.journal.add_sighting(sighting)
+        lib.check_found_something()
 
     def _events_for(self, cue: Cue) -> list[Event]:
         if cue.kind == "midi":

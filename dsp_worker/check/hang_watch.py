@@ -14,6 +14,8 @@ BUSY_SECONDS = 20.0
 ASLEEP_IN_RUN_SECONDS = 2.0
 ASLEEP_SECONDS = 10.0
 _DYING_SECONDS = 2.0
+_PACES = {"S": 1.0, "T": 1.0, "Z": 1.0, "D": 0.02}
+"""How much of the time in each state counts. A disk gets much patience, and a debugger all."""
 _TICKS_PER_SECOND = os.sysconf("SC_CLK_TCK")
 
 
@@ -37,8 +39,9 @@ class HangWatch:
         threads = self._threads()
         if self._pulse != self._logbook.pulse:
             self._begin_again(threads)
-        elif all(thread.state == "S" for thread in threads.values()):
-            self._asleep += seconds_passed
+        else:
+            pace = min((_PACES.get(thread.state, 0) for thread in threads.values()), default=0)
+            self._asleep += pace * seconds_passed
         before = self._at_pulse
         busy = {
             tid: thread.seconds - (before[tid].seconds if tid in before else 0)

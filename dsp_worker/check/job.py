@@ -69,7 +69,7 @@ class Check(Offline):
         noted, results, maps = journal.read()
         sightings = read_logbook(logbook, self.plugin) + noted
         place = logbook.step, logbook.frame, logbook.is_in_run
-        outcome = Outcome(*place, sightings, results, status, watch.fired, maps, log)
+        outcome = Outcome(pid, *place, sightings, results, status, watch.fired, maps, log)
         return msgspec.to_builtins(outcome)
 
     def _be_fork(

@@ -1,7 +1,8 @@
 """What a fork has to tell its parent, in files, since it may die at any moment."""
 
-import contextlib
+import json
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -18,7 +19,7 @@ class Journal:
         self._append("sightings", sighting)
 
     def add_result(self, step: str, result: Measure | Refusal) -> None:
-        self._append("results", {step: result})
+        self._append("results", (step, result))
 
     def note_maps(self) -> None:
         """The parent needs them to make sense of a backtrace."""
@@ -34,19 +35,17 @@ class Journal:
         (self.folder / "error").write_text(text, errors="replace")
 
     def read(self) -> tuple[list[Sighting], _Results, str]:
-        sightings: list[Sighting] = []
-        results: _Results = {}
-        with contextlib.suppress(msgspec.DecodeError):  # The last line may be cut short.
-            for line in self._text("sightings").split("\n"):
-                sightings.append(msgspec.json.decode(line, type=Sighting))
-        with contextlib.suppress(msgspec.DecodeError):
-            for line in self._text("results").split("\n"):
-                results |= msgspec.json.decode(line, type=_Results)
+        sightings = msgspec.convert(self._lines("sightings"), list[Sighting])
+        results = msgspec.convert(dict(self._lines("results")), _Results)
         return sightings, results, self._text("maps")
 
     def _append(self, name: str, value: object) -> None:
-        with (self.folder / name).open("ab") as file:
-            file.write(msgspec.json.encode(value) + b"\n")
+        with (self.folder / name).open("a") as file:
+            file.write(json.dumps(msgspec.to_builtins(value)) + "\n")
+
+    def _lines(self, name: str) -> list[Any]:
+        """The last is empty, or was cut short."""
+        return [json.loads(line) for line in self._text(name).split("\n")[:-1]]
 
     def _text(self, name: str) -> str:
         file = self.folder / name

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from harness import Sandbox, wait_for
-from harness.building import FIXTURES, ROOT, compile_c, fixture_plugins
+from harness.building import FIXTURES, ROOT, clap_fixture, compile_c, fixture_plugins
 from harness.sandbox import COMMAND
 
 BUGGY = "urn:luma-test:buggy"
@@ -191,6 +191,27 @@ def test_nan_and_a_blow_up(box):
     found = by_kind(findings(box, "nan blow-up", "--only", "controls"))
     assert found["nan"]["step"] == "controls/gain=min" and "'out'" in found["nan"]["text"]
     assert found["blow-up"]["step"] == "controls/decay=max"
+
+
+def test_a_great_gain_is_no_blow_up(box):
+    (finding,) = findings(box, "loud", "--only", "controls")
+    assert (finding["severity"], finding["kind"]) == ("warning", "very-loud")
+    assert (finding["step"], finding["also_in"]) == ("controls/gain=max", [])
+
+
+def test_our_own_backtraces_do_not_make_it_seem_to_hang(box):
+    found = findings(box, "churn leak", "--only", "life-cycle/repeat")
+    assert {each["kind"] for each in found} == {"allocation", "leak"}
+
+
+def test_a_clap_plugin_needs_no_case_of_its_own(box):
+    zam = "/usr/lib/clap/ZamComp.clap"
+    assert check(box, "", "--strict", plugin=zam)["plugins"][0]["figures"]["mirror"] == "exact"
+    assert findings(box, "", "--only", "life-cycle", plugin=zam) == []
+    # This one restarts when its delay changes, and the host then writes to the inputs.
+    found = findings(box, "", "--only", "controls", plugin=f"{clap_fixture()}#amp")
+    assert "crash" in {each["kind"] for each in found}
+    assert "input-written" not in {each["kind"] for each in found}
 
 
 def test_misuse_of_buffers(box):

@@ -107,28 +107,39 @@ static void log_write(const Buffer* buffer, int64_t offset)
   logbook_add(&sighting);
 }
 
+static bool allow_write(Buffer* buffer, const uint8_t* address)
+{
+  uint8_t* const after = buffer->pages + buffer->pages_size;
+  if (address < buffer->pages || address >= after) {
+    log_write(buffer, address - buffer->start);
+    uint8_t* guard = address < after ? buffer->pages - GUARD_BYTES : after;
+    return !mprotect(guard, GUARD_BYTES, PROT_READ | PROT_WRITE);
+  }
+  // Between its calls to the plugin, a format may have its own use for the inputs.
+  if (current_call || gettid() != getpid()) {
+    log_write(buffer, address - buffer->start);
+    buffer->is_lockable = false;
+  }
+  return !mprotect(buffer->pages, buffer->pages_size, PROT_READ | PROT_WRITE);
+}
+
 bool guards_on_fault(const siginfo_t* info)
 {
-  if (info->si_signo != SIGSEGV || info->si_code != SEGV_ACCERR) {
+  // If the same address faults twice within a run, that is no write but a jump.
+  static THREAD_LOCAL const uint8_t* last_address;
+  static THREAD_LOCAL uint32_t last_pulse;
+  const uint8_t* const address = info->si_addr;
+  if (info->si_signo != SIGSEGV || info->si_code != SEGV_ACCERR ||
+      (address == last_address && logbook->pulse == last_pulse)) {
     return false;
   }
-  uint8_t* const address = info->si_addr;
-  static THREAD_LOCAL const uint8_t* last_address;
-  if (address == last_address) {
-    return false; // Not a write, then, but a jump
-  }
   last_address = address;
+  last_pulse = logbook->pulse;
 
   for (Buffer* buffer = buffers; buffer; buffer = buffer->next) {
-    uint8_t* const before = buffer->pages - GUARD_BYTES;
-    uint8_t* const after = buffer->pages + buffer->pages_size;
-    if (address >= before && address < after + GUARD_BYTES) {
-      log_write(buffer, address - buffer->start);
-      if (address < buffer->pages || address >= after) {
-        return !mprotect(address < after ? before : after, GUARD_BYTES, PROT_READ | PROT_WRITE);
-      }
-      buffer->is_lockable = false;
-      return !mprotect(buffer->pages, buffer->pages_size, PROT_READ | PROT_WRITE);
+    const uint8_t* const end = buffer->pages + buffer->pages_size + GUARD_BYTES;
+    if (address >= buffer->pages - GUARD_BYTES && address < end) {
+      return allow_write(buffer, address);
     }
   }
   return false;

@@ -12,6 +12,10 @@
 /// Any more that are held at once go uncounted.
 #define MAX_ENTRIES (1U << 16U)
 
+/// Each takes some microseconds, and a plugin may allocate for every sample.
+#define MAX_BACKTRACES 20000
+#define SIZE_CLASSES 4093
+
 typedef struct Entry {
   struct Entry* next;
   const void* memory;
@@ -28,6 +32,8 @@ static Entry* free_entries;
 static _Atomic uint32_t held;
 static _Atomic bool is_open;
 static bool takes_backtraces;
+static _Atomic int backtraces_left;
+static bool was_lost[SIZE_CLASSES];
 static atomic_flag is_locked = ATOMIC_FLAG_INIT;
 static THREAD_LOCAL bool is_unwinding;
 
@@ -57,6 +63,10 @@ void heap_open_account(bool with_backtraces)
     backtraces = memory_reserve(MAX_ENTRIES * sizeof(Backtrace));
   }
   lock();
+  for (const Entry* entry = entries; entry < entries + entries_used; ++entry) {
+    was_lost[entry->size % SIZE_CLASSES] |= entry->memory != NULL;
+  }
+  backtraces_left = MAX_BACKTRACES;
   memset(buckets, 0, BUCKETS * sizeof(Entry*));
   held = entries_used = 0;
   free_entries = NULL;
@@ -107,6 +117,9 @@ void heap_on_allocated(const void* memory, size_t size)
   }
   Backtrace backtrace = {0};
   if (takes_backtraces) {
+    if (!was_lost[size % SIZE_CLASSES] || --backtraces_left < 0) {
+      return;
+    }
     is_unwinding = true;
     backtrace_take(&backtrace);
     is_unwinding = false;

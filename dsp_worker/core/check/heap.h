@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/// Begins a new account. Backtraces make each allocation some ten times slower. [main]
+/// Begins a new account. One with backtraces takes only sizes that were left in the last. [main]
 void heap_open_account(bool with_backtraces);
 /// Adds no more to the account, but still takes out what is freed. [main]
 void heap_close_account(void);

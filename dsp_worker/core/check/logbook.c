@@ -13,8 +13,7 @@ void backtrace_take(Backtrace* result)
   result->depth = (uint32_t)backtrace(result->frames, MAX_FRAMES);
 }
 
-/// `check --gdb` has a breakpoint here.
-__attribute__((noinline)) static void check_found_something(void)
+__attribute__((noinline)) void check_found_something(void)
 {
   __asm__ volatile("");
 }

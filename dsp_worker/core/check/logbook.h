@@ -60,3 +60,5 @@ extern Logbook* logbook;
 void backtrace_take(Backtrace* backtrace);
 /// Adds a sighting, unless it has one of that kind, port, detail and backtrace. [any, signal-safe]
 void logbook_add(const Sighting* sighting);
+/// Does nothing, but `check --gdb` has a breakpoint here. [any, signal-safe]
+void check_found_something(void);

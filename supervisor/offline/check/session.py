@@ -216,7 +216,12 @@ class Session:
         is_hung = fault.cause == "hang" if fault else outcome.is_hung
         cause = "hung" if is_hung and not fault else how_it_ended(fault, outcome.status)
         text = f"It {cause}."
-        if fault and fault.signal == signal.SIGSEGV and 0 <= fault.address < _NULL_PAGE_BYTES:
+        if fault and fault.thread == outcome.pid and not (fault.call or fault.sender):
+            text = (
+                "The process crashed between two calls to it, most likely on a heap that it had "
+                "corrupted. Build it with -fsanitize=address, and check it again."
+            )
+        elif fault and fault.signal == signal.SIGSEGV and 0 <= fault.address < _NULL_PAGE_BYTES:
             hint = " Has the binary a port that the description lacks?"
             hint *= step.name == FIRST_RUN and outcome.is_in_run and not outcome.last_frame
             text += f" The address was {fault.address:#x}.{hint}"
