@@ -47,7 +47,9 @@ def _levels_in_silence(bench: Bench, instance: Instance) -> list[float]:
 
 def _is_exploding(levels: list[float]) -> bool:
     rises = [later - earlier for earlier, later in itertools.pairwise(levels)][-_RISING_WINDOWS:]
-    return len(rises) == _RISING_WINDOWS and min(rises) > _RISE_DB and levels[-1] > _VERY_LOUD_DB
+    if not rises or min(rises) < _RISE_DB:
+        return False
+    return levels[-1] > (_VERY_LOUD_DB if len(rises) == _RISING_WINDOWS else _BEYOND_ANY_GAIN_DB)
 
 
 def _in_db(peak: float) -> float:

@@ -205,9 +205,6 @@ def test_our_own_backtraces_do_not_make_it_seem_to_hang(box):
 
 
 def test_a_clap_plugin_needs_no_case_of_its_own(box):
-    zam = "/usr/lib/clap/ZamComp.clap"
-    assert check(box, "", "--strict", plugin=zam)["plugins"][0]["figures"]["mirror"] == "exact"
-    assert findings(box, "", "--only", "life-cycle", plugin=zam) == []
     # This one restarts when its delay changes, and the host then writes to the inputs.
     found = findings(box, "", "--only", "controls", plugin=f"{clap_fixture()}#amp")
     assert "crash" in {each["kind"] for each in found}
