@@ -207,7 +207,7 @@ def test_our_own_backtraces_do_not_make_it_seem_to_hang(box):
 def test_a_clap_plugin_needs_no_case_of_its_own(box):
     # This one restarts when its delay changes, and the host then writes to the inputs.
     found = findings(box, "", "--only", "controls", plugin=f"{clap_fixture()}#amp")
-    assert "crash" in {each["kind"] for each in found}
+    assert "controls/action=1" in {each["step"] for each in found if each["kind"] == "crash"}
     assert "input-written" not in {each["kind"] for each in found}
 
 

@@ -36,11 +36,15 @@ def _risks(verdict: Verdict) -> Iterator[str]:
 
 
 def _load(figures: Figures) -> Iterator[str]:
-    if figures.usual_load is not None:
+    if figures.usual_load is not None and figures.worst_load is not None:
         yield (
-            f"In blocks of {USUAL_BLOCK} frames it takes {figures.usual_load:.1%} of a processor, "
-            f"and {figures.worst_load:.1%} in its worst block."
+            f"In blocks of {USUAL_BLOCK} frames it takes {_percent(figures.usual_load)} of a "
+            f"processor, and {_percent(figures.worst_load)} in its worst block."
         )
+
+
+def _percent(load: float) -> str:
+    return f"{load:.1%}" if load >= 0.001 else "under 0.1%"
 
 
 def _cost_of_crash(figures: Figures, settings: Settings, *, is_instrument: bool) -> str:

@@ -16,6 +16,7 @@ _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1, 0xF6: 0, 0xF8: 0, 0xFA: 0, 0xFB
 _SYSTEM_DATA_BYTES |= {0xFE: 0, 0xFF: 0}
 _NON_COMMERCIAL = 0x7D
 _LARGEST_FLOAT = 3e38
+_MOST_UNNAMED_MODES = 16
 
 
 class Knobs:
@@ -46,6 +47,14 @@ class Knobs:
             low, high = values[0], values[-1]
         bounds = {"min": low, "max": high}.items()
         return {key: at for key, at in bounds if at is not None and abs(at) < _LARGEST_FLOAT}
+
+    def modes(self, control: Control) -> list[float]:
+        """The values between the limits of a selector, each of which may run other code."""
+        scale, limits = self._names.scale(control), self.limits(control)
+        low, high = (limits.get(key, scale.default) for key in ("min", "max"))
+        is_short = scale.integer and high - low <= _MOST_UNNAMED_MODES
+        values = _choices(scale) or (range(math.ceil(low), math.ceil(high)) if is_short else ())
+        return [value for value in values if low < value < high]
 
     def any_value(self, control: Control, chance: random.Random) -> float:
         scale, limits = self._names.scale(control), self.limits(control)

@@ -23,6 +23,7 @@ _UNEVEN_BLOCK = 1008
 _ODD_BLOCK = 61
 _BLOCKS_FOR_ALL_LIMITS = 480
 _BLOCKS_FOR_ALL_PRESETS = 480
+_MOST_MODES = 128
 _SWEEPS = 6
 _SWEEP_BLOCKS = 40
 
@@ -136,13 +137,20 @@ def controls(session: Session, scenes: Mapping[str, SceneCue]) -> None:
 
 def _limit_steps(subject: Subject) -> Iterator[Step]:
     knobs = subject.knobs
-    limits = [(control, *limit) for control in knobs.all for limit in knobs.limits(control).items()]
-    limits = [limit for limit in limits if limit[2] != subject.value_of(limit[0])]
-    blocks = _share(_BLOCKS_FOR_ALL_LIMITS, len(limits), least=2)
-    for control, end, value in limits:
+    settings = [
+        (control, value, end, f"its {end}imum, {value:g}")
+        for control in knobs.all
+        for end, value in knobs.limits(control).items()
+    ]
+    modes = [(each, at, f"{at:g}", f"{at:g}") for each in knobs.all for at in knobs.modes(each)]
+    if len(modes) > _MOST_MODES:
+        modes = subject.chance("modes").sample(modes, _MOST_MODES)
+    settings = [each for each in settings + modes if each[1] != subject.value_of(each[0])]
+    blocks = _share(_BLOCKS_FOR_ALL_LIMITS, len(settings), least=2)
+    for control, value, word, shown in settings:
         yield subject.step(
-            f"controls/{control.symbol}={end}",
-            f"with '{control.symbol}' at its {end}imum, {value:g}",
+            f"controls/{control.symbol}={word}",
+            f"with '{control.symbol}' at {shown}",
             blocks,
             cues=knobs.turn(0, control, value),
             later=knobs.turn(0, control, subject.value_of(control)),
