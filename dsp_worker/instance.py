@@ -71,8 +71,8 @@ class Interactive(Protocol):
     def serve(self, hold: Hold, is_running: Callable[[], bool]) -> bool:
         """`is_running` says whether the audio thread runs it. Returns False if it cannot go on."""
 
-    def text_of(self, port: int, value: float) -> str | None:
-        """A control's value, as the plugin writes it."""
+    def text_of(self, port: int) -> str | None:
+        """The value that the plugin holds for a control, as it writes that itself."""
 
     def value_of(self, port: int, text: str) -> float | None: ...
 

@@ -158,7 +158,7 @@ class LiveDsp:
 
     def do_text_of(self, request: Message) -> str | None:
         instance = self._interactive
-        return instance.text_of(request["port"], request["value"]) if instance else None
+        return instance.text_of(request["port"]) if instance else None
 
     def do_value_of(self, request: Message) -> float | None:
         instance = self._interactive

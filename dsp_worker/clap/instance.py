@@ -103,9 +103,11 @@ class ClapInstance:
             self._act_on(requests)
         return not self._failure
 
-    def text_of(self, port: int, value: float) -> str | None:
+    def text_of(self, port: int) -> str | None:
         param = self._config.plugin.ports[port].id
-        return None if param is None else self._hosted.value_to_text(param, value)
+        if param is None or (value := self._hosted.value(param)) is None:
+            return None
+        return self._hosted.value_to_text(param, value)
 
     def value_of(self, port: int, text: str) -> float | None:
         param = self._config.plugin.ports[port].id

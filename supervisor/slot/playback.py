@@ -113,10 +113,11 @@ class Playback:
         return self._group.controls.parse(name, typed, folder)
 
     async def text_of(self, port: Port, value: float) -> str:
-        """In the plugin's own words, if it has any."""
+        """What the plugin itself says that it holds, if it can say; or else `value`."""
         own = None
         if port.id is not None:
-            own = await self._ask_player("text_of", port=port.index, value=value)
+            await self._group.two_cycles()
+            own = await self._ask_player("text_of", port=port.index)
         return own or format_value(value, self._group.controls.scale(port))
 
     def refuse_while_debugging(self) -> None:

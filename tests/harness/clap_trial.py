@@ -1,0 +1,210 @@
+"""What every real CLAP plugin must do. The tests try a few, and bench/clap_sweep.py tries all."""
+
+import contextlib
+import math
+import re
+import signal
+import subprocess
+
+import mido
+import numpy as np
+from msgspec.structs import replace
+
+from luma_supervise.common.plugin import last_part
+
+from .desktop import await_ui
+from .plugin_trial import ShortfallError, is_heard, wires_of
+from .waiting import wait_for
+
+ALIKE_DB = -80
+_MOST_MOVED = 8
+
+
+def moves_for(plugin):
+    """A little, and only of controls that sweep."""
+    sweeping = [
+        port
+        for port in plugin.ports_of("control", is_input=True)
+        if None not in (port.scale.minimum, port.scale.maximum)
+        and not (port.scale.toggled or port.scale.integer or port.scale.enumeration)
+    ]
+    return {
+        port: scale.default + (farther - scale.default) / 23
+        for port in sweeping[:: max(1, len(sweeping) // _MOST_MOVED)]
+        for scale in [port.scale]
+        for farther in [max(scale.minimum, scale.maximum, key=lambda end: abs(end - scale.default))]
+    }
+
+
+@contextlib.contextmanager
+def playing(sandbox, plugin, *options):
+    running = sandbox.launch(plugin.uri, "-nfx", *options, name="fx")
+    try:
+        try:
+            running.await_spare()
+        except AssertionError:
+            raise ShortfallError(f"it does not start: {running.output.strip()[-200:]}") from None
+        yield running
+    finally:
+        running.stop()
+
+
+def _check_unharmed(running, restarts):
+    status = running.status()
+    if status["dsp"]["restarts"] != restarts or status["state"] != "playing":
+        causes = re.findall(r"the plugin ([^.]*)", running.output)
+        raise ShortfallError(f"it was replaced: {causes[-1:]}")
+    if status["silenced_blocks"]:
+        raise ShortfallError("it puts out NaN, or is above the ceiling")
+
+
+def survive_crash(sandbox, probe, plugin):
+    """Returns whether it was heard, or None if it has no output."""
+    wires, moves = wires_of(plugin, "fx"), moves_for(plugin)
+    folder = sandbox.home / "saves" / plugin.uri
+
+    def facts(running, name):
+        running.ctl("save", folder / name)
+        return {
+            "controls": running.status()["controls"],
+            "own values": [running.ctl("text", port.symbol) for port in moves],
+            "state": [file.name for file in (folder / name).glob("state-*")],
+            "wires": [probe.wires(end) for wire in wires for end in wire if end.startswith("fx:")],
+        }
+
+    with playing(sandbox, plugin) as running:
+        for wire in wires:
+            probe.connect(*wire)
+        heard = is_heard(probe, plugin, "fx")
+        for wire in wires:
+            probe.connect(*wire)
+        untouched = [running.ctl("text", port.symbol) for port in moves]
+        for port, value in moves.items():
+            running.ctl("set", port.symbol, value)
+        before = facts(running, "before")
+        if moves and before["own values"] == untouched:
+            raise ShortfallError("it does not take the values that are set")
+        running.await_status(lambda status: len(status["wires"]) == len(wires))
+        running.await_spare()
+        _check_unharmed(running, 0)
+
+        running.crash(signal.SIGSEGV)
+        running.await_spare()
+        after = facts(running, "after")
+        if lost := [what for what in before if before[what] != after[what]]:
+            raise ShortfallError(f"it comes back with other {' and '.join(lost)}")
+        if heard and not is_heard(probe, plugin, "fx"):
+            raise ShortfallError("it is silent after the crash")
+        _check_unharmed(running, 1)
+    return heard
+
+
+def twin_of(entry, lv2_entries):
+    """By the end of its URI, or else by its name."""
+    ending = entry.uri.rpartition(".")[2]
+    twins = [each for each in lv2_entries if last_part(each.uri) == ending]
+    named = [each for each in twins or lv2_entries if each.name.endswith(entry.name)]
+    return next(iter(named or twins), None)
+
+
+def shared_moves(plugin, twin):
+    """Options for each of the two that move the same controls to the same values."""
+    theirs = {}
+    for port in twin.ports_of("control", is_input=True):
+        theirs.setdefault(port.name, []).append(port)
+    pairs = []
+    for port in plugin.ports_of("control", is_input=True):
+        if len(theirs.get(port.name, ())) == 1 and not port.scale.curve:
+            other, scale = theirs[port.name][0], port.scale
+            ends = [(scale.minimum, other.scale.minimum), (scale.maximum, other.scale.maximum)]
+            if (scale.unit, other.scale.unit) == ("dB", "G"):
+                pairs.append((port, other, " dB"))
+            elif all(None not in end and math.isclose(*end, rel_tol=1e-4) for end in ends):
+                pairs.append((port, other, ""))
+    moves = moves_for(replace(plugin, ports=tuple(port for port, _, _ in pairs)))
+    chosen = [(port, other, f"{moves[port]:.4g}{unit}") for port, other, unit in pairs if port in moves]
+    return (
+        [f"-c{port.symbol}={value}" for port, _, value in chosen],
+        [f"-c{other.symbol}={value}" for _, other, value in chosen],
+    )
+
+
+def write_inputs(folder):
+    """Half a second of noise, and a chord."""
+    noise = np.random.default_rng(1).uniform(-0.25, 0.25, (24000, 2)).astype(np.float32)
+    for channels in (1, 2):
+        command = ["sox", "-t", "f32", "-r48000", f"-c{channels}", "-", folder / f"{channels}.wav"]
+        subprocess.run(command, input=noise[:, :channels].tobytes(), check=True)
+    track = [mido.Message("note_on", note=key, velocity=100, time=7) for key in (36, 48, 60)]
+    track += [mido.Message("note_off", note=key, time=100) for key in (36, 48, 60)]
+    mido.MidiFile(tracks=[mido.MidiTrack(track)]).save(folder / "chord.mid")
+
+
+def render(sandbox, plugin, options, channels):
+    """The samples as they are, since sox would clip them."""
+    inputs = [f"{channels}.wav"] * bool(channels)
+    inputs += ["chord.mid"] * any(port.midi and port.is_input for port in plugin.ports)
+    words = [f"--input={name}" for name in inputs] + ["-oout.wav", "--format=float", "--tail=0.25"]
+    done = sandbox.cli("render", plugin.uri, *words, *options)
+    if done.returncode:
+        raise ShortfallError(f"{plugin.format}: {done.stderr.strip().splitlines()[-1]}")
+    data = (sandbox.home / "out.wav").read_bytes()
+    return np.frombuffer(data[data.index(b"data") + 8 :], np.float32)
+
+
+def difference_db(one, other):
+    """Of the peaks. None if both are silent."""
+    if one.shape != other.shape:
+        return math.inf
+    peak, error = max(np.abs(one).max(), np.abs(other).max()), np.abs(one - other).max()
+    return None if not peak else 20 * math.log10(error / peak) if error else -math.inf
+
+
+def compare_renders(sandbox, plugin, twin):
+    """After write_inputs() into the home. Returns the difference, and how many controls moved."""
+    own, theirs = shared_moves(plugin, twin)
+    mains = [port for port in plugin.ports_of("audio", is_input=True) if not port.side_chain]
+    channels = min(len(mains), 2)
+    wanted = render(sandbox, twin, theirs, channels)
+    difference = difference_db(wanted, render(sandbox, plugin, own, channels))
+    if difference is not None and difference > ALIKE_DB:
+        own_spread = difference_db(wanted, render(sandbox, twin, theirs, channels))
+        note = f"; two LV2 renders differ by {own_spread:.0f} dB" * (own_spread > ALIKE_DB)
+        raise ShortfallError(f"they differ by {difference:.0f} dB{note}")
+    return difference, len(own)
+
+
+def open_editor(sandbox, desktop, plugin, option):
+    """It must draw, leave the sound alone, show what is set, and come back from a crash."""
+    with playing(sandbox, plugin, option) as running:
+        defaults = {port.symbol: port.scale.default for port in plugin.ports if port.is_input}
+        if await_ui(running)["kind"] != "clap":
+            raise ShortfallError(re.findall(r"cannot open.*|giving up.*", running.output)[0])
+
+        def picture():
+            return desktop.picture(desktop.window_of(running))
+
+        def await_drawing():
+            wait_for(lambda: len(picture().getcolors(1 << 24)) > 2, "it to draw", 20, 0.1)
+            return picture()
+
+        try:
+            first = await_drawing()
+            if moved := [k for k, v in running.status()["controls"].items() if v != defaults[k]]:
+                raise ShortfallError(f"as it opens, it moves {', '.join(moved[:5])}")
+            for port, value in moves_for(plugin).items():
+                running.ctl("set", port.symbol, port.scale.clamp(value + 9 * (value - defaults[port.symbol])))
+            if moves_for(plugin):
+                wait_for(lambda: picture() != first, "it to show the new values", 20, 0.1)
+            before = running.status()
+            _check_unharmed(running, 0)
+            if before["ui"]["restarts"]:
+                raise ShortfallError("its editor crashes")
+            await_ui(running, other_than=running.kill("ui", signal.SIGSEGV))
+            shown = await_drawing()
+        except AssertionError as error:
+            raise ShortfallError(str(error)[:200]) from None
+        if running.status()["controls"] != before["controls"]:
+            raise ShortfallError("as it opens again, it moves controls")
+        _check_unharmed(running, int(before["ui"]["pid"] == before["dsp"]["pid"]))
+        return shown
