@@ -5,23 +5,27 @@ twins    It renders as its LV2 twin does, with the controls moved that the two h
 editor   Its editor draws, shows what is set, and comes back from a crash, on a silent instance.
 inside   The same, with --ui-in-process.
 
-Usage: python bench/clap_sweep.py [--pictures DIR] crash|twins|editor|inside [WORD...]
+Usage: python bench/clap_sweep.py [--jobs N] [--pictures DIR] crash|twins|editor|inside [WORD...]
 """
 
 import argparse
 import contextlib
+import os
+import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from common import print_table, progress
 from harness import Sandbox, clap_trial
 from harness.desktop import Desktop
-from harness.plugin_trial import ShortfallError
+from harness.plugin_trial import SILENT, ShortfallError
 from harness.sandbox import CommandError
 from luma_supervise.common.errors import LumaError
 from luma_supervise.supervisor.config.formats import Formats
 
 PERIOD = 1024
+BATCH = 8
 PASSES = "passes"
 
 
@@ -30,7 +34,7 @@ class Sweep:
 
     def __init__(self, sandbox, stack, pictures):
         self.formats = Formats()
-        self.lv2, self.clap = self.formats.surveys(retry=True)
+        self._lv2 = self.formats.surveys()[0].entries
         self._sandbox, self._stack, self._pictures = sandbox, stack, pictures
         self._probe = self._desktop = None
 
@@ -42,10 +46,13 @@ class Sweep:
             self._sandbox.jackd.start(PERIOD)
             self._probe = self._sandbox.probe()
         heard = clap_trial.survive_crash(self._sandbox, self._probe, self.describe(entry))
-        return "comes back, but is silent throughout" if heard is False else PASSES, ""
+        if heard is not False:
+            return PASSES, ""
+        twin = clap_trial.twin_of(entry, self._lv2)
+        return "comes back, but is silent throughout", SILENT.get(twin and twin.uri, "")
 
     def twins(self, entry):
-        if not (twin := clap_trial.twin_of(entry, self.lv2.entries)):
+        if not (twin := clap_trial.twin_of(entry, self._lv2)):
             return "has no twin", ""
         clap_trial.write_inputs(self._sandbox.home)
         plugins = self.describe(entry), self.describe(twin)
@@ -69,28 +76,46 @@ class Sweep:
         return self.editor(entry, "--ui-in-process")
 
 
+def try_batch(trial, entries, pictures):
+    def row(entry):
+        try:
+            return entry.uri, *getattr(sweep, trial)(entry)
+        except (ShortfallError, CommandError, LumaError, AssertionError) as error:
+            return entry.uri, "falls short", " ".join(str(error).split())[:300]
+
+    with Sandbox() as sandbox, contextlib.ExitStack() as stack:
+        # So that no sandbox scans again what this process has.
+        sandbox.environment["XDG_CACHE_HOME"] = os.environ["XDG_CACHE_HOME"]
+        sweep = Sweep(sandbox, stack, pictures)
+        return list(map(row, entries))
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--pictures", type=Path)
     parser.add_argument("trial", choices=["crash", "twins", "editor", "inside"])
     parser.add_argument("words", nargs="*", default=[""])
     options = parser.parse_args()
     outcomes = Counter()
 
-    def rows(sweep):
-        chosen = [e for e in sweep.clap.entries if any(word in e.uri for word in options.words)]
-        for entry in progress(chosen, options.trial):
-            try:
-                outcome, note = getattr(sweep, options.trial)(entry)
-            except (ShortfallError, CommandError, LumaError, AssertionError) as error:
-                outcome, note = "falls short", " ".join(str(error).split())[:300]
-            outcomes[outcome] += 1
-            yield entry.uri, outcome, note
+    def rows(batches):
+        for batch in progress(batches, options.trial):
+            outcomes.update(outcome for _, outcome, _ in batch.result())
+            yield from batch.result()
 
-    with Sandbox() as sandbox, contextlib.ExitStack() as stack:
-        sweep = Sweep(sandbox, stack, options.pictures)
-        print_table(["Plugin", "Outcome", "Note"], rows(sweep))
-    print(*(f"Skipped {problem}" for problem in sweep.clap.problems), sep="\n")
+    with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(options.jobs) as pool:
+        os.environ["XDG_CACHE_HOME"] = cache
+        found = Formats().surveys()[1]
+        chosen = [each for each in found.entries if any(word in each.uri for word in options.words)]
+        batches = [
+            pool.submit(try_batch, options.trial, chosen[start : start + BATCH], options.pictures)
+            for start in range(0, len(chosen), BATCH)
+        ]
+        print_table(["Plugin", "Outcome", "Note"], rows(batches))
+    print(*(f"Skipped {problem}" for problem in found.problems), sep="\n")
     print_table(["Outcome", "Plugins"], outcomes.most_common())
 
 

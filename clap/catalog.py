@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -29,11 +30,6 @@ EnvironmentFor = Callable[[str], Mapping[str, str]]
 class Installed(NamedTuple):
     entry: Entry
     path: str
-
-
-class _Cached(msgspec.Struct):
-    stamp: str
-    answer: Answer
 
 
 def search_path() -> list[Path]:
@@ -114,28 +110,33 @@ class Catalog:
         for variables, batch in batches.items():
             for question, answer in zip(batch, scan.ask(batch, dict(variables)), strict=True):
                 answers[question] = answer
-                self._store(question, _Cached(stamps[question], answer))
+                self._store(question, stamps[question], msgspec.json.encode(answer))
         return [answers[question] or Answer() for question in questions]
 
     def _file_for(self, question: Question) -> Path:
         key = f"{checksum(os.fsdecode(question.path))}-{checksum(question.plugin)}"
-        return self._folder / f"{key}.json"
+        return self._folder / f"{key}.scan"
 
     def _recall(self, question: Question, stamp: str) -> Answer | None:
         try:
-            cached = msgspec.json.decode(self._file_for(question).read_bytes(), type=_Cached)
-        except (OSError, ValueError, RecursionError):
+            seal, _, answer = self._file_for(question).read_bytes().partition(b"\n")
+        except OSError:
             return None
-        return cached.answer if cached.stamp == stamp and scan.is_sound(cached.answer) else None
+        return scan.read_answer(answer) if seal == _seal(stamp, answer) else None
 
-    def _store(self, question: Question, cached: _Cached) -> None:
+    def _store(self, question: Question, stamp: str, answer: bytes) -> None:
         # The cache only saves time, so a read-only home is no error.
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             file = self._file_for(question)
             draft = file.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(msgspec.json.encode(cached))
+            draft.write_bytes(b"\n".join([_seal(stamp, answer), answer]))
             draft.replace(file)
+
+
+def _seal(stamp: str, answer: bytes) -> bytes:
+    """The first line of a cached answer: which file it is about, and that it is whole."""
+    return f"{stamp} {zlib.crc32(answer):08x}".encode()
 
 
 def _stamp(question: Question) -> str:
@@ -145,4 +146,4 @@ def _stamp(question: Question) -> str:
         facts = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
     except OSError:
         facts = "missing"
-    return f"{VERSION} {file_uri(path)} {question.plugin} {facts}"
+    return f"{VERSION} {file_uri(path)} {checksum(question.plugin)} {facts}"

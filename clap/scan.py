@@ -1,6 +1,6 @@
 """Asks a child about .clap files, since to describe a plugin is to run its code.
 
-host/scanner.py is the child. Nothing that it says is taken on trust, nor is the cache of it.
+host/scanner.py is the child. Nothing that it says is taken on trust.
 """
 
 import math
@@ -73,10 +73,10 @@ def read_answer(line: bytes) -> Answer:
         answer = msgspec.json.decode(line, type=Answer)
     except (ValueError, RecursionError):
         answer = None
-    return answer if answer and is_sound(answer) else Answer(problem="its scan gave no answer")
+    return answer if answer and _is_sound(answer) else Answer(problem="its scan gave no answer")
 
 
-def is_sound(answer: Answer) -> bool:
+def _is_sound(answer: Answer) -> bool:
     """Whether it keeps the rules that the rest of the host counts on."""
     plugin = answer.plugin
     named: list[Entry | Plugin] = [*answer.entries, *([plugin] if plugin else [])]

@@ -337,3 +337,13 @@ ClapHost* clap_host_new(const char* version)
   host->wake_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
   return watch(host, EPOLL_CTL_ADD, host->wake_fd, EPOLLIN, SOURCE_REQUESTS, 0) ? host : NULL;
 }
+
+void clap_host_close(ClapHost* host)
+{
+  for (clap_id id = 1; id <= MAX_TIMERS; ++id) {
+    unregister_timer(&host->interface, id);
+  }
+  close(host->wake_fd);
+  close(host->events_fd);
+  host->wake_fd = host->events_fd = -1;
+}

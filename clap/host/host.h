@@ -47,6 +47,8 @@ typedef struct {
 
 /// Makes the caller the plugin's main thread. NULL if descriptors have run out. [main]
 ClapHost* clap_host_new(const char* version);
+/// Once the plugin is destroyed. The memory stays, for a thread that it has left behind. [main]
+void clap_host_close(ClapHost* host);
 /// Takes those of the `wanted` REQUEST_* bits that are set. [main]
 uint32_t clap_host_take_requests(ClapHost* host, uint32_t wanted);
 /// Puts requests back, to come up again in a while. [main]

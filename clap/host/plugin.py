@@ -115,6 +115,7 @@ class HostedPlugin:
     def destroy(self) -> None:
         self.deactivate()
         self.ask(self.pointer, "destroy")
+        lib.clap_host_close(self.host)
         self._library.release()
 
     @contextlib.contextmanager

@@ -57,7 +57,8 @@ def scale_of(plugin: HostedPlugin, param: Param, default: float) -> Scale:
     low, high = (
         shortest(end) if fits_float32(end) else None for end in (param.minimum, param.maximum)
     )
-    scale = Scale(low, high, integer=param.is_stepped, strict=True)
+    # Not strict, since the range may change. The audio thread keeps to the one in force.
+    scale = Scale(low, high, integer=param.is_stepped)
     scale = replace(scale, default=scale.clamp(shortest(as_float32(default))))
     if low is None or high is None or low == high:
         return replace(scale, maximum=None if low == high else high)

@@ -49,16 +49,18 @@ class ClapInstance:
         self._read_values(controls_win=True)
 
     def load(self, request: LoadRequest, min_frames: int) -> str | None:
+        """It is activated first, since some plugins build for a setting only once, and must by
+        then know the sample rate. One that needs a restart for a setting asks for that.
+        """
         self._is_loading = True
         try:
             state = self._new_state(request)
+            self._activate()
             is_restored = state is None or self._restore(state)
             self._set_controls(request)
-            if not self._hosted.is_active:
-                # It should know its settings when it allocates. Not every flush() does anything.
-                lib.clap_flush(self.runner)
-                self.serve_alone()
-                self._read_values(controls_win=True)
+            lib.clap_flush(self.runner)
+            # Not every flush() does anything. What it has missed comes again in process().
+            self._read_values(controls_win=True)
             self._activate()
             if state is not None:
                 await_background(lambda: lib.runner_settle(self.runner, 1), self._hosts_threads)
@@ -173,6 +175,7 @@ class ClapInstance:
             self._read_latency()
 
     def _activate(self) -> None:
+        """And restart it, if it has asked for that."""
         lib.runner_activate(self.runner)
         self.serve_alone()
         if self._failure:

@@ -11,7 +11,7 @@ from ...common.state import FILES_PREFIX
 from ..dsp.dsp_group import DspGroup
 from ..dsp.lifecycle import Defect
 from ..dsp.process import Dsp
-from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint, Given
+from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint, Given, control_ids
 from ..state.history import History
 from ..state.schedule import Schedule
 from ..state.snapshot import Snapshot
@@ -116,6 +116,7 @@ class Checkpointer:
             self._group.connections.wanted(),
             self.given,
             self.saved_as,
+            control_ids(self._group.controls.plugin),
         )
 
     def _source(self) -> Dsp | None:

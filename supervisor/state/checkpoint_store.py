@@ -14,6 +14,7 @@ from msgspec.structs import replace
 
 from ...common.errors import LumaError
 from ...common.files import checksum, copy_durably, sync, write_atomically
+from ...common.plugin import Plugin
 from ...common.state import digest_of
 from ...shm.urids import Urids
 from ..config.plan import Plan
@@ -56,6 +57,23 @@ class Checkpoint(msgspec.Struct, frozen=True):
     given: Given = Given()
     saved_as: dict[str, Given] = {}
     """By path: what the rig files say that `rig save` wrote from this run."""
+    ids: dict[str, int] | msgspec.UnsetType = msgspec.UNSET
+    """Of the controls, by symbol, for a plugin whose next release may call them otherwise."""
+
+    def for_release(self, plugin: Plugin) -> "Checkpoint":
+        """With the symbols that the same ids have now."""
+        if not self.ids:
+            return self
+        now = {number: symbol for symbol, number in (control_ids(plugin) or {}).items()}
+        # One that is gone keeps only its id, since its symbol may be another's by now.
+        names = {old: now.get(number, f"id:{number}") for old, number in self.ids.items()}
+        controls = {names.get(old, old): value for old, value in self.snapshot.controls.items()}
+        return replace(
+            self,
+            snapshot=replace(self.snapshot, controls=controls),
+            midi=tuple(replace(m, control=names.get(m.control, m.control)) for m in self.midi),
+            ids={names[old]: number for old, number in self.ids.items()},
+        )
 
     def baseline(self, file: Path | None, given: Given) -> Given:
         """What a start from `file` with `given` is compared with, to find the user's edits."""
@@ -65,6 +83,11 @@ class Checkpoint(msgspec.Struct, frozen=True):
 
     def says_the_same(self, other: "Checkpoint") -> bool:
         return replace(other, number=self.number, time=self.time) == self
+
+
+def control_ids(plugin: Plugin) -> dict[str, int] | msgspec.UnsetType:
+    inputs = plugin.ports_of("control", is_input=True)
+    return {port.symbol: port.id for port in inputs if port.id is not None} or msgspec.UNSET
 
 
 class _Versioned(msgspec.Struct):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from ...common.plugin import Plugin
 from ...shm.urids import Urids
 from .checkpoint_store import Archive, Checkpoint, Store
 from .snapshot import Snapshot
@@ -55,11 +56,11 @@ class History:
         """Take up those of a supervisor that was killed."""
         self.checkpoints = self._live.read()[0]
 
-    def resume(self, run: Store) -> list[str]:
+    def resume(self, run: Store, plugin: Plugin | None = None) -> list[str]:
         """Continue a run on disk. Returns what is wrong with any of its checkpoints."""
         checkpoints, damage = run.read()
         for checkpoint in checkpoints:
-            self._live.write(checkpoint, None)
+            self._live.write(checkpoint.for_release(plugin) if plugin else checkpoint, None)
         self._run = run if checkpoints else None
         self.read_live()
         return damage

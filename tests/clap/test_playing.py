@@ -7,36 +7,13 @@ import shlex
 import signal
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from harness import ramp, wait_for
+from harness import wait_for
 from harness.building import ROOT, built
+from harness.clap_amp import act, await_checkpoint, await_sound
 from harness.gdb import Gdb
 from harness.sandbox import CommandError
-
-
-def act(amp, action):
-    """The plugin sets `action` back by itself."""
-    amp.ctl("set", "action", action)
-    amp.await_value("action", 0)
-
-
-def await_sound(probe, gain, offset=0.0, delay=0):
-    def hears():
-        start, end = probe.advance(1), probe.advance(4)
-        wanted = ramp(start - delay, end - delay) * np.float32(gain) + np.float32(offset)
-        return np.array_equal(probe.audio(start, end), wanted)
-
-    wait_for(hears, f"a gain of {gain}, an offset of {offset} and a delay of {delay}")
-
-
-def await_checkpoint(amp, action):
-    """Does something that changes the state, and waits until the spare has that too."""
-    before = amp.await_status(lambda status: status["checkpoint"])["checkpoint"]["time"]
-    action()
-    amp.await_status(lambda status: status["checkpoint"]["time"] > before)
-    amp.await_spare()
 
 
 def test_what_a_plugin_asks_of_its_host(luma, start, probe):

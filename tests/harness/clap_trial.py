@@ -122,7 +122,15 @@ def shared_moves(plugin, twin):
             elif all(None not in end and math.isclose(*end, rel_tol=1e-4) for end in ends):
                 pairs.append((port, other, ""))
     moves = moves_for(replace(plugin, ports=tuple(port for port, _, _ in pairs)))
-    chosen = [(port, other, f"{moves[port]:.4g}{unit}") for port, other, unit in pairs if port in moves]
+    # Some plugins start on other values in the one format than in the other.
+    moves |= {
+        port: other.scale.default
+        for port, other, unit in pairs
+        if not unit and port not in moves and port.scale.default != other.scale.default
+    }
+    chosen = [
+        (port, other, f"{moves[port]:.6g}{unit}") for port, other, unit in pairs if port in moves
+    ]
     return (
         [f"-c{port.symbol}={value}" for port, _, value in chosen],
         [f"-c{other.symbol}={value}" for _, other, value in chosen],
@@ -193,7 +201,11 @@ def open_editor(sandbox, desktop, plugin, option):
             if moved := [k for k, v in running.status()["controls"].items() if v != defaults[k]]:
                 raise ShortfallError(f"as it opens, it moves {', '.join(moved[:5])}")
             for port, value in moves_for(plugin).items():
-                running.ctl("set", port.symbol, port.scale.clamp(value + 9 * (value - defaults[port.symbol])))
+                running.ctl(
+                    "set",
+                    port.symbol,
+                    port.scale.clamp(value + 9 * (value - defaults[port.symbol])),
+                )
             if moves_for(plugin):
                 wait_for(lambda: picture() != first, "it to show the new values", 20, 0.1)
             before = running.status()
