@@ -2,6 +2,8 @@
 
 import math
 
+from .errors import fold
+from .notes import NOTE_UNIT, note_name
 from .plugin import Scale
 from .units import format_value
 
@@ -26,6 +28,8 @@ class Taper:
     def position(self, value: float) -> float:
         """From 0 to 1."""
         low, high = self._low, self._high
+        if low == high:
+            return 0.0
         value = low if math.isnan(value) else min(max(value, low), high)
         if self._scale.logarithmic:
             return math.log(value / low) / math.log(high / low)
@@ -33,7 +37,7 @@ class Taper:
 
     def value(self, position: float) -> float:
         low, high = self._low, self._high
-        if not 0 < position < 1:
+        if low == high or not 0 < position < 1:
             return low if position <= 0 else high
         if self._scale.logarithmic:
             value = float(f"{low * (high / low) ** position:.4g}")
@@ -60,6 +64,8 @@ def as_shown(typed: str, scale: Scale) -> str:
     """A bare number that is typed over a readout has the readout's unit, where that differs."""
     if scale.curve and typed.strip()[-1:].isdigit():
         return f"={typed.strip().removeprefix('=')}"
+    if scale.unit == "G" and fold(typed).removesuffix("db").strip() in ("-\N{INFINITY}", "-inf"):
+        return "0 G"
     return f"{typed} dB" if scale.unit == "G" and typed.rstrip()[-1:].isdigit() else typed
 
 
@@ -71,6 +77,8 @@ def readout(value: float, scale: Scale) -> str:
     if is_labelled or scale.toggled or scale.curve or not abs(value) < _LARGEST_PLAIN_NUMBER:
         return format_value(value, scale)
     number, unit = value, scale.unit
+    if unit == NOTE_UNIT and value == round(value) and not scale.points:
+        return note_name(round(value))
     if unit == "G" and value >= 0:  # A gain as a factor, which no musician thinks in
         return f"{round(20 * math.log10(value), 1) + 0:g} dB" if value else "-\N{INFINITY} dB"
     if abs(value) >= 1000 and unit in ("Hz", "ms"):
