@@ -44,7 +44,8 @@ def _open_remotes(rig: Rig, options: RunOptions) -> Iterator[Remote]:
     if rig.plan.web:
         from ..remote.web.launcher import WebLauncher
 
-        yield WebLauncher(rig, rig.plan.web)
+        # A rig file may be played at boot, before its network is up and with nobody to tell.
+        yield WebLauncher(rig, rig.plan.web, must_start=options.web is not None)
     # gdb needs the terminal for itself.
     if has_terminal() and not options.gdb:
         yield Console(rig)

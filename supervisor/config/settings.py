@@ -79,6 +79,7 @@ class RunOptions(Struct, frozen=True):
     fifo: str | None = None
     osc: str | None = None
     osc_play_only: bool = False
+    web: str | None = None
     server: Server | None = None
     wait_for_jack: bool = False
     trace: bool = False

@@ -10,9 +10,11 @@ from pathlib import Path
 import pytest
 import segno
 
+from harness import wait_for
+from harness.gig import launch_rig
 from harness.sandbox import COMMAND, CommandError, Running
 from harness.screen import Screen
-from harness.web import free_port
+from harness.web import Site, free_port
 from luma_supervise.common.errors import LumaError
 from luma_supervise.supervisor.state import web_token
 
@@ -63,6 +65,44 @@ def test_a_bad_address_is_refused_before_any_sound(luma):
             assert done.returncode == 1 and complaint in done.stderr and "pids" not in done.stdout
     (luma.home / "gig.toml").write_text(f'web = 99999\nfolders = [""]\nplugins.a.uri = "{AMP[0]}"')
     assert re.search(r"web: .*PORT.*\n.*folders\[0\]", luma.cli("gig.toml", "--check").stderr)
+
+
+def test_a_rig_file_plays_though_its_page_must_wait(luma, probe):
+    with socket.create_server(("127.0.0.1", free_port())) as taken:
+        port = taken.getsockname()[1]
+        text = f'web = {port}\nchain = ["source:out", "a", "sink:in"]\nplugins.a.uri = "{AMP[0]}"'
+        rig = launch_rig(luma, text, "--no-spare")
+        rig.await_output("there is no page for now")
+        probe.await_gain(1)
+    rig.await_output(f"the page is at http://127.0.0.1:{port}/")
+    assert rig.output.count("there is no page for now") == 1
+
+
+class LonePlugin(Site):
+    def start(self, text):
+        wires = ["in=source:out", "out=sink:in"]
+        self.rig = self.sandbox.start(text, "--web", self.port, "--no-spare", wires=wires)
+
+
+def test_a_lone_plugin_has_a_page_that_outlasts_it(luma, probe):
+    site = LonePlugin(luma, AMP[0])
+    with site.client() as client:
+        client.do("mute", on=True)
+        probe.await_level(0)
+        assert client.shown["stage"]["mute"]
+        client.do("mute", on=False)
+        client.do("volume", to={"typed": "-20"})
+        wait_for(lambda: 0 < probe.listen()[1].max() <= 0.0501, "a tenth of the level")
+        assert client.shown["stage"]["volume"]["text"] == "-20 dB"
+        client.do("save-rig")
+        assert "-20" in (luma.home / "fx.toml").read_text()
+
+        site.rig.ctl("add", "other", AMP[0])
+        site.rig.ctl("remove", "fx")
+        client.await_shown("link", "state", "lost")
+        client.await_shown("link", "state", "open")
+        client.do("set", plugin="other", symbol="gain", to={"position": 1})
+        assert site.rig.member("other").ctl("get", "gain") == 4
 
 
 def test_osc_warns_where_a_network_can_reach_it(luma):

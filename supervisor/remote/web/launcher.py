@@ -27,24 +27,31 @@ from ..qr_code import qr_code
 _MODULE = "supervisor.remote.web"
 _BACKLOG = 64
 _PORT_PATIENCE_SECONDS = 1.0
+_REOPEN_SECONDS = 1.0
 _START_SECONDS = 60.0
 _PING_SECONDS = 5.0
 _STEADY_SECONDS = 10.0
 
 
 class WebLauncher:
-    def __init__(self, rig: Rig, address: str) -> None:
-        if not all(map(importlib.util.find_spec, ("aiohttp", "segno"))):
-            raise LumaError(
-                "The web page needs the extra `web`. In the checkout, run: pip install '.[web]'"
-            )
+    def __init__(self, rig: Rig, address: str, *, must_start: bool) -> None:
+        """Without `must_start`, the rig plays whether or not the page can be served yet."""
         self._rig = rig
         self._reporter = rig.services.reporter(rig.name)
         self._address = parse_address(address, "--web")
-        self._token = web_token.obtain()
-        self._socket = _listen(self._address)
+        self._socket = socket.socket(self._address.family)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._token: str | None = None
+        if must_start:
+            self._open(_PORT_PATIENCE_SECONDS)
 
     async def serve(self) -> None:
+        while not self._token:
+            try:
+                self._open(patience=0)
+            except LumaError as error:
+                self._reporter.warn_once(f"there is no page for now. {error}")
+                await asyncio.sleep(_REOPEN_SECONDS)
         self._reporter.say(self._greeting())
         failures = 0
         while True:
@@ -59,6 +66,16 @@ class WebLauncher:
 
     def close(self) -> None:
         self._socket.close()
+
+    def _open(self, patience: float) -> None:
+        if not all(map(importlib.util.find_spec, ("aiohttp", "segno"))):
+            raise LumaError(
+                "The web page needs the extra `web`. In the checkout, run: pip install '.[web]'"
+            )
+        token = web_token.obtain()
+        _bind_when_free(self._socket, self._address, patience)
+        self._socket.listen(_BACKLOG)
+        self._token = token
 
     async def _run_server(self) -> str:
         """Returns how it ended."""
@@ -102,20 +119,14 @@ def _is_output_a_log() -> bool:
     return stat.S_ISREG(mode) or stat.S_ISSOCK(mode)
 
 
-def _listen(address: Address) -> socket.socket:
-    sock = socket.socket(address.family)
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    deadline = time.monotonic() + _PORT_PATIENCE_SECONDS
+def _bind_when_free(sock: socket.socket, address: Address, patience: float) -> None:
+    """The server of a supervisor that was killed a moment ago may not have ended yet."""
+    deadline = time.monotonic() + patience
     while True:
         try:
-            bind(sock, address, "the web page")
+            return bind(sock, address, "the web page")
         except LumaError as error:
-            # The server of a supervisor that was killed a moment ago may not have ended yet.
             is_taken = getattr(error.__cause__, "errno", None) == errno.EADDRINUSE
-            if not is_taken or time.monotonic() > deadline:
-                sock.close()
+            if not is_taken or time.monotonic() >= deadline:
                 raise LumaError(f"{error} Give --web another address or port.") from None
-            time.sleep(0.02)
-        else:
-            sock.listen(_BACKLOG)
-            return sock
+        time.sleep(0.02)
