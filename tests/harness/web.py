@@ -1,11 +1,13 @@
 """A rig that serves its page, Debian's Chromium to show it, and the page's WebSocket by itself."""
 
+import collections
 import contextlib
 import itertools
 import json
 import os
 import shutil
 import socket
+import time
 
 from playwright.sync_api import expect, sync_playwright
 from websockets.sync.client import connect
@@ -83,7 +85,9 @@ class Client:
 
     def __init__(self, sock):
         self.socket = sock
-        self._ids = itertools.count(1)
+        self.shown = collections.defaultdict(dict)
+        self._ids, self._replies = itertools.count(1), {}
+        self._deadline = time.monotonic() + 120
 
     def send(self, do, **fields):
         number = next(self._ids)
@@ -91,10 +95,20 @@ class Client:
         return number
 
     def reply(self, number):
-        while True:
-            for reply in json.loads(self.socket.recv(60)).get("replies", ()):
-                if reply["id"] == number:
-                    return reply
+        while number not in self._replies:
+            self._receive()
+        return self._replies.pop(number)
+
+    def await_shown(self, topic, key, value):
+        while self.shown[topic].get(key, ...) != value:
+            self._receive()
+
+    def _receive(self):
+        update = json.loads(self.socket.recv(60))
+        assert time.monotonic() < self._deadline, f"timed out, with {self.shown}"
+        self._replies |= {reply["id"]: reply for reply in update.pop("replies", ())}
+        for topic in update.keys() - {"notices"}:
+            self.shown[topic] |= update[topic]
 
     def do(self, do, **fields):
         reply = self.reply(self.send(do, **fields))

@@ -25,6 +25,7 @@ scenes.aside.amp.controls.gain = 4
 @pytest.fixture(scope="module")
 def sandbox():
     with Sandbox() as sandbox:
+        sandbox.environment["LUMA_TEST_CURSE"] = str(sandbox.root / "curse")
         sandbox.jackd.start(1024)
         yield sandbox
 

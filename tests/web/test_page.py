@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import is_alive, wait_for
+from harness.building import clap_fixture
 from harness.gig import kill_supervisor, press, rig_status
 from harness.web import DESKTOP, LARGEST_PLUGIN, TABLET, chromium, swipe, visit
 
@@ -131,13 +132,29 @@ def test_a_crash_is_shown_calmly_and_a_problem_in_words(page, site, probe):
     probe.await_gain(2)
 
     amp.ctl("connect", "out", "unplugged:in")
-    (problem,) = amp.await_status(lambda status: status["problems"])["problems"]
-    expect(page.get_by_role("main")).to_contain_text(problem["text"])
-    expect(page.get_by_role("banner")).to_contain_text("1 problem")
+    expect(page.get_by_role("main")).to_contain_text("there is no port unplugged:in")
+    expect(page.get_by_role("banner")).to_contain_text("problem")
     amp.ctl("disconnect", "out", "unplugged:in")
-    expect(page.get_by_role("banner")).to_contain_text("Live")
+    expect(page.get_by_role("main")).not_to_contain_text("unplugged")
     open_plugin(page, "amp")
     expect(page.get_by_role("main")).to_contain_text("SIGSEGV")
+
+
+def test_a_plugin_that_has_failed_says_why_and_can_be_tried_again(page, site, probe):
+    (curse := site.sandbox.root / "curse").touch()
+    try:
+        expect(tile(page, "amp")).to_contain_text("Failed")
+        expect(page.get_by_role("main")).to_contain_text("SIGSEGV")
+        crashes = site.rig.output.count("crashed with")
+        button(page, "Try again").tap()
+        wait_for(lambda: site.rig.output.count("crashed with") > crashes, "another try")
+    finally:
+        curse.unlink()
+    site.rig.ctl("amp", "restart")
+    site.rig.member("amp").await_spare()
+    expect(button(page, "Try again")).to_have_count(0)
+    button(page, "2 solo").tap()
+    probe.await_gain(2)
 
 
 def test_it_comes_back_after_its_server_or_the_supervisor_is_killed(page, site, probe):
@@ -147,7 +164,7 @@ def test_it_comes_back_after_its_server_or_the_supervisor_is_killed(page, site, 
     os.kill(server, signal.SIGSTOP)
     expect_cut_off(page)
     os.kill(server, signal.SIGKILL)
-    expect(page.get_by_role("banner")).to_contain_text("Live")
+    expect(page.get_by_role("alert")).to_have_count(0)
 
     site.rig.process.send_signal(signal.SIGSTOP)
     expect(page.get_by_role("alert")).to_contain_text("The supervisor does not answer")
@@ -202,6 +219,7 @@ def test_names_that_look_like_markup_stay_text(page, site, probe):
     site.rig.ctl("amp", "scene", "save", MARKUP)
     button(page, MARKUP).tap()
     expect(present_scene(page)).to_have_text(MARKUP)
+    assert present_scene(page).evaluate("box => box.firstChild.offsetHeight <= box.clientHeight")
     expect(page.locator("img")).to_have_count(0)
 
 
@@ -299,6 +317,19 @@ def test_a_tuner_shows_the_note(page, site, probe, request):
         probe.play("sine", hertz)
         expect(needle).to_have_attribute("aria-valuetext", re.compile(reading))
     expect(needle).to_be_in_viewport(ratio=1)
+
+
+def test_a_clap_plugin_is_played_like_any_other(page, site, probe, request):
+    site.rig.ctl("add", "clap", f"{clap_fixture()}#amp")
+    request.addfinalizer(lambda: site.rig.ctl("remove", "clap"))
+    site.rig.ctl("clap", "connect", "in_1", "source:out")
+    site.rig.ctl("clap", "connect", "out_1", "sink:in2")
+    open_plugin(page, "clap")
+    button(page, "Options for Gain").tap()
+    button(page, "Reset to default").tap()
+    probe.await_gain(1, channel=1)
+    swipe(page, slider(page, "Gain"), -160, 0)
+    probe.await_level(0, channel=1)
 
 
 def test_any_of_a_thousand_controls_is_found_though_few_are_built(page, site):

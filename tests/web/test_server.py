@@ -149,13 +149,12 @@ def test_mute_and_panic_do_not_wait_behind_a_slow_load(site, probe):
 
 
 def test_a_page_that_leaves_while_learning_takes_no_pedal(site, probe):
-    with site.client() as client:
-        client.do("learn", plugin="amp", control="gain")
-    with site.client() as client:
-        client.send("open", plugin="amp")
-        wait_for(
-            lambda: json.loads(client.socket.recv(60)).get("opened", {}).get("learning", "") is None
-        )
+    with site.client() as other:
+        other.do("open", plugin="amp")
+        with site.client() as client:
+            client.do("learn", plugin="amp", control="gain")
+            other.await_shown("opened", "learning", "gain")
+        other.await_shown("opened", "learning", None)
     press(probe, 30)
     probe.advance(8)
     assert site.rig.ctl("amp", "mappings") == []
@@ -174,6 +173,8 @@ def test_past_its_limits_it_refuses_and_the_sound_is_untouched(site, probe):
         assert closing_code(client.socket) in (1008, None)
 
     with contextlib.ExitStack() as stack:
+        deaf = stack.enter_context(socket.create_connection(("127.0.0.1", site.port), 60))
+        deaf.sendall(b"GET /css/stage.css HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
         pages = [stack.enter_context(site.client()) for _ in range(limits.MAX_PAGES)]
         for page in pages:
             page.do("open", plugin=None)
@@ -185,6 +186,8 @@ def test_past_its_limits_it_refuses_and_the_sound_is_untouched(site, probe):
         assert fetch(site)[0] == 200
         idle[0].setblocking(False)
         assert idle[0].recv(1) == b""
+        with pytest.raises(ConnectionError):
+            wait_for(lambda: not deaf.send(b"\n"), "the end of one that reads nothing")
         assert pages[0].do("presets", plugin="amp")
 
     assert is_alive(server)

@@ -22,11 +22,15 @@ class Dial:
         self.type: str = described["type"]
         self.scale = msgspec.convert(described["scale"], Scale)
         self.taper = Taper(self.scale)
+        self.is_pitch = False
+        """It is shown as a tuner."""
         self._described = described
 
     @property
-    def is_pitch(self) -> bool:
-        return self.widget == "meter" and self.scale.unit == "Hz"
+    def is_measured_frequency(self) -> bool:
+        unit = self.scale.unit
+        is_in_hertz = unit == "Hz" if unit else "freq" in self._described["name"].casefold()
+        return self.widget == "meter" and is_in_hertz
 
     def layout(self) -> Message:
         scale, widget = self.scale, self.widget

@@ -6,7 +6,8 @@ import ipaddress
 import re
 import time
 from collections.abc import Collection
-from typing import Protocol
+
+from aiohttp.web import RequestHandler
 
 from ...state import web_token
 
@@ -57,26 +58,23 @@ class RateLimit:
         return self._due - now <= 2.0
 
 
-class Connection(Protocol):
-    def force_close(self) -> None: ...
-
-
 class Strangers:
     """The oldest gives way to the newest, so that idle connections cannot keep a player out."""
 
     def __init__(self) -> None:
-        self._deadlines: dict[Connection, asyncio.TimerHandle] = {}
+        self._deadlines: dict[RequestHandler, asyncio.TimerHandle] = {}
 
-    def add(self, connection: Connection) -> None:
+    def add(self, connection: RequestHandler) -> None:
         if len(self._deadlines) >= MAX_STRANGERS:
             self._drop(next(iter(self._deadlines)))
         loop = asyncio.get_running_loop()
         self._deadlines[connection] = loop.call_later(STRANGER_SECONDS, self._drop, connection)
 
-    def admit(self, connection: Connection) -> None:
+    def admit(self, connection: RequestHandler) -> None:
         if deadline := self._deadlines.pop(connection, None):
             deadline.cancel()
 
-    def _drop(self, connection: Connection) -> None:
+    def _drop(self, connection: RequestHandler) -> None:
         self.admit(connection)
-        connection.force_close()
+        if connection.transport:
+            connection.transport.abort()  # Closing would wait for one that reads nothing.

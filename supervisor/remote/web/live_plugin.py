@@ -41,6 +41,9 @@ class LivePlugin:
     def describe(self, description: Message) -> None:
         described = [each for section in description["sections"] for each in section["controls"]]
         self._dials = dials = {each["symbol"]: Dial(each) for each in described}
+        frequencies = [dial for dial in dials.values() if dial.is_measured_frequency]
+        if len(frequencies) == 1:  # Several are the bands of a crossover, or the like.
+            frequencies[0].is_pitch = True
         self._readings, self._unread = {}, set(dials)
         sections = [
             section | {"controls": [dials[each["symbol"]].layout() for each in section["controls"]]}
@@ -72,9 +75,10 @@ class LivePlugin:
         }
 
     def levels(self) -> Message:
-        """A side with no audio port has no level."""
+        """A side with no audio port has none. A plugin that has stopped leaves its last behind."""
+        is_running = self.facts["state"] in ("playing", "debugging")
         loudest = {
-            side: max((peak or 0.0 for peak in peaks), default=None)
+            side: max((is_running * (peak or 0.0) for peak in peaks), default=None)
             for side, peaks in self.peaks.items()
         }
-        return loudest | {"load": self.facts["load"]}
+        return loudest | {"load": is_running * self.facts["load"]}

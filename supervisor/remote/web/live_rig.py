@@ -99,7 +99,8 @@ class LiveRig:
         return first if first and first.is_known and not others else None
 
     async def _follow_while_wanted(self) -> None:
-        self._client = client = await ControlClient.open([self.name, *self.other_sockets])
+        names = [self.name, *self.plugins, *self.other_sockets]
+        self._client = client = await ControlClient.open(names)
         self.facts, self.plugins = {}, {}
         try:
             async with asyncio.TaskGroup() as tasks:

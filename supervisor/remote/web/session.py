@@ -93,7 +93,7 @@ class Session:
         if isinstance(action, Open):
             self._opened = action.plugin
             self._reply({"id": action.id, "result": None})
-        elif self._waiting >= MAX_WAITING_ACTIONS and not action.is_urgent:
+        elif self._waiting + len(self._replies) >= MAX_WAITING_ACTIONS and not action.is_urgent:
             self._reply({"id": action.id, "error": "The rig is still busy. Try again."})
         else:
             self._waiting += 1

@@ -95,10 +95,10 @@ class Card {
  */
 function withTunerFirst(sections) {
   const tuners = sections.flatMap(({ controls }) => controls.filter((c) => c.widget === "tuner"));
-  if (tuners.length !== 1) return sections;
+  if (tuners.length === 0) return sections;
   const rest = sections.map((section) => ({
     ...section,
-    controls: section.controls.filter((control) => control !== tuners[0]),
+    controls: section.controls.filter((control) => !tuners.includes(control)),
   }));
   return [{ heading: "Pitch", kind: "plugin", controls: tuners }, ...rest];
 }

@@ -77,6 +77,9 @@ function apply(update) {
   Object.assign(rig.stage, update.stage);
   Object.assign(rig.opened, update.opened);
   if (update.opened?.layout) rig.readings.clear();
+  for (const name of update.stage?.plugins ? [...rig.tiles.keys()] : []) {
+    if (!rig.stage.plugins.includes(name)) rig.tiles.delete(name);
+  }
   merge(rig.tiles, update.tiles);
   merge(rig.levels, update.levels);
   merge(rig.readings, update.readings);

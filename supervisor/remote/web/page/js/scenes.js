@@ -1,14 +1,15 @@
 /** The present scene, the way to the next and the previous, and the set list. */
 
 import { button, h, setAttributes, setText } from "./dom.js";
+import { FittedText } from "./fitted-text.js";
 import { icon } from "./icons.js";
 import { showSaveScene } from "./menu.js";
 import { act, rig } from "./rig.js";
 
 export class SceneCard {
   #caption = h("p", { class: "caption" });
-  #present = h("h2", { class: "present" });
-  #upcoming = h("b");
+  #present = new FittedText(h("h2", { class: "present" }));
+  #upcoming = new FittedText(h("b"));
   #previous = button(
     { class: "previous", "aria-label": "Previous scene" },
     () => act({ do: "go", to: "previous" }),
@@ -17,12 +18,12 @@ export class SceneCard {
   #next = button(
     { class: "next" },
     () => act({ do: "go", to: "next" }),
-    h("span", {}, h("span", { class: "caption" }, "Next "), this.#upcoming),
+    h("span", {}, h("span", { class: "caption" }, "Next "), this.#upcoming.element),
     icon("forward"),
   );
   #steps = h("div", { class: "steps" }, this.#previous, this.#next);
   #first = button({ class: "wide" }, showSaveScene, "Save this sound as the first scene");
-  #now = h("div", { class: "now", role: "status" }, this.#caption, this.#present);
+  #now = h("div", { class: "now", role: "status" }, this.#caption, this.#present.element);
   element = h(
     "section",
     { class: "scene", "aria-label": "Scene" },
@@ -38,10 +39,9 @@ export class SceneCard {
     const where = isListed ? `Scene ${place} of ${setlist.length}` : "Scene";
     const upcoming = setlist[place ?? 0];
     setText(this.#caption, loading === null ? where : `${where} · loading…`);
-    setText(this.#present, name ?? "None yet");
-    setText(this.#upcoming, upcoming ?? "End of the set");
-    this.#present.classList.toggle("quiet", name === null || loading !== null);
-    this.#present.style.setProperty("--letters", String(this.#present.textContent?.length));
+    this.#present.show(name ?? "None yet");
+    this.#upcoming.show(upcoming ?? "End of the set");
+    this.#present.element.classList.toggle("quiet", name === null || loading !== null);
     // Not `disabled`, which would take the focus from a player who has reached the end.
     setAttributes(this.#previous, { "aria-disabled": (place ?? 1) <= 1 });
     setAttributes(this.#next, { "aria-disabled": upcoming === undefined });

@@ -20,10 +20,10 @@ const STATES = new Map([
 /** @param {Tile} tile */
 function healthOf({ state, problems, mute, bypass, recovery }) {
   if (state !== "playing") return STATES.get(state) ?? { word: state, tone: "calm" };
-  if (problems.length) return { word: "Problem", tone: "warn" };
   if (mute) return { word: "Muted", tone: "warn" };
   if (recovery?.recent) return { word: "Recovered", tone: "calm" };
-  return bypass ? { word: "Bypassed", tone: "off" } : { word: "Playing", tone: "good" };
+  if (bypass) return { word: "Bypassed", tone: "off" };
+  return problems.length ? { word: "Problem", tone: "warn" } : { word: "Playing", tone: "good" };
 }
 
 /** @param {{gap_ms: number}} recovery */

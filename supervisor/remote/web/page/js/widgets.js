@@ -80,7 +80,7 @@ function menu(control, { send }) {
     select.selectedIndex = shown;
   });
   return {
-    element: h("label", { class: "bar" }, labelOf(control), select),
+    element: h("label", { class: "bar menu" }, labelOf(control), select),
     show({ point = -1 }) {
       select.selectedIndex = shown = point;
     },
