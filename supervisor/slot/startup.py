@@ -136,8 +136,8 @@ class Startup:
         self._reporter.say("adopted the plugin that was still playing.")
 
     def _resume(self, origin: Origin) -> None:
-        history = self._history
-        for damage in history.resume(origin.resumed) if origin.resumed else ():
+        history, plugin = self._history, self._group.controls.plugin
+        for damage in history.resume(origin.resumed, plugin) if origin.resumed else ():
             self._reporter.warn_once(f"{damage}.")
         if history.newest:
             self._reporter.say(
