@@ -81,7 +81,7 @@ def try_batch(trial, entries, pictures):
         try:
             return entry.uri, *getattr(sweep, trial)(entry)
         except (ShortfallError, CommandError, LumaError, AssertionError) as error:
-            return entry.uri, "falls short", " ".join(str(error).split())[:300]
+            return entry.uri, "falls short", " ".join(str(error).split())[:500]
 
     with Sandbox() as sandbox, contextlib.ExitStack() as stack:
         # So that no sandbox scans again what this process has.

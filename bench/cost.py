@@ -5,6 +5,7 @@ Usage: python bench/cost.py [--minutes N] [WORD...]; words select rows.
 
 import argparse
 import contextlib
+import functools
 import os
 import re
 import subprocess
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from instructions import host_instructions
+from twins import TWIN_OPTIONS, TWINS
 
 from common import (
     THROUGH,
@@ -60,7 +62,7 @@ def alternate(probe, starters, measure, rounds=ROUNDS):
             process = start()
             found.append(measure(process))
             end(process)
-            wait_for(lambda: "fx:out" not in probe.ports())
+            wait_for(lambda: not any(port.startswith("fx:") for port in probe.ports()))
     return [median(found) for found in results]
 
 
@@ -92,6 +94,26 @@ def transit(sandbox, probe):
     yield "The same with a spare, µs", jalv, with_spare, "1.3"
     yield "The same with a mirror and a spare, µs", jalv, mirrored, "1.3"
     yield "The same with a spare, beside two jalvs in parallel, µs", two, with_spare, ""
+
+
+def twins(sandbox, probe):
+    """Here the first column is not jalv, but this host with the LV2 build of the same plugin."""
+
+    def start(format, *options):
+        plugin, wires = TWINS[format]
+        ours = sandbox.start(plugin, *TWIN_OPTIONS, *options, wires=wires)
+        if not options:
+            ours.await_spare()
+        return ours.process
+
+    def measure(_):
+        time.sleep(0.3)
+        return float(np.median(probe.transit_times(100))) / 1000
+
+    for words, options in (("no spare", ["--no-spare"]), ("a spare", [])):
+        starters = [functools.partial(start, format, *options) for format in TWINS]
+        lv2, clap = alternate(probe, starters, measure, 21)
+        yield f"Upstream callback to downstream, LV2 twin and CLAP, {words}, µs", lv2, clap, "1.05"
 
 
 def first_audio(sandbox, probe):
@@ -274,7 +296,7 @@ def main():
 
     def measurements():
         for row in filter(
-            is_chosen, (transit, first_audio, memory, at_rest, ui_write, instructions)
+            is_chosen, (transit, twins, first_audio, memory, at_rest, ui_write, instructions)
         ):
             with Sandbox() as sandbox:
                 sandbox.jackd.start(PERIOD, synchronous=False)

@@ -4,9 +4,12 @@ Usage: python bench/handover.py [--pipewire] [--runs N] [WORD...]; words select 
 """
 
 import argparse
+import functools
 import random
 import signal
 import time
+
+from twins import TWIN_OPTIONS, TWINS
 
 from common import (
     AMP,
@@ -95,6 +98,16 @@ class Bench:
         self.start("--no-spare")
         yield "segv with --no-spare", self.fault("run", "segv")
         self.amp.stop()
+
+        self.has_spare = True
+        for number in (signal.SIGSEGV, signal.SIGKILL):
+            for format, (plugin, wires) in TWINS.items():
+                self.amp = self.sandbox.start(plugin, *TWIN_OPTIONS, name="amp", wires=wires)
+                self.amp.await_spare()
+                self.probe.await_gain(1)
+                kill = functools.partial(self.amp.kill, "dsp", number)
+                yield f"{number.name} to the {format} twin", self.crash(kill)
+                self.amp.stop()
 
         self.amp = None
         self.start_jalv()

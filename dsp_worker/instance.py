@@ -71,6 +71,9 @@ class Interactive(Protocol):
     def serve(self, hold: Hold, is_running: Callable[[], bool]) -> bool:
         """`is_running` says whether the audio thread runs it. Returns False if it cannot go on."""
 
+    def new_description(self) -> Plugin | None:
+        """Once, after the plugin has added or reshaped controls."""
+
     def text_of(self, port: int) -> str | None:
         """The value that the plugin holds for a control, as it writes that itself."""
 

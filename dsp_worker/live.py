@@ -237,8 +237,8 @@ class LiveDsp:
             events.append({"event": "took-over"})
         if self._guest_jobs:
             self._guest_jobs.serve()
-        if self._interactive and not self._serve(self._interactive):
-            events.append({"event": "outdated"})
+        if self._interactive:
+            events += self._serve(self._interactive)
         if notices & lib.NOTICE_LATENCY:
             lib.client_report_latency(self._jack.client)
         if notices & lib.NOTICE_FEEDBACK:
@@ -273,12 +273,14 @@ class LiveDsp:
             raise LumaError("the plugin is not running")
         return self._instance
 
-    def _serve(self, instance: Interactive) -> bool:
+    def _serve(self, instance: Interactive) -> Iterator[Message]:
         if lib.fault_occurred():
             self._sources.unregister(instance.wake_fd)
             self._interactive = None
-            return True
-        return instance.serve(self._held, lambda: lib.engine_runs_plugin(self._engine))
+        elif not instance.serve(self._held, lambda: lib.engine_runs_plugin(self._engine)):
+            yield {"event": "outdated"}
+        elif lib.engine_is_playing(self._engine) and (plugin := instance.new_description()):
+            yield {"event": "new-controls", "plugin": msgspec.to_builtins(plugin)}
 
     @contextlib.contextmanager
     def _held(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """Describes a CLAP plugin in the terms that hold for any format."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from msgspec.structs import replace
@@ -11,7 +11,7 @@ from ..names import EDITOR, PREFIX
 from ..symbols import Named, symbols_for
 from .library import text_of
 from .plugin import HostedPlugin, Param
-from .texts import scale_of
+from .texts import bounds_of, scale_of
 
 _MOST_FEATURES = 64
 _CATEGORIES = {
@@ -45,9 +45,7 @@ def entry_of(descriptor: Any) -> Entry:
 def describe(plugin: HostedPlugin, descriptor: Any, path: str) -> Plugin:
     ports = [*_audio_ports(plugin), *_event_ports(plugin)]
     latency = [Port(0, "latency", "Latency", "control", False, designation="latency", hidden=True)]
-    controls = _controls(plugin, {port.symbol for port in (*ports, *latency)})
-    # The audio thread counts on the control inputs being neighbours.
-    ports += sorted(controls, key=lambda port: not port.is_input)
+    ports += _controls(plugin, plugin.parameters(), {port.symbol for port in (*ports, *latency)})
     ports += latency if plugin.latency else []
     has_editor = plugin.ask(plugin.gui, "is_api_supported", b"x11", False)
     entry = entry_of(descriptor)
@@ -64,11 +62,39 @@ def describe(plugin: HostedPlugin, descriptor: Any, path: str) -> Plugin:
         required_features=(),
         optional_features=(),
         required_options=(),
-        ports=tuple(replace(port, index=index) for index, port in enumerate(ports)),
+        ports=_in_order(ports),
         parameters=(),
         uis=(Ui(EDITOR, (), path, path, (), (), (), ()),) if has_editor else (),
         format="clap",
     )
+
+
+def describe_changes(plugin: HostedPlugin, known: Plugin) -> Plugin | None:
+    """With the parameters that are new or have another range, if any. Symbols stay as they are."""
+    old = {port.id: port for port in known.ports if port.kind == "control"}
+    changed = [
+        param
+        for param in plugin.parameters()
+        if (port := old.get(param.id)) is None
+        or (port.is_input, port.scale.minimum, port.scale.maximum)
+        != (not param.is_read_only, *bounds_of(param))
+    ]
+    if not changed:
+        return None
+    ports = {port.symbol: port for port in known.ports}
+    for port in _controls(plugin, changed, set(ports)):
+        symbol = old[port.id].symbol if port.id in old else port.symbol
+        ports[symbol] = replace(port, symbol=symbol, is_late=True)
+    return replace(known, ports=_in_order(ports.values()))
+
+
+def _in_order(ports: Iterable[Port]) -> tuple[Port, ...]:
+    """The audio thread counts on the control inputs being neighbours."""
+
+    def rank(port: Port) -> int:
+        return 0 if port.kind != "control" else 1 if port.is_input else 2
+
+    return tuple(replace(port, index=index) for index, port in enumerate(sorted(ports, key=rank)))
 
 
 def _audio_ports(plugin: HostedPlugin) -> Iterator[Port]:
@@ -92,8 +118,7 @@ def _event_ports(plugin: HostedPlugin) -> Iterator[Port]:
     yield Port(0, "transport", "Transport", "atom", True, position=True, hidden=True)
 
 
-def _controls(plugin: HostedPlugin, taken: set[str]) -> Iterator[Port]:
-    params = plugin.parameters()
+def _controls(plugin: HostedPlugin, params: list[Param], taken: set[str]) -> Iterator[Port]:
     symbols = symbols_for([Named(each.id, each.name, each.module) for each in params], taken)
     sizes = Counter(param.module for param in params)
     for param in params:

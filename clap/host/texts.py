@@ -53,15 +53,21 @@ def value_of_text(plugin: HostedPlugin, param_id: int, text: str) -> float | Non
     return value if typed and shown and _agrees(typed.number, shown) else None
 
 
-def scale_of(plugin: HostedPlugin, param: Param, default: float) -> Scale:
+def bounds_of(param: Param) -> tuple[float | None, float | None]:
+    """A knob needs two different ends, or else an open one."""
     low, high = (
         shortest(end) if fits_float32(end) else None for end in (param.minimum, param.maximum)
     )
+    return low, None if low == high else high
+
+
+def scale_of(plugin: HostedPlugin, param: Param, default: float) -> Scale:
+    low, high = bounds_of(param)
     # Not strict, since the range may change. The audio thread keeps to the one in force.
     scale = Scale(low, high, integer=param.is_stepped)
     scale = replace(scale, default=scale.clamp(shortest(as_float32(default))))
-    if low is None or high is None or low == high:
-        return replace(scale, maximum=None if low == high else high)
+    if low is None or high is None:
+        return scale
 
     # Some plugins spread any number of steps between 0 and 1.
     has_whole_steps = param.is_stepped and high - low > 1

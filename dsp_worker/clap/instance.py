@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...clap.host import texts
+from ...clap.host.describe import describe_changes
 from ...clap.host.library import Calls, open_library
 from ...clap.host.plugin import HostedPlugin, Request
 from ...clap.names import PREFIX, SEQUENCE_BYTES
@@ -15,6 +16,7 @@ from ...clap.state import as_properties, bytes_in
 from ...common.conformance import Remark
 from ...common.errors import LumaError
 from ...common.load_request import LoadRequest, PackedState
+from ...common.plugin import Plugin
 from ...common.state import pack
 from .._core import ffi, lib
 from ..instance import Hold, InstanceConfig, make_runner
@@ -31,6 +33,7 @@ class ClapInstance:
         self._config = config
         self._failure = ""
         self._is_loading = False
+        self._has_rescanned = False
         self._restart_due = 0.0
         self._hosts_threads = thread_ids()
         self.runner = make_runner(config, format=lib.clap_format(), sequence_size=SEQUENCE_BYTES)
@@ -105,6 +108,10 @@ class ClapInstance:
             self._act_on(requests)
         return not self._failure
 
+    def new_description(self) -> Plugin | None:
+        is_news, self._has_rescanned = self._has_rescanned and not self._failure, False
+        return describe_changes(self._hosted, self._config.plugin) if is_news else None
+
     def text_of(self, port: int) -> str | None:
         param = self._config.plugin.ports[port].id
         if param is None or (value := self._hosted.value(param)) is None:
@@ -160,6 +167,7 @@ class ClapInstance:
             # It has waited for this moment to change its parameters.
             requests |= self._hosted.serve()
         if Request.READ_PARAMS in requests:
+            self._has_rescanned = True
             try:
                 self._layout.read_params()
             except LumaError as error:
@@ -211,7 +219,7 @@ class ClapInstance:
 
     def _read_latency(self) -> None:
         self._native.latency = self._hosted.ask(self._hosted.latency, "get") or 0
-        for port in self._config.plugin.ports[-1:]:
+        for port in self._config.plugin.ports_of("control", is_input=False):
             if port.designation == "latency":
                 self.runner.controls[port.index] = self._native.latency
 

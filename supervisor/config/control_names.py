@@ -23,6 +23,7 @@ USUAL_SAMPLE_RATE = 48000
 _HOST_DRIVEN = ("enabled", "freewheeling", "tempo")
 MAX_TEXT_BYTES = 16 << 10
 _LONGEST_TEXT = 255
+BY_ID = "id:"
 
 
 class ControlNames:
@@ -45,7 +46,11 @@ class ControlNames:
         self._by_symbol = {control.symbol: control for control in every}
         self._by_symbol.update({parameter.uri: parameter for parameter in plugin.parameters})
         self._by_symbol.update(
-            {f"id:{port.id}": port for port in (*self.inputs, *self.outputs) if port.id is not None}
+            {
+                f"{BY_ID}{port.id}": port
+                for port in (*self.inputs, *self.outputs)
+                if port.id is not None
+            }
         )
         self._every = every
 
@@ -72,6 +77,15 @@ class ControlNames:
             + (hint or " `luma-supervise info` lists its controls.")
         )
 
+    def lasting_name(self, name: str) -> str:
+        """One that means the same control in a later run."""
+        control = self.find(name)
+        return (
+            f"{BY_ID}{control.id}"
+            if isinstance(control, Port) and control.is_late
+            else control.symbol
+        )
+
     def scale(self, control: Control) -> Scale:
         return control.scale_at(self.sample_rate) if isinstance(control, Port) else control.scale
 
@@ -95,7 +109,7 @@ class ControlNames:
         return control, text
 
     def defaults(self) -> dict[str, float]:
-        lasting = (port for port in self.inputs if not port.scale.trigger)
+        lasting = (port for port in self.inputs if is_lasting(port))
         return {port.symbol: as_float32(self.scale(port).default) for port in lasting}
 
     def values_of(self, preset: Mapping[str, float]) -> dict[str, float]:
@@ -115,6 +129,11 @@ class ControlNames:
             if not (text and read) or (value := read(self.plugin, port, text)) is None:
                 raise
             return scale.clamp(value)
+
+
+def is_lasting(port: Port) -> bool:
+    """Firing a trigger is an event and not a setting. A late control is kept by the state alone."""
+    return not (port.scale.trigger or port.is_late)
 
 
 def own_text(port: Port, typed: Typed) -> str | None:

@@ -12,7 +12,7 @@ from ...common.units import parse_value
 from ...shm.urids import Urids
 from ..jack.graph import Wire
 from ..system import paths
-from .control_names import ControlNames, names_for
+from .control_names import BY_ID, ControlNames, names_for
 from .formats import Formats
 from .keys import WHOLE_KEYBOARD, Keys, Zone, check_takes_keys, zone_of
 from .mappings import bind
@@ -73,8 +73,10 @@ def make_plan(formats: Formats, name: str | None, settings: Settings, folder: Pa
     for symbol, typed in settings.controls.items():
         check_control(names, symbol, typed, folder)
     for number, mapping in enumerate(settings.midi):
-        with _about(f"midi[{number}]"):
-            bind(names, mapping)
+        # One by id may be for a control that the plugin adds only once it has its state.
+        if not (mapping.control.startswith(BY_ID) and plan.preset):
+            with _about(f"midi[{number}]"):
+                bind(names, mapping)
     return plan
 
 

@@ -1,4 +1,4 @@
-"""--watch: hands the sound over to a plugin that has been rebuilt."""
+"""Hands the sound over to a plugin that was rebuilt under --watch, or that has new controls."""
 
 import asyncio
 import contextlib
@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+import msgspec
 from msgspec.structs import replace
 
 from ...common.errors import LumaError
@@ -26,6 +27,7 @@ from .playback import Playback
 
 _QUIET_SECONDS = 0.3
 _KEPT_BUILDS = 3
+_MOST_IN_A_MINUTE = 10
 _Stamps = dict[str, tuple[int, int, int] | None]
 
 
@@ -157,3 +159,46 @@ class Reloader:
             in_use = [group.controls, self._crashes.old_build, *(d.controls for d in group.members)]
             self._builds.prune(build.plugin for build in in_use if build)
         self._reporter.say("reloaded.")
+
+
+class LateControls:
+    """A control block is made for one description, so new controls need a new process too."""
+
+    def __init__(
+        self, group: DspGroup, failover: Failover, playback: Playback, reporter: Reporter
+    ) -> None:
+        self._group = group
+        self._failover = failover
+        self._playback = playback
+        self._reporter = reporter
+        self._wanted: Plugin | None = None
+        self._is_busy = False
+        self._times: list[float] = []
+
+    def follow(self, description: object) -> None:
+        """Each new player says so again if it differs, so a handover that fails is made up for."""
+        self._wanted = msgspec.convert(description, Plugin)
+        if not self._is_busy:
+            self._is_busy = True
+            in_background(self._hand_over())
+
+    async def _hand_over(self) -> None:
+        try:
+            while self._wanted:
+                await self._playback.player()
+                self._playback.refuse_while_debugging()
+                plugin, self._wanted, present = self._wanted, None, self._group.controls
+                if plugin.binary == present.plugin.binary and plugin != present.plugin:
+                    self._count()
+                    await self._failover.restart(present.for_new_build(plugin))
+        except (LumaError, OSError) as error:
+            self._reporter.warn_once(f"the plugin's new parameters have no controls: {error}")
+        finally:
+            self._is_busy = False
+
+    def _count(self) -> None:
+        now = time.monotonic()
+        self._times = [each for each in self._times if now - each < 60]
+        if len(self._times) >= _MOST_IN_A_MINUTE:
+            raise LumaError(f"it has changed them {_MOST_IN_A_MINUTE} times in a minute.")
+        self._times.append(now)

@@ -17,6 +17,7 @@ from ...common.files import checksum, copy_durably, sync, write_atomically
 from ...common.plugin import Plugin
 from ...common.state import digest_of
 from ...shm.urids import Urids
+from ..config.control_names import BY_ID
 from ..config.plan import Plan
 from ..config.settings import Mapping, Typed
 from ..jack.graph import Wire
@@ -66,7 +67,7 @@ class Checkpoint(msgspec.Struct, frozen=True):
             return self
         now = {number: symbol for symbol, number in (control_ids(plugin) or {}).items()}
         # One that is gone keeps only its id, since its symbol may be another's by now.
-        names = {old: now.get(number, f"id:{number}") for old, number in self.ids.items()}
+        names = {old: now.get(number, f"{BY_ID}{number}") for old, number in self.ids.items()}
         controls = {names.get(old, old): value for old, value in self.snapshot.controls.items()}
         return replace(
             self,

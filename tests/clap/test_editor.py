@@ -1,4 +1,4 @@
-"""A CLAP plugin's own editor. tests/fixtures/clap/editor.c says what its buttons and colours are."""
+"""A CLAP plugin's own editor. tests/fixtures/clap/editor.c explains its buttons and colours."""
 
 import signal
 

@@ -5,6 +5,7 @@ import math
 import re
 import signal
 import subprocess
+from traceback import extract_tb
 
 import mido
 import numpy as np
@@ -40,11 +41,13 @@ def moves_for(plugin):
 def playing(sandbox, plugin, *options):
     running = sandbox.launch(plugin.uri, "-nfx", *options, name="fx")
     try:
-        try:
-            running.await_spare()
-        except AssertionError:
-            raise ShortfallError(f"it does not start: {running.output.strip()[-200:]}") from None
+        running.await_spare()
         yield running
+    except AssertionError as error:
+        step = next(
+            each.line for each in extract_tb(error.__traceback__)[::-1] if each.filename == __file__
+        )
+        raise ShortfallError(f"stuck at `{step}`, after: {running.output[-300:]}") from error
     finally:
         running.stop()
 
@@ -196,26 +199,23 @@ def open_editor(sandbox, desktop, plugin, option):
             wait_for(lambda: len(picture().getcolors(1 << 24)) > 2, "it to draw", 20, 0.1)
             return picture()
 
-        try:
-            first = await_drawing()
-            if moved := [k for k, v in running.status()["controls"].items() if v != defaults[k]]:
-                raise ShortfallError(f"as it opens, it moves {', '.join(moved[:5])}")
-            for port, value in moves_for(plugin).items():
-                running.ctl(
-                    "set",
-                    port.symbol,
-                    port.scale.clamp(value + 9 * (value - defaults[port.symbol])),
-                )
-            if moves_for(plugin):
-                wait_for(lambda: picture() != first, "it to show the new values", 20, 0.1)
-            before = running.status()
-            _check_unharmed(running, 0)
-            if before["ui"]["restarts"]:
-                raise ShortfallError("its editor crashes")
-            await_ui(running, other_than=running.kill("ui", signal.SIGSEGV))
-            shown = await_drawing()
-        except AssertionError as error:
-            raise ShortfallError(str(error)[:200]) from None
+        first = await_drawing()
+        if moved := [k for k, v in running.status()["controls"].items() if v != defaults[k]]:
+            raise ShortfallError(f"as it opens, it moves {', '.join(moved[:5])}")
+        for port, value in moves_for(plugin).items():
+            running.ctl(
+                "set",
+                port.symbol,
+                port.scale.clamp(value + 9 * (value - defaults[port.symbol])),
+            )
+        if moves_for(plugin):
+            wait_for(lambda: picture() != first, "it to show the new values", 20, 0.1)
+        before = running.status()
+        _check_unharmed(running, 0)
+        if before["ui"]["restarts"]:
+            raise ShortfallError("its editor crashes")
+        await_ui(running, other_than=running.kill("ui", signal.SIGSEGV))
+        shown = await_drawing()
         if running.status()["controls"] != before["controls"]:
             raise ShortfallError("as it opens again, it moves controls")
         _check_unharmed(running, int(before["ui"]["pid"] == before["dsp"]["pid"]))
