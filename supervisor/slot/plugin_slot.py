@@ -34,7 +34,7 @@ from .midi_control import MidiControl, Program
 from .mirror import Mirror
 from .playback import Playback
 from .preset_manager import OvertakenError, PresetManager
-from .reloader import Builds, Reloader
+from .reloader import Builds, LateControls, Reloader
 from .restart_policy import RestartPolicy
 from .services import Services
 from .slow_loads import Loader
@@ -106,6 +106,7 @@ class PluginSlot:
         self._startup = Startup(
             plan, group, current, history, checkpointer, presets, midi, reporter
         )
+        self._late_controls = LateControls(group, failover, playback, reporter)
         self._watchdog = Watchdog(group, services.ticker)
         self._reloader = builds and Reloader(
             plan.plugin, builds, group, crashes, failover, playback, self.window, reporter
@@ -204,6 +205,8 @@ class PluginSlot:
                 in_background(self._failover.lose_server())
             case "control-midi":
                 self.midi.read_messages()
+            case "new-controls":
+                self._late_controls.follow(event["plugin"])
             case "new-build":
                 self._trials.forget()
                 self.midi.publish()
