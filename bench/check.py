@@ -82,7 +82,8 @@ def main():
         sandbox.environment["LV2_PATH"] = SYSTEM_PLUGINS
         listed = json.loads(sandbox.cli("list", "--json").stdout)
         known = read_rows(arguments.file)
-        missing = [each["uri"] for each in listed if each["uri"] not in known]
+        every = [each["uri"] for each in listed if each["format"] == "lv2"]
+        missing = [uri for uri in every if uri not in known]
         for uri in progress(arguments.again or missing, "Checking"):
             row = check_one(sandbox, uri)
             with arguments.file.open("a") as file:

@@ -74,7 +74,10 @@ class Bench:
     def start(self, warm_up_frames: int = 0) -> Instance:
         """A new instance, active and with the setup's settings."""
         instance = self.instantiate()
-        self.load(instance, self.setup.load, warm_up_frames)
+        try:
+            self.load(instance, self.setup.load, warm_up_frames)
+        except LumaError as error:  # In some formats, activation can be refused.
+            raise RefusedError(str(error)) from error
         return instance
 
     def load(self, instance: Instance, request: LoadRequest, min_frames: int = 0) -> None:

@@ -42,7 +42,7 @@ def check(
 
     from ..offline.check import targets, text
     from ..offline.check.findings import Report
-    from ..offline.check.session import Selection
+    from ..offline.check.selection import Selection
     from ..system.debug_tools import gdb_command
 
     if (gdb or first) and "/" not in (only or ""):

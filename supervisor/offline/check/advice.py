@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 from ...config.settings import Settings
-from .findings import CALL_KINDS, Figures, Verdict
+from .findings import CALL_KINDS, STRAY_WRITES, Figures, Verdict
 from .subject import USUAL_BLOCK
 
 _WARM_UP_SECONDS = 0.15
 _MOST_LOAD_FOR_WARM_UP = 0.3
-"""Both as in dsp_worker/core/jack/warm_up.c."""
-_MEMORY_FAULTS = ("overrun", "underrun", "control-overrun")
+"""As docs/handover.md has them: a spare rebuilds this much of a tail, if it has the time."""
 
 
 def advice_on(verdict: Verdict, settings: Settings, *, is_instrument: bool) -> list[str]:
@@ -27,7 +26,7 @@ def _risks(verdict: Verdict) -> Iterator[str]:
     deaths = [each for each in verdict.findings if each.kind in ("crash", "hang")]
     if deaths:
         yield f"It can fail {deaths[0].doing}. Rehearse with the settings that you will play."
-    elif kinds.intersection(_MEMORY_FAULTS):
+    elif kinds.intersection(STRAY_WRITES):
         yield "It writes to memory that is not its own, so it may crash at any time."
     if kinds & {"nan", "blow-up", "very-loud"}:
         yield "Some settings make it give NaN or a great deal of level. Leave the ceiling on."

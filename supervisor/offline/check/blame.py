@@ -1,7 +1,9 @@
 """Finds the plugin's part of a backtrace."""
 
+import functools
 import os
 import re
+from itertools import dropwhile, takewhile
 from pathlib import Path
 
 from ....common.check_steps import Sighting
@@ -10,29 +12,30 @@ from ...dsp.backtrace import Frame
 
 _RUNTIME = re.compile(r"(libc|libm|libstdc\+\+|libgcc_s|libasan|libclang_rt|ld)[.-]")
 _CALL_WATCH = "_call_watch."
-_WATCHERS = (_CALL_WATCH, "libasan.", "libclang_rt.")
+_SANITIZERS = ("libasan.", "libclang_rt.")
 
 
 def frames_of(sighting: Sighting, maps: str, binary: str) -> list[Frame] | None:
     """Innermost first, up to our call into the plugin. None if the host did it, in a callback."""
     addresses = list(sighting.addresses)
-    if sighting.by_signal or sighting.kind in ("crash", "hang"):
-        frames = backtrace.locate(addresses, maps, by_signal=sighting.by_signal)
-    else:
-        frames = backtrace.locate_callers(addresses, maps)
-        # First come the frames that took the backtrace, and then those that watch the call.
-        while frames and not Path(frames[0].module).name.startswith(_CALL_WATCH):
-            frames.pop(0)
-        while frames and _is_watcher(frames[0]):
-            frames.pop(0)
-        first = next(
-            (each for each in frames if backtrace.is_ours(each) or _is_in(each, binary)), None
-        )
-        if first and backtrace.is_ours(first) and any(_is_in(each, binary) for each in frames):
-            return None
-    own = [number for number, frame in enumerate(frames) if _is_in(frame, binary)]
-    ours = [n for n, frame in enumerate(frames) if backtrace.is_ours(frame) and n > max([-1, *own])]
-    return frames[: min(ours, default=len(frames))]
+    if sighting.by_signal:
+        return up_to_host(backtrace.locate(addresses, maps, by_signal=True), binary)
+
+    # First come the frames that took the backtrace, and then those that watch the call.
+    frames = backtrace.locate_callers(addresses, maps)
+    frames = [*dropwhile(lambda frame: not _is_named(frame, _CALL_WATCH), frames)]
+    frames = [*dropwhile(lambda frame: _is_named(frame, _CALL_WATCH, *_SANITIZERS), frames)]
+    callees = [*takewhile(lambda frame: not _is_in(frame, binary), frames)]
+    if callees != frames and any(map(backtrace.is_ours, callees)):
+        return None
+    return up_to_host(frames, binary)
+
+
+def up_to_host(frames: list[Frame], binary: str) -> list[Frame]:
+    """Without the frames of our own call into the plugin, and all below that."""
+    outermost = max((n for n, frame in enumerate(frames) if _is_in(frame, binary)), default=0)
+    callers = takewhile(lambda frame: not backtrace.is_ours(frame), frames[outermost:])
+    return [*frames[:outermost], *callers]
 
 
 def culprit(frames: list[Frame], binary: str) -> Frame | None:
@@ -44,9 +47,14 @@ def culprit(frames: list[Frame], binary: str) -> Frame | None:
     return next(iter(written + own + others), None)
 
 
-def _is_watcher(frame: Frame) -> bool:
-    return Path(frame.module).name.startswith(_WATCHERS)
+def _is_named(frame: Frame, *starts: str) -> bool:
+    return Path(frame.module).name.startswith(starts)
 
 
 def _is_in(frame: Frame, binary: str) -> bool:
-    return frame.module in (binary, os.path.realpath(binary))
+    return frame.module == _real_path(binary)
+
+
+@functools.cache
+def _real_path(path: str) -> str:
+    return os.path.realpath(path)

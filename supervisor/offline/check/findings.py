@@ -18,10 +18,12 @@ TRIALS = {
     "real-time": "Real time",
     "state": "State",
 }
+FIRST_RUN = "life-cycle/first-run"
 CALL_KINDS = ("allocation", "lock", "sleep", "io")
+STRAY_WRITES = ("overrun", "underrun", "control-overrun")
 
 _BUFFER_KINDS = (
-    *("overrun", "underrun", "control-overrun", "input-written", "control-written"),
+    *(*STRAY_WRITES, "input-written", "control-written"),
     *("unwritten", "bad-atom", "event-time", "no-atom"),
 )
 _WARNINGS = (

@@ -4,8 +4,7 @@ import shutil
 import sys
 
 from ...system.text import printable
-from .findings import TRIALS
-from .session import FIRST_RUN
+from .findings import FIRST_RUN, TRIALS
 
 
 class Progress:

@@ -11,9 +11,10 @@ from ...dsp import backtrace
 from ..job import CrashError, OfflineJob
 from . import blame, trials
 from .advice import advice_on
-from .findings import TRIALS, Figures, Finding, Verdict
+from .findings import STRAY_WRITES, TRIALS, Figures, Finding, Verdict
 from .real_time import real_time
-from .session import HopelessError, Selection, Session
+from .selection import Selection
+from .session import HopelessError, Session
 from .state import state
 from .subject import Subject
 
@@ -72,7 +73,7 @@ def _run_trials(session: Session, request: Request, verdict: Verdict) -> None:
     only = (request.selection.only or "").partition("/")[0]
     if only and only not in TRIALS:
         raise LumaError(f"There is no trial '{only}'. They are {', '.join(TRIALS)}.")
-    trials.description(session)
+    trials.description_files(session)
     loads = trials.first_run(session)
     for trial, run in runs.items():
         if only and only != trial:
@@ -92,20 +93,17 @@ def _finished(findings: list[Finding], binary: str) -> list[Finding]:
     distinct: dict[object, Finding] = {}
     for finding, frames in zip(findings, named, strict=True):
         culprit = blame.culprit(frames, binary)
-        finding.backtrace, finding.place = (
-            frames,
-            finding.place or (culprit.place if culprit else ""),
-        )
+        finding.backtrace = frames
+        finding.place = culprit.place if culprit else finding.place
         # An unrolled loop makes one line into several instructions.
         key = (finding.kind, finding.place) if culprit and finding.place else id(finding)
         distinct.setdefault(key, finding)
 
     # A stray write that was caught in the act says all that its traces would.
     caught = {each.kind for each in findings if each.backtrace}
-    stray_writes = ("overrun", "underrun", "control-overrun")
     kept = [
         each
         for each in distinct.values()
-        if each.backtrace or not (each.kind in stray_writes and each.kind in caught)
+        if each.backtrace or not (each.kind in STRAY_WRITES and each.kind in caught)
     ]
     return sorted(kept, key=lambda each: ([*TRIALS].index(each.trial), each.severity != "fault"))

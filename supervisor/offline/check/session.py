@@ -2,65 +2,29 @@
 
 import shlex
 import signal
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import msgspec
 
-from ....common.check_steps import Measure, Outcome, Refusal, Setup, Sighting, Step
+from ....common.check_steps import Measure, Outcome, Refusal, Setup, Step
 from ....common.conformance import Severity
-from ....common.errors import LumaError
 from ....shm.channel import Message
-from ....shm.health import Fault, ProcessHealth
+from ....shm.health import ProcessHealth
 from ...system import gdb_session
-from ...system.exit_reason import how_it_ended
 from ..job import OfflineJob
-from . import blame
-from .findings import CALL_KINDS, Finding, severity_of, trial_of
+from .findings import Finding
+from .outcomes import Seen, new_finding, read_outcome
+from .selection import Selection
 from .subject import Subject
 
-FIRST_RUN = "life-cycle/first-run"
 _MOST_RESTARTS = 12
 _MOST_HANGS = 2
 _MOST_RUNS_ALONE = 8
-_LOG_LINES = 6
-_NULL_PAGE_BYTES = 4096
 _GDB_STEPS = ["set breakpoint pending on", "break check_found_something", "continue"]
 
 M = TypeVar("M", bound=Measure)
-
-
-@dataclass
-class Selection:
-    """Which steps to run: all, those of a trial, or one with those that lead up to it."""
-
-    only: str | None = None
-    first: str | None = None
-    under_gdb: bool = False
-
-    @property
-    def is_one_step(self) -> bool:
-        return "/" in (self.only or "")
-
-    def has(self, name: str) -> bool:
-        return self.only in (None, name, name.partition("/")[0])
-
-    def among(self, steps: Sequence[Step]) -> Sequence[Step]:
-        names = [step.name for step in steps]
-        if self.only not in names:
-            return [step for step in steps if self.has(step.name)]
-        last = names.index(self.only)
-        if self.first and self.first not in names[: last + 1]:
-            raise LumaError(f"The step '{self.first}' does not lead up to '{self.only}'.")
-        return steps[names.index(self.first or self.only) : last + 1]
-
-
-class _Seen(NamedTuple):
-    key: Hashable
-    """Equal for one fault, however often it shows."""
-    step: int
-    finding: Finding
 
 
 @dataclass
@@ -148,7 +112,7 @@ class Session:
 
     def add(self, step: Step, kind: str, text: str, severity: Severity | None = None) -> Finding:
         """For what shows only here in the supervisor."""
-        finding = self._finding(step, kind, text)
+        finding = new_finding(self.subject, step, kind, text)
         finding.severity = severity or finding.severity
         finding.command = self._command_for(step, step)
         return self.findings.setdefault((kind, text), finding)
@@ -156,7 +120,7 @@ class Session:
     def forget(self, finding: Finding) -> None:
         self.findings = {key: each for key, each in self.findings.items() if each is not finding}
 
-    def _keep(self, seen: _Seen, setup: Setup, steps: Sequence[Step]) -> None:
+    def _keep(self, seen: Seen, setup: Setup, steps: Sequence[Step]) -> None:
         step, finding = steps[seen.step], self.findings.setdefault(seen.key, seen.finding)
         if finding is seen.finding:
             is_alone = not seen.step or self._shows_alone(seen.key, setup, step)
@@ -177,7 +141,7 @@ class Session:
 
     def _perform(
         self, setup: Setup, steps: Sequence[Step]
-    ) -> tuple[Outcome, list[_Seen], _Seen | None]:
+    ) -> tuple[Outcome, list[Seen], Seen | None]:
         """Also returns all that was seen, and which of that ended the process."""
         health = ProcessHealth.create()
         self._on_step(steps[0].name)
@@ -192,18 +156,9 @@ class Session:
                 self.findings[key].kind in ("nan", "blow-up") for key in self._at_first_sight
             ),
         )
-        outcome, fault = msgspec.convert(reply, Outcome), health.fault()
+        outcome = msgspec.convert(reply, Outcome)
         outcome.last_step = min(outcome.last_step, len(steps) - 1)
-        maps = (fault and fault.maps) or outcome.maps
-        seen = list(self._interpret(outcome.sightings, maps, steps))
-        if not (fault or outcome.status):
-            return outcome, seen, None
-        (death,) = self._interpret(
-            [self._death(outcome, fault, steps[outcome.last_step])], maps, steps
-        )
-        summary = [line for line in outcome.log if line.startswith("SUMMARY: ")]
-        death.finding.log = summary or outcome.log[-_LOG_LINES:]
-        return outcome, [*seen, death], death
+        return outcome, *read_outcome(self.subject, steps, outcome, health.fault())
 
     def _on_event(self, event: Message, steps: Sequence[Step]) -> None:
         if event["event"] == "forked":
@@ -211,68 +166,3 @@ class Session:
             gdb_session.detach(gdb_session.attach(event["pid"], _GDB_STEPS), event["pid"])
         elif event["step"] < len(steps):
             self._on_step(steps[event["step"]].name)
-
-    def _death(self, outcome: Outcome, fault: Fault | None, step: Step) -> Sighting:
-        is_hung = fault.cause == "hang" if fault else outcome.is_hung
-        cause = "hung" if is_hung and not fault else how_it_ended(fault, outcome.status)
-        text = f"It {cause}."
-        if fault and fault.thread == outcome.pid and not (fault.call or fault.sender):
-            text = (
-                "The process crashed between two calls to it, most likely on a heap that it had "
-                "corrupted. Build it with -fsanitize=address, and check it again."
-            )
-        elif fault and fault.signal == signal.SIGSEGV and 0 <= fault.address < _NULL_PAGE_BYTES:
-            hint = " Has the binary a port that the description lacks?"
-            hint *= step.name == FIRST_RUN and outcome.is_in_run and not outcome.last_frame
-            text += f" The address was {fault.address:#x}.{hint}"
-        return Sighting(
-            "hang" if is_hung else "crash",
-            text,
-            outcome.last_step,
-            outcome.last_frame,
-            subject=fault.call if fault else cause,
-            addresses=tuple(fault.backtrace if fault else ()),
-            by_signal=bool(fault and fault.cause != "exit"),
-        )
-
-    def _interpret(
-        self, sightings: list[Sighting], maps: str, steps: Sequence[Step]
-    ) -> Iterator[_Seen]:
-        binary = self.subject.plugin.binary
-        for sighting in sightings:
-            frames = blame.frames_of(sighting, maps, binary) if sighting.addresses else []
-            is_allowed = (
-                sighting.kind == "control-written" and self.subject.contract.may_set_controls
-            )
-            if frames is None or is_allowed or sighting.step >= len(steps):
-                continue
-            step = steps[sighting.step]
-            finding = self._finding(step, sighting.kind, sighting.text)
-            finding.severity = "warning" if sighting.is_warning else finding.severity
-            finding.backtrace, finding.place = frames, sighting.place
-            finding.controls = self._changed_controls(step, sighting.frame)
-            # A loop that hangs is caught at any of its instructions.
-            culprit = None if sighting.kind == "hang" else blame.culprit(frames, binary)
-            site = culprit and (culprit.module, culprit.offset)
-            subject = "" if sighting.kind in CALL_KINDS else sighting.subject
-            yield _Seen((sighting.kind, subject, site), sighting.step, finding)
-
-    def _finding(self, step: Step, kind: str, text: str) -> Finding:
-        return Finding(
-            trial=trial_of(kind, step.name),
-            severity=severity_of(kind, self.subject.contract),
-            kind=kind,
-            text=text,
-            step=step.name,
-            doing=step.doing,
-        )
-
-    def _changed_controls(self, step: Step, frame: int) -> dict[str, float]:
-        ports = self.subject.plugin.ports
-        due = (cue for cue in step.cues if cue.kind == "control" and cue.frame <= frame)
-        values = {cue.port: cue.value for cue in sorted(due, key=lambda cue: cue.frame)}
-        return {
-            ports[index].symbol: value
-            for index, value in sorted(values.items())
-            if value != self.subject.value_of(ports[index])
-        }

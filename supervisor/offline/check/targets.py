@@ -13,7 +13,7 @@ from ...config.settings import Settings
 from .findings import TRIALS, Figures, Finding, Verdict
 from .progress import Progress
 from .run import Request, check
-from .session import Selection
+from .selection import Selection
 
 DEFAULT_SEED = 1
 

@@ -12,8 +12,8 @@ from ...config.control_names import Control
 from ...config.rig_plan import Cue as SceneCue
 from ...state.snapshot import Snapshot, load_request_for
 from . import stimuli
-from .findings import Finding
-from .session import FIRST_RUN, Session
+from .findings import FIRST_RUN, Finding
+from .session import Session
 from .subject import USUAL_BLOCK, Subject
 
 RATES = (22050, 44100, 88200, 96000, 192000)
@@ -37,7 +37,7 @@ def first_run(session: Session) -> bool:
     return not refusal
 
 
-def description(session: Session) -> None:
+def description_files(session: Session) -> None:
     subject = session.subject
     reading = Step("description/files", "in its description")
     if session.wants(reading.name):
