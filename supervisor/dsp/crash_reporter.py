@@ -28,10 +28,13 @@ _AFTERMATH_SECONDS = 10.0
 _RECOVERED_SECONDS = 1.0
 """A process that has played for this long dies a death of its own."""
 _MOST_CRASHES = 20
+_APART = ("ui", "trial")
+"""These run other code, or other settings, than the player."""
 
 
 class _Incident:
-    def __init__(self, first: Crash) -> None:
+    def __init__(self, first: Crash, plugin: Plugin) -> None:
+        self.plugin = plugin
         self.folder = crash_reports.place_for(first.report)
         self.crashes: list[Crash] = []
         self.gap_ms: float | None = 0.0
@@ -84,6 +87,7 @@ class CrashReporter:
         dsp: Dsp | None,
     ) -> Path:
         """Takes down now what will change, and returns where the report will be."""
+        plugin = dsp.controls.plugin if dsp else plugin
         report = crash_reports.new_report(self._reporter.name, plugin, role, pid, cause, fault)
         report.log, report.commands = list(self._log.recent), list(self.recent_commands)
         report.versions["server"] = self._server.kind or "none"
@@ -93,10 +97,10 @@ class CrashReporter:
             report.recording = Recording(0, dsp.sample_rate, dsp.block_length)
 
         incident = self._incident
-        if role == "ui":
-            incident = _Incident(crash)
-        elif not (incident and incident.takes(crash)):
-            incident = self._incident = _Incident(crash)
+        if role in _APART:
+            incident = _Incident(crash, plugin)
+        elif not (incident and incident.plugin is plugin and incident.takes(crash)):
+            incident = self._incident = _Incident(crash, plugin)  # A rebuild is another plugin.
         incident.add(crash)
         incident.waiting += 1
 
@@ -121,7 +125,7 @@ class CrashReporter:
         if role == "dsp":
             await self._recoveries.after(count, _RECOVERY_PATIENCE_SECONDS)
             incident.gap_ms = None if self._recoveries.count == count else self._gap_ms
-        elif role != "ui":
+        elif role not in _APART:
             await self._recoveries.after(count, _TOGETHER_SECONDS)
         incident.waiting -= 1
         if incident.waiting:

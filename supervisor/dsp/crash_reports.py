@@ -212,7 +212,10 @@ def describe(report: Report, folder: Path) -> str:
     }
     sections = {
         "Backtrace": [f"#{number:<2} {frame}" for number, frame in enumerate(report.backtrace)],
-        "In the same incident": [f"{o.process} {o.pid} {o.cause}" for o in report.others],
+        "In the same incident": [
+            ", in ".join([f"{each.process} {each.pid} {each.cause}", *map(str, each.backtrace[:1])])
+            for each in report.others
+        ],
         "Last log lines": report.log,
         "Last commands": report.commands,
     }

@@ -205,6 +205,7 @@ def test_our_own_backtraces_do_not_make_it_seem_to_hang(box):
 
 
 def test_a_clap_plugin_needs_no_case_of_its_own(box):
+    assert findings(box, "", "--strict", plugin="/usr/lib/clap/ZamComp.clap") == []
     # This one restarts when its delay changes, and the host then writes to the inputs.
     found = findings(box, "", "--only", "controls", plugin=f"{clap_fixture()}#amp")
     assert "controls/action=1" in {each["step"] for each in found if each["kind"] == "crash"}

@@ -1,10 +1,11 @@
 """--watch: the edit loop."""
 
+import json
 import shutil
 
 import pytest
 
-from harness import ramp
+from harness import ramp, wait_for
 from harness.building import FIXTURES, compile_c, fixture_plugins
 from harness.desktop import await_ui
 from harness.puppet import Puppet
@@ -86,6 +87,9 @@ def test_bad_builds_leave_the_old_one_playing(luma, probe, bundle, build, option
         amp.await_output(phrase)
         amp.await_state("playing")
         probe.await_gain(0.5)
+
+    # Each build that crashed has a report of its own.
+    wait_for(lambda: len(json.loads(luma.cli("crashes", "--json").stdout)) == 2)
 
     manifest = bundle / "manifest.ttl"
     whole = manifest.read_text()
