@@ -137,7 +137,7 @@ def main():
     faults = parser.parse_args().faults
     rng = random.Random(1)
     with Sandbox() as sandbox, ThreadPoolExecutor(8) as pool:
-        sandbox.jackd.start(PERIOD, synchronous=False)
+        sandbox.jackd.start(PERIOD, synchronous=False, ports=256)
         probe = sandbox.probe()
         (sandbox.home / "soak.toml").write_text(rig_text())
         rig = sandbox.launch("soak.toml", name="soak")
