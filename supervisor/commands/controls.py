@@ -7,6 +7,7 @@ from ...common.errors import LumaError, fold, suggestion
 from ...common.plugin import Parameter, Preset, Value
 from ..config.control_names import Control
 from ..dsp.controls import Controls
+from ..slot.plugin_slot import PluginSlot
 from ..slot.status import json_safe
 from .registry import Access, Answer, Call, command
 
@@ -25,6 +26,14 @@ def _listing(controls: Controls, members: Iterable[Control]) -> Answer:
         {symbol: json_safe(value) for symbol, value in values.items()},
         "\n".join(f"{symbol} = {as_text(value)}" for symbol, value in values.items()),
     )
+
+
+async def _up_to_date(slot: PluginSlot, name: str) -> Control:
+    await slot.playback.await_values()
+    control = slot.controls.find(name)
+    if isinstance(control, Parameter):
+        await slot.playback.refresh_parameters(control)
+    return control
 
 
 def _installed(presets: Sequence[Preset], text: str) -> Preset:
@@ -53,10 +62,7 @@ async def set_(call: Call, name: str, first: str, *rest: str) -> Answer:
 async def get(call: Call, name: str) -> Answer:
     """Show the value of a control, an output or a parameter."""
     slot = call.slot
-    await slot.playback.await_values()
-    control = slot.controls.find(name)
-    if isinstance(control, Parameter):
-        await slot.playback.refresh_parameters(control)
+    control = await _up_to_date(slot, name)
     value = slot.controls.peek(control)
     return Answer(json_safe(value), as_text(value))
 
@@ -65,10 +71,7 @@ async def get(call: Call, name: str) -> Answer:
 async def text(call: Call, name: str) -> Answer:
     """Show a value with its unit or label; for a CLAP plugin, in the plugin's own words."""
     slot = call.slot
-    await slot.playback.await_values()
-    control = slot.controls.find(name)
-    if isinstance(control, Parameter):
-        await slot.playback.refresh_parameters(control)
+    if isinstance(control := await _up_to_date(slot, name), Parameter):
         words = as_text(slot.controls.peek(control))
     else:
         words = await slot.playback.text_of(control, slot.controls.read(control))
