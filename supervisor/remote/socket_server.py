@@ -117,7 +117,8 @@ class _Client:
         except LumaError as error:
             _send(self._writer, {"id": request_id, "ok": False, "error": str(error)})
             return
-        if request.concurrent:
+        # These two take no time, and must not begin after the client has gone.
+        if request.concurrent and request.command not in ("subscribe", "watch"):
             task = in_background(self._answer(request_id, request))
             self._concurrent.add(task)
             task.add_done_callback(self._concurrent.discard)

@@ -139,7 +139,8 @@ def visit(browser, link, device=PHONE):
         if message.type == "error" and "WebSocket" not in message.text:
             faults.append(message.text)
 
-    with contextlib.closing(browser.new_context(**device)) as context:
+    # With no graphics card, smoothly falling meters are dear to draw.
+    with contextlib.closing(browser.new_context(reduced_motion="reduce", **device)) as context:
         context.set_default_timeout(_PATIENCE_MS)
         page = context.new_page()
         page.on("pageerror", faults.append)

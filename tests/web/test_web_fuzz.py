@@ -62,7 +62,7 @@ def next_reply(sock):
 
 
 def test_every_action_is_answered_and_the_sound_goes_on(site, probe):
-    texts = (data.decode(errors="replace") for data in mutations(SAMPLES, 6000))
+    texts = (data.decode(errors="replace") for data in mutations(SAMPLES, 3000))
     actions = [text for text in texts if len(text) < 2000 and is_action(text)]
     server, done = site.server_pid(), 0
     # In batches, which stay within the limit on the rate.

@@ -46,13 +46,23 @@ class WebLauncher:
             self._open(_PORT_PATIENCE_SECONDS)
 
     async def serve(self) -> None:
+        with self._reporter.terminal.surviving():
+            await self._await_port()
+            self._reporter.say(self._greeting())
+            await self._keep_running()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    async def _await_port(self) -> None:
         while not self._token:
             try:
                 self._open(patience=0)
             except LumaError as error:
                 self._reporter.warn_once(f"there is no page for now. {error}")
                 await asyncio.sleep(_REOPEN_SECONDS)
-        self._reporter.say(self._greeting())
+
+    async def _keep_running(self) -> None:
         failures = 0
         while True:
             began = time.monotonic()
@@ -63,9 +73,6 @@ class WebLauncher:
             failures = 1 if time.monotonic() - began > _STEADY_SECONDS else failures + 1
             self._reporter.warn(f"the web server {cause}. Starting another.")
             await asyncio.sleep(pause_before_retry(failures, 0.05, 30))
-
-    def close(self) -> None:
-        self._socket.close()
 
     def _open(self, patience: float) -> None:
         if not all(map(importlib.util.find_spec, ("aiohttp", "segno"))):
