@@ -11,7 +11,7 @@ from ..names import EDITOR, PREFIX
 from ..symbols import Named, symbols_for
 from .library import text_of
 from .plugin import HostedPlugin, Param
-from .texts import bounds_of, scale_of
+from .texts import Scales, bounds_of
 
 _MOST_FEATURES = 64
 _CATEGORIES = {
@@ -121,16 +121,15 @@ def _event_ports(plugin: HostedPlugin) -> Iterator[Port]:
 def _controls(plugin: HostedPlugin, params: list[Param], taken: set[str]) -> Iterator[Port]:
     symbols = symbols_for([Named(each.id, each.name, each.module) for each in params], taken)
     sizes = Counter(param.module for param in params)
+    scales = Scales(plugin)
     for param in params:
-        # A new instance sounds as in any other host only if we leave its values alone.
-        first = plugin.value(param.id)
         yield Port(
             0,
             symbols[param.id],
             param.name or symbols[param.id],
             "control",
             not param.is_read_only,
-            scale_of(plugin, param, param.default if first is None else first),
+            scales.of(param),
             group=_group_of(param, sizes[param.module] > 1),
             hidden=param.is_hidden,
             id=param.id,

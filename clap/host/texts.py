@@ -17,6 +17,7 @@ from ...common.plugin import Curve, Scale, ScalePoint
 from ...common.units import SWITCH_WORDS, as_float32, fits_float32, parse_value, shortest
 from .plugin import HostedPlugin, Param
 
+_GLANCE_SAMPLES = 4
 _SAMPLES = 65
 _FINE_SAMPLES = 513
 _MOST_CHOICES = 128
@@ -61,7 +62,27 @@ def bounds_of(param: Param) -> tuple[float | None, float | None]:
     return low, None if low == high else high
 
 
-def scale_of(plugin: HostedPlugin, param: Param, default: float) -> Scale:
+class Scales:
+    """A large plugin has thousands of parameters, but few kinds, and each kind is studied once."""
+
+    def __init__(self, plugin: HostedPlugin) -> None:
+        self._plugin = plugin
+        self._by_kind: dict[object, Scale] = {}
+
+    def of(self, param: Param) -> Scale:
+        # A new instance sounds as in any other host only if we leave its values alone.
+        first = self._plugin.value(param.id)
+        default = param.default if first is None else first
+        is_bounded = None not in bounds_of(param)
+        glance = _sample(self._plugin, param, _GLANCE_SAMPLES, False) if is_bounded else []
+        name = re.sub(r"\d+", "", param.name)
+        kind = name, param.minimum, param.maximum, param.is_stepped, default, *glance
+        if kind not in self._by_kind:
+            self._by_kind[kind] = _scale_of(self._plugin, param, default)
+        return self._by_kind[kind]
+
+
+def _scale_of(plugin: HostedPlugin, param: Param, default: float) -> Scale:
     low, high = bounds_of(param)
     # Not strict, since the range may change. The audio thread keeps to the one in force.
     scale = Scale(low, high, integer=param.is_stepped)
