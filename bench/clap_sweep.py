@@ -34,12 +34,13 @@ class Sweep:
 
     def __init__(self, sandbox, stack, pictures):
         self.formats = Formats()
-        self._lv2 = self.formats.surveys()[0].entries
+        self._lv2, self._clap = (survey.entries for survey in self.formats.surveys())
         self._sandbox, self._stack, self._pictures = sandbox, stack, pictures
         self._probe = self._desktop = None
 
     def describe(self, entry):
-        return self.formats.find(entry.uri, Path.cwd())[1]
+        is_shared = sum(each.uri == entry.uri for each in self._clap) > 1
+        return self.formats.find(f"clap:{entry.name}" if is_shared else entry.uri, Path.cwd())[1]
 
     def crash(self, entry):
         if not self._probe:
@@ -54,7 +55,6 @@ class Sweep:
     def twins(self, entry):
         if not (twin := clap_trial.twin_of(entry, self._lv2)):
             return "has no twin", ""
-        clap_trial.write_inputs(self._sandbox.home)
         plugins = self.describe(entry), self.describe(twin)
         difference, moved = clap_trial.compare_renders(self._sandbox, *plugins)
         if difference is None:
@@ -69,7 +69,7 @@ class Sweep:
             return "has no editor", ""
         picture = clap_trial.open_editor(self._sandbox, self._desktop, plugin, option)
         if self._pictures:
-            picture.save(self._pictures / f"{entry.uri.removeprefix('clap:')}.png")
+            picture.save(self._pictures / f"{entry.name.replace('/', '')}.png")
         return PASSES, ""
 
     def inside(self, entry):
@@ -79,9 +79,9 @@ class Sweep:
 def try_batch(trial, entries, pictures):
     def row(entry):
         try:
-            return entry.uri, *getattr(sweep, trial)(entry)
+            return entry.name, *getattr(sweep, trial)(entry)
         except (ShortfallError, CommandError, LumaError, AssertionError) as error:
-            return entry.uri, "falls short", " ".join(str(error).split())[:500]
+            return entry.name, "falls short", " ".join(str(error).split())[:500]
 
     with Sandbox() as sandbox, contextlib.ExitStack() as stack:
         # So that no sandbox scans again what this process has.

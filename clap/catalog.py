@@ -65,10 +65,11 @@ class Catalog:
         paths = list(installed_files())
         answers = self._answers([Question(os.fsencode(path)) for path in paths], retry=retry)
         found: dict[Entry, str] = {}
-        uris: set[str] = set()
+        known: set[tuple[str, str]] = set()
         for path, answer in zip(paths, answers, strict=True):
-            found |= {entry: path for entry in answer.entries if entry.uri not in uris}
-            uris |= {entry.uri for entry in answer.entries}
+            # By name too, since some authors have copied an id from one plugin to the next.
+            found |= {each: path for each in answer.entries if (each.uri, each.name) not in known}
+            known |= {(each.uri, each.name) for each in answer.entries}
         problems = [
             f"{path}: {answer.problem}."
             for path, answer in zip(paths, answers, strict=True)

@@ -41,8 +41,8 @@ class ClapFormat:
         return self.catalog.describe(plugin.bundle, plugin.uri)
 
     def reference(self, plugin: Plugin) -> str:
-        installed = self.catalog.survey()[0]
-        if any((each.entry.uri, each.path) == (plugin.uri, plugin.bundle) for each in installed):
+        files = [each.path for each in self.catalog.survey()[0] if each.entry.uri == plugin.uri]
+        if files == [plugin.bundle]:
             return plugin.uri
         return f"{plugin.bundle}#{plugin.uri.removeprefix(PREFIX)}"
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from ..common.errors import LumaError, NoSuchPluginError
 from ..common.lookup import MOST_CANDIDATES, entry_called, listing, path_meant
-from ..common.plugin import Entry
 from . import presets
 from .catalog import Catalog, Installed
 from .names import PREFIX, PRESET_FILE, SUFFIX
@@ -39,20 +38,22 @@ def resolve(catalog: Catalog, text: str, folder: Path) -> Target:
 
 
 def _with_uri(installed: list[Installed], uri: str) -> Installed | None:
-    return next((each for each in installed if each.entry.uri == uri), None)
-
-
-def _pick(entries: list[Entry], text: str) -> str:
-    uri = PREFIX + text.removeprefix(PREFIX)
-    return uri if any(each.uri == uri for each in entries) else entry_called(entries, text).uri
+    found = [each for each in installed if each.entry.uri == uri]
+    if len(found) > 1:
+        lines = [f"  {each.entry.name}  {each.path}" for each in found[:MOST_CANDIDATES]]
+        heading = f"Several plugins have the id {uri.removeprefix(PREFIX)}. Give a name or a file:"
+        raise LumaError("\n".join([heading, *lines]))
+    return next(iter(found), None)
 
 
 def _in_file(catalog: Catalog, path: str, name: str) -> Target:
     entries = catalog.entries_in(path)
     if not name and len(entries) == 1:
         return Target(path, entries[0].uri)
+    if (uri := PREFIX + name.removeprefix(PREFIX)) in (each.uri for each in entries):
+        return Target(path, uri)
     try:
-        return Target(path, _pick(entries, name))
+        return Target(path, entry_called(entries, name).uri)
     except NoSuchPluginError as error:
         if name and error.is_ambiguous:
             raise
@@ -62,16 +63,18 @@ def _in_file(catalog: Catalog, path: str, name: str) -> Target:
 
 def _installed(catalog: Catalog, text: str) -> Target:
     installed, problems = catalog.survey()
-    by_file_name = [each.path for each in installed if os.path.basename(each.path) == text]
-    if by_file_name and not _with_uri(installed, PREFIX + text):
-        return _in_file(catalog, by_file_name[0], "")
+    if found := _with_uri(installed, PREFIX + text):
+        return Target(found.path, found.entry.uri)
+    if file := next((each.path for each in installed if os.path.basename(each.path) == text), None):
+        return _in_file(catalog, file, "")
+    files = dict(installed)
     try:
-        uri = _pick([each.entry for each in installed], text)
+        entry = entry_called(list(files), text)
     except NoSuchPluginError as error:
         if error.is_ambiguous:
             raise
         raise NoSuchPluginError(f"{error}{note_on(problems)}") from None
-    return Target(next(each.path for each in installed if each.entry.uri == uri), uri)
+    return Target(files[entry], entry.uri)
 
 
 def note_on(problems: list[str]) -> str:

@@ -66,6 +66,15 @@ def test_a_file_an_id_or_a_name(sandbox, install, find, monkeypatch):
     assert find(AMP).binary == str(first / "two.clap")
 
 
+def test_two_plugins_with_one_id_are_told_apart(sandbox, install, find):
+    files = {"Clap Amp": install(), "Other Amp": install("other.clap")}
+    for name, file in files.items():
+        format, plugin, _ = Formats().find(name, sandbox.home)
+        assert plugin.binary == str(file) and find(format.reference(plugin)) == plugin
+    with pytest.raises(LumaError, match=r"(?s)Several plugins have the id.*other\.clap"):
+        find(AMP)
+
+
 def test_a_file_is_scanned_again_only_when_it_changes(install, find, monkeypatch):
     library, asked, ask = install(), [], scan.ask
     monkeypatch.setattr(scan, "ask", lambda what, env: asked.extend(what) or ask(what, env))

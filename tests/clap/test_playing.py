@@ -14,6 +14,7 @@ from harness.building import ROOT, built
 from harness.clap_amp import act, await_checkpoint, await_sound
 from harness.gdb import Gdb
 from harness.sandbox import CommandError
+from harness.web import Site
 
 
 def test_what_a_plugin_asks_of_its_host(luma, start, probe):
@@ -171,3 +172,10 @@ def test_gdb_stops_in_init_and_a_rebuild_is_taken_up(luma, probe, install):
     amp.await_output("reloaded.")
     assert amp.await_spare()["dsp"]["pid"] != first
     probe.await_gain(0.25)
+
+
+def test_the_web_page_sets_a_parameter_in_the_plugins_unit(luma, install):
+    site = Site(luma, f'plugins.amp = {{ uri = "{install()}#amp", spare = false }}')
+    with site.client() as client:
+        client.do("set", plugin="amp", symbol="cut_off_hz_b", to={"typed": "2000"})
+    assert site.rig.member("amp").ctl("text", "cut_off_hz_b") == "2.000 kHz"

@@ -16,7 +16,6 @@ def find(sandbox, monkeypatch):
 
 @pytest.mark.parametrize("name", ["ZaMaximX2", "ZamHeadX2"])
 def test_it_renders_as_its_lv2_twin_does(sandbox, find, name):
-    clap_trial.write_inputs(sandbox.home)
     difference, moved = clap_trial.compare_renders(sandbox, find(f"clap:{name}"), find(name))
     assert difference < clap_trial.ALIKE_DB and moved
 

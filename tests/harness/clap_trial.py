@@ -12,6 +12,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from luma_supervise.common.plugin import last_part
+from luma_supervise.supervisor.system.paths import file_name
 
 from .desktop import await_ui
 from .plugin_trial import ShortfallError, is_heard, wires_of
@@ -37,9 +38,13 @@ def moves_for(plugin):
     }
 
 
+def _text_for(plugin):
+    return f"{plugin.bundle}#{plugin.uri}" if plugin.format == "clap" else plugin.uri
+
+
 @contextlib.contextmanager
 def playing(sandbox, plugin, *options):
-    running = sandbox.launch(plugin.uri, "-nfx", *options, name="fx")
+    running = sandbox.launch(_text_for(plugin), "-nfx", *options, name="fx")
     try:
         running.await_spare()
         yield running
@@ -64,7 +69,7 @@ def _check_unharmed(running, restarts):
 def survive_crash(sandbox, probe, plugin):
     """Returns whether it was heard, or None if it has no output."""
     wires, moves = wires_of(plugin, "fx"), moves_for(plugin)
-    folder = sandbox.home / "saves" / plugin.uri
+    folder = sandbox.home / "saves" / file_name(plugin.name)
 
     def facts(running, name):
         running.ctl("save", folder / name)
@@ -103,11 +108,11 @@ def survive_crash(sandbox, probe, plugin):
 
 
 def twin_of(entry, lv2_entries):
-    """By the end of its URI, or else by its name."""
+    """By its name, or else by the end of its URI."""
     ending = entry.uri.rpartition(".")[2]
     twins = [each for each in lv2_entries if last_part(each.uri) == ending]
-    named = [each for each in twins or lv2_entries if each.name.endswith(entry.name)]
-    return next(iter(named or twins), None)
+    named = [each for each in lv2_entries if each.name == entry.name]
+    return next(iter([each for each in named if each in twins] or named or twins), None)
 
 
 def shared_moves(plugin, twin):
@@ -140,23 +145,26 @@ def shared_moves(plugin, twin):
     )
 
 
-def write_inputs(folder):
-    """Half a second of noise, and a chord."""
-    noise = np.random.default_rng(1).uniform(-0.25, 0.25, (24000, 2)).astype(np.float32)
-    for channels in (1, 2):
-        command = ["sox", "-t", "f32", "-r48000", f"-c{channels}", "-", folder / f"{channels}.wav"]
-        subprocess.run(command, input=noise[:, :channels].tobytes(), check=True)
-    track = [mido.Message("note_on", note=key, velocity=100, time=7) for key in (36, 48, 60)]
-    track += [mido.Message("note_off", note=key, time=100) for key in (36, 48, 60)]
-    mido.MidiFile(tracks=[mido.MidiTrack(track)]).save(folder / "chord.mid")
+def write_inputs(folder, plugin):
+    """Half a second of noise for each audio input, and a chord. Returns the files."""
+    files = []
+    if channels := len(plugin.ports_of("audio", is_input=True)):
+        noise = np.random.default_rng(1).uniform(-0.25, 0.25, (24000, channels)).astype(np.float32)
+        files.append(folder / "noise.wav")
+        command = ["sox", "-t", "f32", "-r48000", f"-c{channels}", "-", files[-1]]
+        subprocess.run(command, input=noise.tobytes(), check=True)
+    if any(port.midi and port.is_input for port in plugin.ports):
+        track = [mido.Message("note_on", note=key, velocity=100, time=7) for key in (36, 48, 60)]
+        track += [mido.Message("note_off", note=key, time=100) for key in (36, 48, 60)]
+        files.append(folder / "chord.mid")
+        mido.MidiFile(tracks=[mido.MidiTrack(track)]).save(files[-1])
+    return files
 
 
-def render(sandbox, plugin, options, channels):
+def render(sandbox, plugin, options, inputs):
     """The samples as they are, since sox would clip them."""
-    inputs = [f"{channels}.wav"] * bool(channels)
-    inputs += ["chord.mid"] * any(port.midi and port.is_input for port in plugin.ports)
-    words = [f"--input={name}" for name in inputs] + ["-oout.wav", "--format=float", "--tail=0.25"]
-    done = sandbox.cli("render", plugin.uri, *words, *options)
+    words = [f"--input={file}" for file in inputs] + ["-oout.wav", "--format=float", "--tail=0.25"]
+    done = sandbox.cli("render", _text_for(plugin), *words, *options)
     if done.returncode:
         raise ShortfallError(f"{plugin.format}: {done.stderr.strip().splitlines()[-1]}")
     data = (sandbox.home / "out.wav").read_bytes()
@@ -172,14 +180,13 @@ def difference_db(one, other):
 
 
 def compare_renders(sandbox, plugin, twin):
-    """After write_inputs() into the home. Returns the difference, and how many controls moved."""
+    """Returns the difference, and how many controls moved."""
     own, theirs = shared_moves(plugin, twin)
-    mains = [port for port in plugin.ports_of("audio", is_input=True) if not port.side_chain]
-    channels = min(len(mains), 2)
-    wanted = render(sandbox, twin, theirs, channels)
-    difference = difference_db(wanted, render(sandbox, plugin, own, channels))
+    inputs = write_inputs(sandbox.home, plugin)
+    wanted = render(sandbox, twin, theirs, inputs)
+    difference = difference_db(wanted, render(sandbox, plugin, own, inputs))
     if difference is not None and difference > ALIKE_DB:
-        own_spread = difference_db(wanted, render(sandbox, twin, theirs, channels))
+        own_spread = difference_db(wanted, render(sandbox, twin, theirs, inputs))
         note = f"; two LV2 renders differ by {own_spread:.0f} dB" * (own_spread > ALIKE_DB)
         raise ShortfallError(f"they differ by {difference:.0f} dB{note}")
     return difference, len(own)
