@@ -118,6 +118,8 @@ class Input(Tile):
 
     def as_typed(self) -> str:
         number = str(shortest(self.number)).removesuffix(".0")
+        if self.scale.curve:
+            return readout(self.number, self.scale)
         if self.scale.unit == "G":
             # A bare 0 would be read back as 0 dB.
             return readout(self.number, self.scale) if self.number > 0 else f"{number} G"
