@@ -1,11 +1,10 @@
-"""Runs `check` on every installed plugin, and gives the totals by kind.
+"""Runs `check` on every LV2 plugin of the system, and gives the totals by kind.
 
 Each report is added to a file as it comes, so a sweep that was stopped goes on where it was.
 """
 
 import argparse
 import json
-import os
 import resource
 import statistics
 import time
@@ -77,12 +76,12 @@ def main():
     parser.add_argument("again", nargs="*", metavar="URI", help="check only these, and anew")
     parser.add_argument("--file", type=Path, default=Path("build/check.jsonl"))
     arguments = parser.parse_args()
-    os.nice(15)
     with Sandbox() as sandbox:
         sandbox.environment["LV2_PATH"] = SYSTEM_PLUGINS
         listed = json.loads(sandbox.cli("list", "--json").stdout)
         known = read_rows(arguments.file)
         every = [each["uri"] for each in listed if each["format"] == "lv2"]
+        every = [uri for uri in every if not uri.startswith("urn:luma-supervise:")]
         missing = [uri for uri in every if uri not in known]
         for uri in progress(arguments.again or missing, "Checking"):
             row = check_one(sandbox, uri)

@@ -140,6 +140,11 @@ def test_a_crash_in_any_call(box, call, trial):
         assert line_of(call) in again(box, call, finding).stdout
 
 
+def test_a_failed_assertion_is_a_crash_and_nothing_else(box):
+    (finding,) = findings(box, "assertion", "--only", "controls/gain=max")
+    assert "SIGABRT" in finding["text"] and "Assertion" in finding["log"][-1]
+
+
 def test_a_crash_in_instantiate_is_one_finding(box):
     (verdict,) = check(box, "instantiate")["plugins"]
     assert [each["place"] for each in verdict["findings"]] == [line_of("instantiate")]

@@ -10,7 +10,7 @@ from ...dsp import backtrace
 from ...dsp.backtrace import Frame
 from ...system.exit_reason import how_it_ended
 from . import blame
-from .findings import FIRST_RUN, Finding, severity_of, trial_of
+from .findings import CALL_KINDS, FIRST_RUN, Finding, severity_of, trial_of
 from .subject import Subject
 
 _LOG_LINES = 6
@@ -33,7 +33,8 @@ def read_outcome(
     for sighting in outcome.sightings:
         frames = blame.frames_of(sighting, maps, binary)
         is_allowed = sighting.kind == "control-written" and subject.contract.may_set_controls
-        if frames is not None and not is_allowed and sighting.step < len(steps):
+        is_news = not (is_allowed or _is_part_of_abort(sighting, outcome, fault))
+        if frames is not None and is_news and sighting.step < len(steps):
             seen.append(_seen(subject, steps[sighting.step], sighting, frames))
     if not (fault or outcome.status):
         return seen, None
@@ -56,6 +57,13 @@ def new_finding(subject: Subject, step: Step, kind: str, text: str) -> Finding:
         step=step.name,
         doing=step.doing,
     )
+
+
+def _is_part_of_abort(sighting: Sighting, outcome: Outcome, fault: Fault | None) -> bool:
+    """A failed assertion or an uncaught exception allocates and prints on its way out."""
+    is_last_run = (sighting.step, sighting.frame) == (outcome.last_step, outcome.last_frame)
+    has_aborted = bool(fault and fault.signal == signal.SIGABRT and outcome.is_in_run)
+    return has_aborted and is_last_run and sighting.kind in CALL_KINDS
 
 
 def _death(step: Step, outcome: Outcome, fault: Fault | None) -> Sighting:

@@ -67,7 +67,7 @@ class Session:
         self.last_refusal: str | None = None
         self._job = job
         self._command = command
-        self._on_step = on_step
+        self.on_step = on_step
         self._at_first_sight: set[Hashable] = set()
         self._runs_alone = 0
 
@@ -144,7 +144,7 @@ class Session:
     ) -> tuple[Outcome, list[Seen], Seen | None]:
         """Also returns all that was seen, and which of that ended the process."""
         health = ProcessHealth.create()
-        self._on_step(steps[0].name)
+        self.on_step(steps[0].name)
         self._job.on_event = lambda event: self._on_event(event, steps)
         reply = self._job.request(
             "perform",
@@ -165,4 +165,4 @@ class Session:
             signal.signal(signal.SIGTTOU, signal.SIG_IGN)
             gdb_session.detach(gdb_session.attach(event["pid"], _GDB_STEPS), event["pid"])
         elif event["step"] < len(steps):
-            self._on_step(steps[event["step"]].name)
+            self.on_step(steps[event["step"]].name)

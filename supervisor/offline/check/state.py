@@ -2,7 +2,9 @@
 
 import array
 import contextlib
+import functools
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -22,7 +24,10 @@ _SETTLING_BLOCKS = 80
 _PRESETS_LOOKED_AT = 3
 _AUDIBLE_DB = -40.0
 _PLAIN_DB = -20.0
+_MARGIN_DB = 12.0
 _A_DAY = 86_400
+
+_Repeat = Callable[[], Saved | None]
 
 
 def state(session: Session, figures: Figures) -> None:
@@ -46,10 +51,11 @@ def _after_use(session: Session, figures: Figures) -> None:
     if not (saved := _save(session, subject.snapshot, saving, is_needed=is_needed)):
         return
     figures.has_state = saved.has_state
+    repeat = _repeater(session, subject.snapshot, twin)
     if saved.has_state:
         restored = _save(session, Snapshot(saved.controls, saved.state), restoring)
-        _compare_states(session, restoring, saved, restored)
-    if again := _save(session, subject.snapshot, twin, time_shift=_A_DAY):
+        _compare_states(session, restoring, saved, restored, repeat)
+    if session.wants(twin.name) and (again := repeat()):
         first, second = (Path(each.recording).read_bytes() for each in (saved, again))
         if first != second:
             figures.mirror = "differs"
@@ -69,11 +75,11 @@ def _at_rest(session: Session) -> None:
     if not (saved and saved.has_state):
         return
     restored = _save(session, Snapshot(saved.controls, saved.state), restoring)
-    _compare_states(session, restoring, saved, restored)
+    repeat = _repeater(session, snapshot, saving)
+    _compare_states(session, restoring, saved, restored, repeat)
     if restored and (difference := _difference_db(saved, restored)) > _AUDIBLE_DB:
-        # A plugin that uses chance differs from itself too.
-        again = _save(session, snapshot, saving, is_needed=True, time_shift=_A_DAY)
-        if again and difference > _difference_db(saved, again) + 12:
+        again = repeat()
+        if again and difference > _difference_db(saved, again) + _MARGIN_DB:
             text = f"It sounds different once restored: the difference is at {difference:.0f} dB."
             severity: Severity = "fault" if difference > _PLAIN_DB else "warning"
             session.add(restoring, "sounds-different", text, severity)
@@ -106,16 +112,28 @@ def _save(
     return session.run(setup, step, is_needed=is_needed).measure(step.name, Saved)
 
 
-def _compare_states(session: Session, step: Step, saved: Saved, restored: Saved | None) -> None:
-    """Some plugins take up a state only as they run, and others move on from it at once."""
-    if restored and saved.state.digest not in (restored.on_arrival.digest, restored.state.digest):
-        keys = _differing_keys(saved.state, restored.state)
-        names = sorted(session.subject.urids.unmap(key) or str(key) for key in keys)
-        more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-        where = ", ".join(names[:3]) + more or "the files that it made"
-        session.add(
-            step, "state-differs", f"Saved, restored and saved again, it differs in {where}."
-        )
+def _repeater(session: Session, snapshot: Snapshot, step: Step) -> _Repeat:
+    """What differs between two processes that did the same is chance or the clock, and no loss."""
+    return functools.cache(
+        lambda: _save(session, snapshot, step, is_needed=True, time_shift=_A_DAY)
+    )
+
+
+def _compare_states(
+    session: Session, step: Step, saved: Saved, restored: Saved | None, repeat: _Repeat
+) -> None:
+    # Some plugins take up a state only as they run, and others move on from it at once.
+    if not restored or saved.state.digest in (restored.on_arrival.digest, restored.state.digest):
+        return
+    keys = _differing_keys(saved.state, restored.state)
+    if (again := repeat()) and again.state.digest != saved.state.digest:
+        keys -= _differing_keys(saved.state, again.state)
+        if not keys:
+            return
+    names = sorted(session.subject.urids.unmap(key) or str(key) for key in keys)
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    where = ", ".join(names[:3]) + more or "the files that it made"
+    session.add(step, "state-differs", f"Saved, restored and saved again, it differs in {where}.")
 
 
 def _differing_keys(first: PackedState, second: PackedState) -> set[int]:

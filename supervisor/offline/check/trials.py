@@ -188,6 +188,7 @@ def _preset_steps(session: Session) -> Iterator[Step]:
         step = subject.step(f"controls/preset-{number}", f"in the preset '{preset.label}'", blocks)
         is_before_selected = (session.selection.first or "").startswith("controls/preset-")
         if session.wants(step.name) or is_before_selected:
+            session.on_step(step.name)  # To read a thousand presets takes a while.
             try:
                 yield _loading(subject, step, subject.snapshots.of_preset(preset))
             except LumaError as error:
