@@ -5,31 +5,29 @@ Each report is added to a file as it comes, so a sweep that was stopped goes on 
 
 import argparse
 import json
-import resource
+import os
 import statistics
+import subprocess
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from common import median, print_table, progress
 from harness import Sandbox
-from harness.sandbox import SYSTEM_PLUGINS
-
-LONGEST_CHECK_SECONDS = 1800
-
-
-def children_seconds():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+from harness.sandbox import COMMAND, SYSTEM_PLUGINS
 
 
 def check_one(sandbox, uri):
-    before, started = children_seconds(), time.monotonic()
-    done = sandbox.cli("check", uri, "--json", timeout=LONGEST_CHECK_SECONDS)
-    row = {"uri": uri, "cpu": children_seconds() - before, "wall": time.monotonic() - started}
-    if done.stdout:
-        return row | {"verdict": json.loads(done.stdout)["plugins"][0]}
-    return row | {"error": done.stderr.strip().splitlines()[-1]}
+    started = time.monotonic()
+    process, log = sandbox.spawn([COMMAND, "check", uri, "--json"], stdout=subprocess.PIPE)
+    with process.stdout:
+        report = process.stdout.read()
+    usage = os.wait4(process.pid, 0)[2]
+    row = {"uri": uri, "cpu": usage.ru_utime + usage.ru_stime, "wall": time.monotonic() - started}
+    if report:
+        return row | {"verdict": json.loads(report)["plugins"][0]}
+    return row | {"error": log.read_text().strip().splitlines()[-1]}
 
 
 def read_rows(file):
@@ -75,6 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("again", nargs="*", metavar="URI", help="check only these, and anew")
     parser.add_argument("--file", type=Path, default=Path("build/check.jsonl"))
+    parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     with Sandbox() as sandbox:
         sandbox.environment["LV2_PATH"] = SYSTEM_PLUGINS
@@ -83,10 +82,14 @@ def main():
         every = [each["uri"] for each in listed if each["format"] == "lv2"]
         every = [uri for uri in every if not uri.startswith("urn:luma-supervise:")]
         missing = [uri for uri in every if uri not in known]
-        for uri in progress(arguments.again or missing, "Checking"):
-            row = check_one(sandbox, uri)
-            with arguments.file.open("a") as file:
-                print(json.dumps(row), file=file)
+        pool = ThreadPoolExecutor(arguments.jobs)
+        try:
+            jobs = [pool.submit(check_one, sandbox, uri) for uri in arguments.again or missing]
+            for _, job in zip(progress(jobs, "Checking"), as_completed(jobs), strict=True):
+                with arguments.file.open("a") as file:
+                    print(json.dumps(job.result()), file=file)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
     print_totals(list(read_rows(arguments.file).values()))
 
 

@@ -112,7 +112,10 @@ class Outcome(Struct):
     sightings: list[Sighting]
     results: dict[str, Measure | Refusal]
     """By the step's name."""
-    status: int
+    status: int | None
+    """None if it ended by our own hand."""
     is_hung: bool
     maps: str
     log: list[str]
+    diverted: list[str]
+    """The files that the plugin meant to write."""

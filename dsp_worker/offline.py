@@ -28,7 +28,7 @@ class Offline:
         self.urids = Urids(self.segments["urids"])
         self.health = ProcessHealth(self.segments["health"])
         self.scratch = Path(setup["scratch"])
-        self._trace = setup["trace"]
+        self.trace = setup["trace"]
         block_writes(setup["scratch"], self.scratch)
         self._instances: list[Instance] = []
         lib.fault_install(self.segments["health"].base, -1)
@@ -53,5 +53,5 @@ class Offline:
             block_length=block_length,
             scratch=scratch,
             live=live,
-            trace=self._trace,
+            trace=self.trace,
         )

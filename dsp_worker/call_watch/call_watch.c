@@ -11,10 +11,12 @@
 #include <semaphore.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
+#include <threads.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -123,6 +125,16 @@ EXPORT time_t time(time_t* result)
   return result ? *result = now.tv_sec : now.tv_sec;
 }
 
+EXPORT void perror(const char* text)
+{
+  FIND_NEXT(perror)
+  const int error = errno;
+  enter(CALL_DOES_IO, "perror");
+  errno = error;
+  next(text);
+  --depth;
+}
+
 #define PASS_ON(kind, shown, call) \
   enter(kind, shown); \
   const __typeof__(call) result = call; \
@@ -169,6 +181,9 @@ WATCH(CALL_ALLOCATES, int, pthread_create,
 
 WATCH(CALL_LOCKS, int, pthread_mutex_lock, (pthread_mutex_t* lock), (lock))
 WATCH(CALL_LOCKS, int, pthread_mutex_timedlock, (pthread_mutex_t* lock, const struct timespec* end), (lock, end))
+WATCH(CALL_LOCKS, int, pthread_mutex_clocklock,
+      (pthread_mutex_t* lock, clockid_t clock, const struct timespec* end), (lock, clock, end))
+WATCH(CALL_LOCKS, int, mtx_lock, (mtx_t* lock), (lock))
 WATCH(CALL_LOCKS, int, pthread_rwlock_rdlock, (pthread_rwlock_t* lock), (lock))
 WATCH(CALL_LOCKS, int, pthread_rwlock_wrlock, (pthread_rwlock_t* lock), (lock))
 WATCH(CALL_LOCKS, int, pthread_spin_lock, (pthread_spinlock_t* lock), (lock))
@@ -183,6 +198,9 @@ WATCH(CALL_SLEEPS, int, nanosleep, (const struct timespec* length, struct timesp
 WATCH(CALL_SLEEPS, int, clock_nanosleep,
       (clockid_t clock, int flags, const struct timespec* length, struct timespec* left),
       (clock, flags, length, left))
+WATCH(CALL_SLEEPS, int, thrd_sleep, (const struct timespec* length, struct timespec* left), (length, left))
+WATCH(CALL_SLEEPS, int, epoll_wait, (int set, struct epoll_event* events, int count, int length),
+      (set, events, count, length))
 WATCH(CALL_SLEEPS, int, sched_yield, (void), ())
 WATCH(CALL_SLEEPS, int, poll, (struct pollfd* files, nfds_t count, int length), (files, count, length))
 WATCH(CALL_SLEEPS, int, select, (int count, fd_set* in, fd_set* out, fd_set* bad, struct timeval* length),
@@ -201,6 +219,17 @@ WATCH(CALL_DOES_IO, ssize_t, send, (int to, const void* data, size_t size, int f
 WATCH(CALL_DOES_IO, ssize_t, sendto,
       (int by, const void* data, size_t size, int flags, __CONST_SOCKADDR_ARG to, socklen_t length),
       (by, data, size, flags, to, length))
+WATCH(CALL_DOES_IO, ssize_t, recv, (int from, void* data, size_t size, int flags), (from, data, size, flags))
+WATCH(CALL_DOES_IO, ssize_t, recvfrom,
+      (int by, void* data, size_t size, int flags, __SOCKADDR_ARG from, socklen_t* length),
+      (by, data, size, flags, from, length))
+WATCH(CALL_DOES_IO, ssize_t, recvmsg, (int from, struct msghdr* message, int flags), (from, message, flags))
+WATCH(CALL_DOES_IO, ssize_t, pread, (int file, void* data, size_t size, off_t at), (file, data, size, at))
+WATCH(CALL_DOES_IO, ssize_t, pread64, (int file, void* data, size_t size, off64_t at), (file, data, size, at))
+WATCH(CALL_DOES_IO, ssize_t, pwrite, (int file, const void* data, size_t size, off_t at), (file, data, size, at))
+WATCH(CALL_DOES_IO, ssize_t, pwrite64, (int file, const void* data, size_t size, off64_t at), (file, data, size, at))
+WATCH(CALL_DOES_IO, off_t, lseek, (int file, off_t to, int from), (file, to, from))
+WATCH(CALL_DOES_IO, off64_t, lseek64, (int file, off64_t to, int from), (file, to, from))
 WATCH(CALL_DOES_IO, int, access, (const char* path, int mode), (path, mode))
 WATCH(CALL_DOES_IO, int, stat, (const char* path, struct stat* status), (path, status))
 WATCH(CALL_DOES_IO, int, stat64, (const char* path, struct stat64* status), (path, status))
@@ -215,6 +244,10 @@ WATCH(CALL_DOES_IO, int, fflush, (FILE* file), (file))
 WATCH(CALL_DOES_IO, size_t, fread, (void* data, size_t size, size_t count, FILE* file), (data, size, count, file))
 WATCH(CALL_DOES_IO, size_t, fwrite, (const void* data, size_t size, size_t count, FILE* file), (data, size, count, file))
 WATCH(CALL_DOES_IO, char*, fgets, (char* text, int size, FILE* file), (text, size, file))
+WATCH(CALL_DOES_IO, int, fgetc, (FILE* file), (file))
+WATCH(CALL_DOES_IO, int, getc, (FILE* file), (file))
+WATCH(CALL_DOES_IO, ssize_t, getline, (char** text, size_t* size, FILE* file), (text, size, file))
+WATCH(CALL_DOES_IO, int, fseek, (FILE* file, long to, int from), (file, to, from))
 WATCH(CALL_DOES_IO, int, fputs, (const char* text, FILE* file), (text, file))
 WATCH(CALL_DOES_IO, int, fputc, (int letter, FILE* file), (letter, file))
 WATCH(CALL_DOES_IO, int, putc, (int letter, FILE* file), (letter, file))
@@ -225,11 +258,17 @@ WATCH(CALL_DOES_IO, int, vprintf, (const char* format, va_list rest), (format, r
 WATCH_PRINT(printf, "printf", (const char* format, ...), vfprintf(stdout, format, rest))
 WATCH_PRINT(fprintf, "fprintf", (FILE* file, const char* format, ...), vfprintf(file, format, rest))
 WATCH_PRINT(dprintf, "dprintf", (int file, const char* format, ...), vdprintf(file, format, rest))
+WATCH_PRINT(__isoc99_fscanf, "fscanf", (FILE* file, const char* format, ...), vfscanf(file, format, rest))
 
 // What some of those become under _FORTIFY_SOURCE
 int __open_2(const char* path, int flags);
 int __open64_2(const char* path, int flags);
 int __vfprintf_chk(FILE* file, int level, const char* format, va_list rest);
+ssize_t __read_chk(int file, void* data, size_t size, size_t room);
+size_t __fread_chk(void* data, size_t room, size_t size, size_t count, FILE* file);
+WATCH(CALL_DOES_IO, ssize_t, __read_chk, (int file, void* data, size_t size, size_t room), (file, data, size, room))
+WATCH(CALL_DOES_IO, size_t, __fread_chk, (void* data, size_t room, size_t size, size_t count, FILE* file),
+      (data, room, size, count, file))
 WATCH(CALL_DOES_IO, int, __open_2, (const char* path, int flags), (path, flags))
 WATCH(CALL_DOES_IO, int, __open64_2, (const char* path, int flags), (path, flags))
 WATCH(CALL_DOES_IO, int, __vfprintf_chk, (FILE* file, int level, const char* format, va_list rest),

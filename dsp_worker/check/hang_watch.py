@@ -37,6 +37,8 @@ class HangWatch:
 
     def look(self, seconds_passed: float) -> None:
         threads = self._threads()
+        if self._logbook.is_waiting:
+            threads.pop(self._pid, None)  # It only polls.
         if self._pulse != self._logbook.pulse:
             self._begin_again(threads)
         else:
@@ -61,7 +63,8 @@ class HangWatch:
         self._pulse, self._at_pulse, self._asleep = self._logbook.pulse, threads, 0.0
 
     def _is_too_long(self, busy: dict[int, float]) -> bool:
-        if self._logbook.is_in_run and (
+        is_in_run = self._logbook.is_in_run and not self._logbook.is_waiting
+        if is_in_run and (
             busy.get(self._pid, 0) > BUSY_IN_RUN_SECONDS or self._asleep > ASLEEP_IN_RUN_SECONDS
         ):
             return True

@@ -8,6 +8,7 @@ import os
 import select
 import signal
 import sys
+import time
 import traceback
 from typing import Any, NoReturn
 
@@ -20,6 +21,7 @@ from ...shm.child import wait_for_debugger, welcome_debuggers
 from ...shm.segment import Segment
 from .._core import ffi, lib
 from ..offline import Offline
+from ..write_blocker import divert_writes, diverted_paths
 from .actions import perform
 from .bench import Bench
 from .hang_watch import HangWatch
@@ -27,7 +29,9 @@ from .journal import Journal
 from .sightings import read_logbook
 
 _TICK_SECONDS = 0.05
+_PIPE_BYTES = 1 << 16
 _KEPT_OUTPUT_BYTES = 16 << 10
+_DIVERTED = "diverted"
 _OUR_FAULT = 70
 """The status of a fork whose Python raised an exception."""
 
@@ -37,6 +41,8 @@ class Check(Offline):
         super().__init__(setup)
         self._channel = channel
         self._forks = itertools.count()
+        os.set_blocking(sys.stderr.fileno(), True)  # No deadline here is worth a lost line.
+        sys.dont_write_bytecode = True  # It would pass for a file of the plugin's.
         gc.freeze()  # A collection in a fork would copy every page that holds an object.
 
     def do_describe(self, _: Message) -> None:
@@ -51,25 +57,36 @@ class Check(Offline):
         folder.mkdir(parents=True)
         journal = Journal(folder)
         logbook = ffi.from_buffer("Logbook*", mmap.mmap(-1, ffi.sizeof("Logbook")))
-        output, their_output = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        output, their_output = os.pipe()
 
         if not (pid := os.fork()):
             for standard in (1, 2):
                 os.dup2(their_output, standard)
             self._be_fork(request, health, logbook, journal, setup, steps)
-        os.close(their_output)
         if request["for_gdb"]:
             self._channel.send({"event": "forked", "pid": pid})
         watch = HangWatch(pid, logbook)
         status, log = self._wait(pid, watch, logbook, output)
         os.close(output)
+        os.close(their_output)
         if status == _OUR_FAULT and journal.own_error:
             raise LumaError(journal.own_error)
 
         noted, results, maps = journal.read()
         sightings = read_logbook(logbook, self.plugin) + noted
-        place = logbook.step, logbook.frame, logbook.is_in_run
-        outcome = Outcome(pid, *place, sightings, results, status, watch.fired, maps, log)
+        outcome = Outcome(
+            pid=pid,
+            last_step=logbook.step,
+            last_frame=logbook.frame,
+            is_in_run=logbook.is_in_run,
+            sightings=sightings,
+            results=results,
+            status=None if logbook.is_finished else status,
+            is_hung=watch.fired,
+            maps=maps,
+            log=log,
+            diverted=diverted_paths(folder / _DIVERTED),
+        )
         return msgspec.to_builtins(outcome)
 
     def _be_fork(
@@ -86,6 +103,7 @@ class Check(Offline):
             welcome_debuggers()
             if request["for_gdb"]:
                 wait_for_debugger()
+            divert_writes(journal.folder / _DIVERTED)
             lib.fault_install(health.base, -1)
             observer = lib.inspector_start(logbook, setup.time_shift)
             if not observer:
@@ -97,25 +115,31 @@ class Check(Offline):
                 is_plain = isinstance(error, LumaError | OSError)
                 journal.own_error = str(error) if is_plain else traceback.format_exc()
             os._exit(_OUR_FAULT)
+        logbook.is_finished = True
         os._exit(0)
 
     def _wait(self, pid: int, watch: HangWatch, logbook: Any, output: int) -> tuple[int, list[str]]:
         """Returns its exit status, and the last lines that it printed."""
-        pidfd, printed, step = os.pidfd_open(pid), b"", 0
+        pidfd, step, next_look = os.pidfd_open(pid), 0, time.monotonic() + _TICK_SECONDS
+        channel, printed = self._channel.fileno(), b""
         while True:
-            ready = select.select([pidfd, self._channel.fileno()], [], [], _TICK_SECONDS)[0]
-            with contextlib.suppress(BlockingIOError):
-                news = os.read(output, 1 << 16)
+            ready = select.select([pidfd, channel, output], [], [], _TICK_SECONDS)[0]
+            if output in ready:
+                news = os.read(output, _PIPE_BYTES)
                 printed = (printed + news)[-_KEPT_OUTPUT_BYTES:]
-                os.write(sys.stderr.fileno(), news)
+                if self.trace:
+                    sys.stderr.buffer.write(news)
+                    sys.stderr.flush()
             if pidfd in ready:
                 break
-            if ready:  # The supervisor says nothing while it waits, so it has gone.
+            if channel in ready:  # The supervisor says nothing while it waits, so it has gone.
                 os.killpg(0, signal.SIGKILL)
-            if step != logbook.step:
-                step = logbook.step
-                self._channel.send({"event": "step", "step": step})
-            watch.look(_TICK_SECONDS)
+            if time.monotonic() >= next_look:
+                next_look = time.monotonic() + _TICK_SECONDS
+                watch.look(_TICK_SECONDS)
+                if step != logbook.step:
+                    step = logbook.step
+                    self._channel.send({"event": "step", "step": step})
         os.close(pidfd)
         status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
         return status, [line for line in printed.decode(errors="replace").splitlines() if line]

@@ -17,7 +17,7 @@
 #define RESIDENT_BYTES (1U << 20U)
 #define SMALLEST_PAGE 4096
 #define LARGEST_CACHED_CHUNK 1032 // glibc keeps a list of freed chunks for each size up to this.
-#define CHUNK_SIZE_STEP 16
+#define CHUNK_SIZE_STEP (2 * (int)sizeof(size_t))
 #define MOST_LEFTOVERS 65536 // Another allocator, such as a sanitizer's, might never run out.
 
 void* memory_reserve(size_t size)

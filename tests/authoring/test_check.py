@@ -240,6 +240,7 @@ def test_an_overrun_only_in_odd_blocks_and_a_late_event(box):
 
 def test_calls_that_can_block(box, tmp_path):
     bugs = {"malloc": "allocation", "lock": "lock", "sleep": "sleep", "print": "io", "file": "io"}
+    bugs |= {"log": "io", "map": "lock"}
     found = findings(box, " ".join(bugs), "--only", "life-cycle/first-run")
     for bug, kind in bugs.items():
         finding = at_line_of(bug, found)
@@ -301,8 +302,8 @@ METER = '] , [\n\t\ta lv2:ControlPort , lv2:OutputPort ; lv2:index 6 ; lv2:symbo
 @pytest.mark.parametrize(
     ("old", "new", "kind", "words"),
     [
-        ('"Test Buggy" ;', '"Test Buggy"', "turtle", "manifest.ttl, line 18"),
-        ("lv2:index 5", "lv2:index 4", "turtle", "has the index 4"),
+        ('"Test Buggy" ;', '"Test Buggy"', "unreadable", "manifest.ttl, line 18"),
+        ("lv2:index 5", "lv2:index 4", "unreadable", "has the index 4"),
         (METER, "", "crash", "a port that the description lacks"),
         (f"<{BUGGY}>", "<urn:other>", "does-not-load", "no plugin with the URI urn:other"),
     ],
@@ -381,11 +382,39 @@ def test_a_plugins_text_stays_text_on_a_terminal(box, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_nothing_is_left_when_it_is_stopped(box, number, tmp_path):
-    words = [COMMAND, "check", BUGGY, "--only", "blocks/96000-hz"]
-    process, _ = box.spawn(words, {"LUMA_TEST_BUGS": "deadlock", "TMPDIR": str(tmp_path)})
-    wait_for(lambda: len(box.descendants()) == 3)
+    words = [COMMAND, "check", BUGGY, "--trace"]
+    process, log = box.spawn(words, {"LUMA_TEST_BUGS": "stuck", "TMPDIR": str(tmp_path)})
+    wait_for(lambda: "] stuck" in log.read_text())
+    assert any(tmp_path.iterdir())
     process.send_signal(number)
-    wait_for(lambda: not box.descendants())
+    assert process.wait(60) and "hung" not in log.read_text()
+    wait_for(lambda: not box.descendants(), timeout=8)  # Before the hang would have ended it
+    assert number == signal.SIGKILL or not any(tmp_path.iterdir())
+
+
+def test_a_worker_may_wait_and_have_memory_of_its_own(box):
+    assert findings(box, "worker slow-worker", "--only", "life-cycle/first-run") == []
+    assert findings(box, "worker", "--only", "life-cycle/repeat") == []
+
+
+def test_a_plugin_that_ends_the_process_does_not_pass(box):
+    (finding,) = findings(box, "quit", "--only", "life-cycle/first-run")
+    assert (finding["kind"], finding["text"]) == ("crash", "It exited with 0.")
+
+
+def test_a_plugin_finds_what_it_wrote_but_the_users_files_stay(box):
+    for name in ("settings", "song"):
+        (box.home / name).write_text("old")
+    (verdict,) = check(box, "own-files", "--only", "life-cycle/first-run")["plugins"]
+    assert verdict["findings"] == [] and "settings, song" in verdict["notes"][0]
+    assert [(box.home / name).read_text() for name in ("settings", "song")] == ["old", "old"]
+    assert not list(box.home.glob("settings-*"))
+
+
+def test_trace_shows_every_line(box):
+    words = [BUGGY, "--trace", "--only", "life-cycle/first-run"]
+    done = box.cli("check", *words, env={"LUMA_TEST_BUGS": "chatter"})
+    assert done.stderr.count("must reach the terminal") == 3000
 
 
 def test_the_json_keeps_the_keys_of_its_first_version(box):

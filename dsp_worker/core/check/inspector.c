@@ -1,9 +1,9 @@
 #include "inspector.h"
 
-#include "../../call_watch/call_watch.h"
 #include "../context.h"
 #include "../fault.h"
 #include "guards.h"
+#include "hooks.h"
 #include "outputs.h"
 
 #include <dlfcn.h>
@@ -29,6 +29,12 @@ static void on_call(CallKind kind, const char* function)
     backtrace_take(&sighting.backtrace);
     logbook_add(&sighting);
   }
+}
+
+static void on_wait(bool is_waiting)
+{
+  logbook->is_waiting = is_waiting;
+  ++logbook->pulse;
 }
 
 static void before_run(Runner* runner, uint32_t frames)
@@ -66,12 +72,14 @@ static void after_run(Runner* runner, uint32_t frames)
 const RunObserver* inspector_start(Logbook* shared, long time_shift)
 {
   static const RunObserver observer = {guards_reserve, before_run, after_run};
+  static const Hooks own_hooks = {on_call, on_wait};
   static CallWatcher watcher = {on_call, heap_on_allocated, heap_on_freed, 0};
   __typeof__(call_watch_set)* set_watcher = dlsym(RTLD_DEFAULT, "call_watch_set");
   if (!set_watcher) {
     return NULL;
   }
   logbook = shared;
+  hooks = &own_hooks;
   watcher.time_shift = time_shift;
   set_watcher(&watcher);
   fault_set_filter(guards_on_fault);

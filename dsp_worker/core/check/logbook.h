@@ -47,6 +47,8 @@ typedef struct {
 typedef struct {
   _Atomic uint32_t pulse; ///< Moves with each run
   _Atomic bool is_in_run;
+  _Atomic bool is_waiting; ///< Within a run, we wait for the plugin's work in the background
+  bool is_finished;        ///< The process ends by our own hand
   uint32_t step;
   uint32_t frame; ///< Where the last run began, from the start of the step
   uint32_t block; ///< Its length

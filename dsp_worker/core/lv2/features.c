@@ -1,5 +1,6 @@
 #include "features.h"
 
+#include "../check/hooks.h"
 #include "../log.h"
 
 #include <lv2/buf-size/buf-size.h>
@@ -35,6 +36,9 @@ __attribute__((format(printf, 3, 0))) static int log_vprintf(LV2_Log_Handle hand
                                                              const char* format, va_list arguments)
 {
   const Features* features = handle;
+  if (hooks && type != features->log_trace) {
+    hooks->on_service(CALL_DOES_IO, "LV2_Log_Log.printf");
+  }
   if (type == features->log_trace && !features->tracing) {
     return 0;
   }
@@ -65,6 +69,20 @@ static void init_log(Features* features, const RunnerConfig* config)
   features->tracing = config->trace;
 }
 
+static LV2_URID watched_map(LV2_URID_Map_Handle handle, const char* uri)
+{
+  const LV2_URID_Map* real = handle;
+  hooks->on_service(CALL_LOCKS, "LV2_URID_Map.map");
+  return real->map(real->handle, uri);
+}
+
+static const char* watched_unmap(LV2_URID_Unmap_Handle handle, LV2_URID urid)
+{
+  const LV2_URID_Unmap* real = handle;
+  hooks->on_service(CALL_LOCKS, "LV2_URID_Unmap.unmap");
+  return real->unmap(real->handle, urid);
+}
+
 static bool is_withheld(const RunnerConfig* config, const char* uri)
 {
   const char* found = config->withheld ? strstr(config->withheld, uri) : NULL;
@@ -77,10 +95,12 @@ void features_init(Features* features, const Runner* runner, Worker* worker)
   init_options(features, runner);
   init_log(features, config);
   paths_init(&features->paths, "", config->scratch, NULL);
+  features->map = hooks ? (LV2_URID_Map){config->map, watched_map} : *config->map;
+  features->unmap = hooks ? (LV2_URID_Unmap){config->unmap, watched_unmap} : *config->unmap;
 
   const LV2_Feature offered[] = {
-    {LV2_URID__map, config->map},
-    {LV2_URID__unmap, config->unmap},
+    {LV2_URID__map, &features->map},
+    {LV2_URID__unmap, &features->unmap},
     {LV2_OPTIONS__options, features->options},
     {LV2_LOG__log, &features->log},
     {LV2_WORKER__schedule, worker_feature(worker)},

@@ -15,6 +15,8 @@ typedef struct {
   float sample_rate;
   uint32_t min_block;
   LV2_Options_Option options[6]; ///< The first is the nominal block length
+  LV2_URID_Map map;
+  LV2_URID_Unmap unmap;
   Paths paths;
   LV2_Log_Log log;
   LV2_URID log_error;

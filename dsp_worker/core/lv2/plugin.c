@@ -140,7 +140,7 @@ static bool run(Runner* runner, uint32_t frames)
 static void cleanup(Runner* runner)
 {
   const Lv2Plugin* plugin = runner->plugin;
-  worker_pause(plugin->worker);
+  worker_end(plugin->worker);
   if (runner->active && plugin->descriptor->deactivate) {
     PLUGIN_CALL("deactivate", plugin->descriptor->deactivate(plugin->instance));
   }

@@ -1,12 +1,14 @@
 #include "worker.h"
 
 #include "../../../shm/protocol.h"
+#include "../check/hooks.h"
 #include "../context.h"
 #include "../fault.h"
 #include "../memory.h"
 
 #include <pthread.h>
 #include <semaphore.h>
+#include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -17,7 +19,7 @@
 typedef struct Job {
   struct Job* next;
   uint32_t size;
-  alignas(16) uint8_t data[];
+  alignas(max_align_t) uint8_t data[];
 } Job;
 
 typedef struct {
@@ -34,6 +36,8 @@ struct Worker {
   const LV2_Worker_Interface* interface;
   LV2_Handle instance;
   bool started;
+  pthread_t thread;
+  _Atomic bool is_ending;
 
   sem_t wake;
   bool wake_due; ///< One wake-up serves all the jobs of a run
@@ -118,8 +122,8 @@ static LV2_Worker_Status respond(LV2_Worker_Respond_Handle handle, uint32_t size
     const bool sent = ring_write(&worker->responses.ring, 0, data ? data : "", size);
     pthread_mutex_unlock(&worker->list_lock);
     atomic_store(&worker->starved, !sent);
-    if (sent) {
-      return LV2_WORKER_SUCCESS;
+    if (sent || worker->is_ending) {
+      return sent ? LV2_WORKER_SUCCESS : LV2_WORKER_ERR_NO_SPACE;
     }
     usleep(RETRY_MICROSECONDS);
   }
@@ -134,13 +138,13 @@ static void work(Worker* worker, uint32_t size, const void* data)
   futex_wake(&worker->finished);
 }
 
-static void* work_for_ever(void* context)
+static void* work_until_ended(void* context)
 {
   Worker* worker = context;
   Queue* requests = &worker->requests;
   pthread_setname_np(pthread_self(), "luma-worker");
   fault_prepare_thread();
-  for (;;) {
+  while (!worker->is_ending) {
     Job* job = take_listed_job(worker);
     Record record;
     if (job) {
@@ -183,9 +187,16 @@ void worker_start(Worker* worker, const LV2_Worker_Interface* interface, LV2_Han
 
   queue_init(&worker->requests);
   queue_init(&worker->responses);
-  pthread_t thread;
-  pthread_create(&thread, NULL, work_for_ever, worker);
-  pthread_detach(thread);
+  pthread_create(&worker->thread, NULL, work_until_ended, worker);
+}
+
+void worker_end(Worker* worker)
+{
+  if (worker->interface) {
+    worker->is_ending = true;
+    sem_post(&worker->wake);
+    pthread_join(worker->thread, NULL);
+  }
 }
 
 void worker_pause(Worker* worker)
@@ -232,6 +243,13 @@ static void wait_for_jobs(Worker* worker)
   }
 }
 
+static void tell_of_wait(bool is_waiting)
+{
+  if (hooks) {
+    hooks->on_wait(is_waiting);
+  }
+}
+
 bool worker_end_run(Worker* worker, bool in_step)
 {
   if (!worker->interface) {
@@ -240,7 +258,9 @@ bool worker_end_run(Worker* worker, bool in_step)
 
   start_jobs(worker);
   if (in_step) {
+    tell_of_wait(true);
     wait_for_jobs(worker);
+    tell_of_wait(false);
   }
   const uint32_t finished = atomic_load(&worker->finished);
   deliver_responses(worker);

@@ -16,6 +16,8 @@ Worker* worker_new(void);
 LV2_Worker_Schedule* worker_feature(Worker* worker); // [main]
 /// Begins to work. With no `interface`, refuses all further jobs. [main]
 void worker_start(Worker* worker, const LV2_Worker_Interface* interface, LV2_Handle instance);
+/// Finishes the job in hand, and ends the thread. Blocks. [main]
+void worker_end(Worker* worker);
 /// Finishes the job in hand and starts no other, until worker_resume(). Blocks. [main]
 void worker_pause(Worker* worker);
 void worker_resume(Worker* worker); // [main]

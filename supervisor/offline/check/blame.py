@@ -21,8 +21,10 @@ def frames_of(sighting: Sighting, maps: str, binary: str) -> list[Frame] | None:
     if sighting.by_signal:
         return up_to_host(backtrace.locate(addresses, maps, by_signal=True), binary)
 
-    # First come the frames that took the backtrace, and then those that watch the call.
     frames = backtrace.locate_callers(addresses, maps)
+    if not any(_is_named(frame, _CALL_WATCH) for frame in frames):  # A service of ours has told.
+        return up_to_host(backtrace.locate(addresses, maps, by_signal=False), binary)
+    # First come the frames that took the backtrace, and then those that watch the call.
     frames = [*dropwhile(lambda frame: not _is_named(frame, _CALL_WATCH), frames)]
     frames = [*dropwhile(lambda frame: _is_named(frame, _CALL_WATCH, *_SANITIZERS), frames)]
     callees = [*takewhile(lambda frame: not _is_in(frame, binary), frames)]

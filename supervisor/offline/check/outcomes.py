@@ -36,7 +36,7 @@ def read_outcome(
         is_news = not (is_allowed or _is_part_of_abort(sighting, outcome, fault))
         if frames is not None and is_news and sighting.step < len(steps):
             seen.append(_seen(subject, steps[sighting.step], sighting, frames))
-    if not (fault or outcome.status):
+    if not fault and outcome.status is None:
         return seen, None
 
     step = steps[outcome.last_step]

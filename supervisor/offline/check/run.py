@@ -53,6 +53,9 @@ def check(request: Request, on_step: Callable[[str], None]) -> Verdict:
         raise LumaError(f"Cannot run {plugin.name}: {session.last_refusal}.")
     verdict.findings = _finished(list(session.findings.values()), plugin.binary)
     verdict.notes = session.notes
+    if files := sorted(session.diverted):
+        more = f" and {len(files) - 3} more" if len(files) > 3 else ""
+        verdict.notes.append(f"It wrote to {', '.join(files[:3])}{more}. Only copies were changed.")
     if not only:
         verdict.advice = advice_on(
             verdict, request.plan.settings, is_instrument=subject.is_instrument

@@ -63,6 +63,7 @@ class Session:
         self.findings: dict[Hashable, Finding] = {}
         self.notes: list[str] = []
         self.steps_offered: list[str] = []
+        self.diverted: set[str] = set()
         self.cut_short: set[str] = set()
         self.last_refusal: str | None = None
         self._job = job
@@ -157,6 +158,7 @@ class Session:
             ),
         )
         outcome = msgspec.convert(reply, Outcome)
+        self.diverted.update(outcome.diverted)
         outcome.last_step = min(outcome.last_step, len(steps) - 1)
         return outcome, *read_outcome(self.subject, steps, outcome, health.fault())
 

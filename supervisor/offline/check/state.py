@@ -4,13 +4,12 @@ import array
 import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
 
 from ....common.check_steps import Saved, Step
-from ....common.conformance import Severity
 from ....common.errors import LumaError
 from ....common.load_request import PackedState
 from ....common.state import unpack
@@ -23,7 +22,8 @@ from .subject import USUAL_BLOCK, Subject
 _SETTLING_BLOCKS = 80
 _PRESETS_LOOKED_AT = 3
 _AUDIBLE_DB = -40.0
-_PLAIN_DB = -20.0
+_TONE_RATIO = 1.12
+"""1 dB."""
 _MARGIN_DB = 12.0
 _A_DAY = 86_400
 
@@ -66,10 +66,12 @@ def _after_use(session: Session, figures: Figures) -> None:
 def _at_rest(session: Session) -> None:
     """Here it hears only silence before it is saved, so its state is all that sets it apart."""
     subject = session.subject
-    cues = subject.knobs.jump([*subject.knobs.parameters], subject.chance("parameters"))
-    saving = replace(_step("save", "when it is saved"), cues=tuple(cues))
+    saving = _step("save", "when it is saved")
     restoring = _step("restore", "when its state is restored in a new process")
-    snapshot = _with_some_state(subject)
+    # They are set before the first run, as a restored one has them, or an LFO would lose its phase.
+    knobs, chance = subject.knobs, subject.chance("parameters")
+    values = [(each, knobs.typed(each, knobs.any_value(each, chance))) for each in knobs.parameters]
+    snapshot = _with_some_state(subject).with_changes(values)
 
     saved = _save(session, snapshot, saving, is_needed=session.wants(restoring.name))
     if not (saved and saved.has_state):
@@ -77,12 +79,17 @@ def _at_rest(session: Session) -> None:
     restored = _save(session, Snapshot(saved.controls, saved.state), restoring)
     repeat = _repeater(session, snapshot, saving)
     _compare_states(session, restoring, saved, restored, repeat)
-    if restored and (difference := _difference_db(saved, restored)) > _AUDIBLE_DB:
-        again = repeat()
-        if again and difference > _difference_db(saved, again) + _MARGIN_DB:
-            text = f"It sounds different once restored: the difference is at {difference:.0f} dB."
-            severity: Severity = "fault" if difference > _PLAIN_DB else "warning"
-            session.add(restoring, "sounds-different", text, severity)
+    if not restored or (difference := _difference_db(saved, restored)) <= _AUDIBLE_DB:
+        return
+    if (again := repeat()) and difference > _difference_db(saved, again) + _MARGIN_DB:
+        text = f"It sounds different once restored: the difference is at {difference:.0f} dB."
+        blank = _save(session, Snapshot(saved.controls), saving, is_needed=True)
+        is_lost = blank and _difference_db(blank, restored) <= _AUDIBLE_DB
+        if is_lost or _differ_in_tone(saved, restored):
+            session.add(restoring, "sounds-different", text, "fault")
+        else:
+            text += " Level and brightness are alike, so it may be only in phase."
+            session.add(restoring, "sounds-different", text, "warning")
 
 
 def _step(word: str, doing: str) -> Step:
@@ -95,8 +102,8 @@ def _with_some_state(subject: Subject) -> Snapshot:
     presets = [] if subject.snapshot.state else subject.plan.format.presets(subject.plugin)
     for preset in presets[:_PRESETS_LOOKED_AT]:
         with contextlib.suppress(LumaError):
-            if (snapshot := subject.snapshots.of_preset(preset)).state:
-                return snapshot
+            if state := subject.snapshots.of_preset(preset).state:
+                return replace(subject.snapshot, state=state)
     return subject.snapshot
 
 
@@ -142,7 +149,17 @@ def _differing_keys(first: PackedState, second: PackedState) -> set[int]:
 
 def _difference_db(first: Saved, second: Saved) -> float:
     """Of their recordings, relative to the louder. NaN, which is reported anyway, gives NaN."""
-    one, other = (array.array("f", Path(each.recording).read_bytes()) for each in (first, second))
+    one, other = _samples(first), _samples(second)
     distance, size = math.dist(one, other), max(math.hypot(*one), math.hypot(*other))
     is_silent = size < 1e-5 * math.sqrt(len(one))
     return -math.inf if is_silent or not distance else 20 * math.log10(distance / size)
+
+
+def _differ_in_tone(first: Saved, second: Saved) -> bool:
+    """In level, or in the level of the steps between samples, which stresses the treble."""
+    tones = [(math.hypot(*x), math.dist(x[1:], x[:-1])) for x in map(_samples, (first, second))]
+    return any(max(pair) > _TONE_RATIO * min(pair) for pair in zip(*tones, strict=True))
+
+
+def _samples(saved: Saved) -> Sequence[float]:
+    return array.array("f", Path(saved.recording).read_bytes())

@@ -73,8 +73,7 @@ class Knobs:
         if isinstance(control, Port):
             return [Cue(frame, "control", control.index, value)]
         assert self._patch_port
-        typed = value > 0 if control.type == "bool" else value
-        messages = self._messages(control, round(value) if self._is_whole(control) else typed)
+        messages = self._messages(control, self.typed(control, value))
         return [Cue(frame, "message", self._patch_port.index, data=data) for data in messages]
 
     def jump(self, controls: list[Control], chance: random.Random, frame: int = 0) -> list[Cue]:
@@ -96,8 +95,10 @@ class Knobs:
                     yield from self.turn((start + part) * block, control, value)
 
     @staticmethod
-    def _is_whole(parameter: Parameter) -> bool:
-        return parameter.type in ("int", "long")
+    def typed(parameter: Parameter, value: float) -> Value:
+        if parameter.type == "bool":
+            return value > 0
+        return round(value) if parameter.type in ("int", "long") else value
 
 
 def _choices(scale: Scale) -> list[float]:

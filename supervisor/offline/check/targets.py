@@ -97,7 +97,7 @@ def _of_rig(options: Options) -> list[Request]:
 def _unreadable(options: Options, problem: str) -> Verdict:
     command = shlex.join(options.command())
     finding = Finding(
-        trial="description", severity="fault", kind="turtle", text=problem, command=command
+        trial="description", severity="fault", kind="unreadable", text=problem, command=command
     )
     verdict = Verdict(name=options.target, uri="", findings=[finding], figures=Figures())
     verdict.trials = dict.fromkeys(TRIALS, "skipped")
