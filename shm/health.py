@@ -45,11 +45,11 @@ class ProcessHealth:
 
     @property
     def played_frames(self) -> int:
-        return int(self._view.played_frames)
+        return int(lib.load_whole(ffi.addressof(self._view, "played_frames")))
 
     @property
     def tape_position(self) -> int:
-        return int(self._view.tape_position)
+        return int(lib.load_whole(ffi.addressof(self._view, "tape_position")))
 
     @property
     def faulted(self) -> bool:

@@ -43,6 +43,7 @@ def _start_fork_server(jack_settings: dict[str, str]) -> None:
     for name in _SHARED_WITH_CHILDREN:
         importlib.import_module(name, "luma_supervise")
     gc.freeze()
+    spawn.allow_many_descriptors()
     spawn.begin_fork_server(spawn.dsp_environment(jack_settings))
 
 

@@ -56,8 +56,10 @@ def _exchange(sock: _socket.socket, request: str) -> bytes:
 def _show(text: str) -> int:
     try:
         _write(1, text)
-    except OSError:
+    except BrokenPipeError:
         return 1
+    except OSError as error:
+        return _fail(f"error: {error.strerror}.")
     return 0
 
 

@@ -150,9 +150,12 @@ class DspGroup:
             return await self._spawn(purpose, controls, public)
         except RefusedError as error:
             is_spare = purpose is Purpose.PLAY and not public
-            if not (error.is_full and await self._spawner.make_room(asked_at)) or is_spare:
+            if not (error.is_full and await self.make_room(asked_at)) or is_spare:
                 raise
         return await self._spawn(purpose, controls, public)
+
+    async def make_room(self, asked_at: float) -> bool:
+        return await self._spawner.make_room(asked_at)
 
     async def _spawn(self, purpose: Purpose, controls: Controls | None, public: bool) -> Dsp:
         environment = spawn.dsp_environment(await self.server.reach())

@@ -10,11 +10,13 @@ from ..dsp.lifecycle import DspState
 from ..jack.wiring import Wiring
 from ..slot.plugin_slot import PluginSlot
 from ..system.reporter import Reporter
+from ..system.tasks import pause_before_retry
 
 _FREE_PLACES = 2
 """A preset's new process needs one, and another while it takes the public name."""
 _START_PATIENCE_SECONDS = 1.0
 _JOIN_PATIENCE_SECONDS = 2.0
+_RETRY_SECONDS = (30.0, 600.0)
 _STILL_STARTING = "the rig's other plugins start first"
 _NO_ROOM = (
     "the JACK server has no room for it. Close another JACK program, remove a plugin, or "
@@ -31,6 +33,7 @@ class Spares:
         self._capacity: int | None = None
         """The clients that we leave room for, once the server has been found full."""
         self._found_full_at = 0.0
+        self._times_full = 0
         self._served_first: list[str] = []
 
     def hold_back(self) -> None:
@@ -50,21 +53,27 @@ class Spares:
         """For a process that the server has refused. Returns whether another try might work."""
         for group in [slot.group for slot in self._slots.values()]:
             await group.changes.until(partial(_has_all_answers, group), _JOIN_PATIENCE_SECONDS)
-        if asked_at < self._found_full_at:
-            return True
-        joined = [name for name, slot in self._slots.items() if _has_spare(slot)]
-        self._found_full_at, self._served_first = time.monotonic(), joined
-        self._capacity = self._clients_but_spares() + len(joined) - _FREE_PLACES
+        if asked_at >= self._found_full_at:
+            joined = [name for name, slot in self._slots.items() if _has_spare(slot)]
+            self._found_full_at, self._times_full = time.monotonic(), self._times_full + 1
+            self._served_first = sorted(joined, key=self._comes_later)
+            self._capacity = self._clients_but_spares() + len(joined) - _FREE_PLACES
         if left_out := self.update():
-            self._reporter.warn(f"the JACK server is full. With no spare: {', '.join(left_out)}.")
-        return bool(joined)
+            names = ", ".join(sorted(left_out))
+            self._reporter.warn_once(f"the JACK server is full. With no spare: {names}.")
+        groups = [self._slots[name].group for name in left_out]
+        await asyncio.gather(*(group.retire(group.spare) for group in groups if group.spare))
+        return bool(self._served_first)
 
     def update(self) -> list[str]:
-        """Returns the plugins that there is no room for. It follows other clients as they leave."""
+        """Returns the plugins that there is no room for."""
+        pause = pause_before_retry(self._times_full, *_RETRY_SECONDS)
+        if time.monotonic() > self._found_full_at + pause:
+            self._capacity = None  # Not all that makes room can be seen, such as a new server.
         left_out = []
         if self._capacity is not None:
             wanting = [name for name, slot in self._slots.items() if slot.plan.settings.spare]
-            wanting.sort(key=lambda name: name not in self._served_first)
+            wanting.sort(key=self._comes_later)
             left_out = wanting[max(0, self._capacity - self._clients_but_spares()) :]
         for name, slot in self._slots.items():
             reason = _NO_ROOM if name in left_out else _STILL_STARTING * self._is_starting
@@ -72,6 +81,11 @@ class Spares:
                 slot.group.spare_withheld = reason
                 slot.group.changes.notify()
         return left_out
+
+    def _comes_later(self, name: str) -> int:
+        """Those that have had a spare keep it, so that no more are replaced than must be."""
+        served = self._served_first
+        return served.index(name) if name in served else len(served)
 
     def _clients_but_spares(self) -> int:
         own = sum(1 + slot.plan.settings.mirror for slot in self._slots.values())

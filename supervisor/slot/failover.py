@@ -283,9 +283,12 @@ class Failover:
         return True
 
     async def _take_public_name(self, player: Dsp) -> None:
+        asked_at = time.monotonic()
         try:
             await take_public_name(self._group, player)
         except RefusedError as error:
+            if error.is_full:
+                await self._group.make_room(asked_at)
             self._reporter.warn_once(f"plays as '{player.client}' for now: {error}.")
             self._group.name_retry_due = time.monotonic() + _NAME_RETRY_SECONDS
 

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import os
+import resource
 import signal
 import socket
 import sys
@@ -59,8 +60,8 @@ def begin_fork_server(environment: Mapping[str, str]) -> None:
     """The first one is a fork of this process, which must have no threads yet."""
     global _fork_server
     own, wanted = (each.get("LD_LIBRARY_PATH", "") for each in (os.environ, environment))
-    # A fork can be led to another libjack, but not away from the one that its loader prefers.
-    if wanted.endswith(own):
+    # A fork can be led to PipeWire's libjack. jack2's must be loaded by the core, for its quirks.
+    if wanted == own or "pipewire" in wanted.removesuffix(own):
         with contextlib.suppress(OSError):
             _fork_server = ForkServer.from_this_process(environment)
 
@@ -135,6 +136,12 @@ def _discard_early(module: str) -> None:
         # It may be joining JACK, and a death at that moment can leave the server hanging.
         end_now(unused.pid, _DISCARD_SECONDS)
         os.close(unused.output)
+
+
+def allow_many_descriptors() -> None:
+    """For us and our children. Each plugin takes some twenty, and the usual limit is a thousand."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
 
 
 def output_pipe() -> tuple[int, int]:

@@ -30,6 +30,7 @@ def serve_after_fork(requests: socket.socket, environment: Mapping[str, str]) ->
         os.setpgid(0, 0)
         nowhere = os.open(os.devnull, os.O_RDWR)
         _use_descriptors(nowhere, nowhere, nowhere, requests.detach())
+        os.closerange(CHANNEL_FD + 1, max(map(int, os.listdir("/proc/self/fd"))) + 1)
         # setproctitle finds its room by the environment that we were born with.
         show_as("luma-fork", "")
         own_folders = os.environ.get("LD_LIBRARY_PATH")
@@ -98,17 +99,18 @@ def _fork_orphan() -> int:
         os.setpgid(pid, pid)
         os.write(answering, b"%d" % pid)
         os._exit(0)
+    os.close(answer)
+    os.close(answering)
     return 0
 
 
 def _use_descriptors(*fds: int) -> None:
-    """They become 0, 1, 2 and the channel. Every other is closed."""
+    """They become 0, 1, 2 and the channel. Others stay, since a library may have opened a log."""
     for number, fd in enumerate(fds):
         os.dup2(fd, number)
-    for fd in map(int, os.listdir("/proc/self/fd")):
+    for fd in set(fds):
         if fd > CHANNEL_FD:
-            with contextlib.suppress(OSError):
-                os.close(fd)
+            os.close(fd)
 
 
 if __name__ == "__main__":
