@@ -17,7 +17,7 @@ _UNFINISHED_LINE_SECONDS = 0.1
 class Fifo:
     def __init__(self, rig: Rig, path: Path) -> None:
         self._rig = rig
-        self._queue = CommandQueue(rig)
+        self._queue = CommandQueue(rig, may_wait=True)
         self._path = path
         self._is_ours = not path.exists()
         try:

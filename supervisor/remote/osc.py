@@ -32,7 +32,8 @@ _MAX_REPLY_CHARACTERS = 8000
 class Osc:
     def __init__(self, rig: Rig, address: str, *, play_only: bool) -> None:
         self._rig = rig
-        self._queue = CommandQueue(rig, Access.PLAY if play_only else Access.EDIT)
+        # Waiting for room would leave a `mute` unread.
+        self._queue = CommandQueue(rig, Access.PLAY if play_only else Access.EDIT, may_wait=False)
         self._scheduled: list[tuple[float, int, Message, Any]] = []
         self._arrivals = itertools.count()
         self._obeying = asyncio.Lock()

@@ -8,8 +8,10 @@ from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
 
+from harness.gated import GATED, gate
 from harness.gig import launch_rig
 from harness.web import free_port
+from luma_supervise.supervisor.remote.command_queue import MAX_WAITING
 
 RIG = """
 chain = ["source:out", "drive", "trim", "sink:in"]
@@ -203,3 +205,18 @@ def test_osc_can_be_limited_to_playing_and_never_learns_the_token(luma, probe):
     fifo.write_text("web\n")
     rig.await_output("`web` is not allowed")
     assert "#token" not in rig.output and "no password" not in rig.output
+
+
+def test_mute_gets_through_a_queue_that_a_slow_load_has_filled(surface, luma, probe):
+    surface.rig.ctl("add", "slow", GATED)
+    with gate(luma, "restore") as await_load:
+        surface.send("/slow/preset", "Half", replies=0)
+        await_load()
+        for count in range(MAX_WAITING - 1):
+            surface.send("/slow/get", "gain", replies=0)
+            if count % 50 == 0:  # Or the kernel would drop some.
+                surface.send("/slow/panic")
+        surface.send("/slow/get", "gain", replies=0)
+        assert "waiting" in OscMessage(surface.socket.recv(65536)).params[1]
+        surface.send("/mute", "on")
+        probe.await_level(0)
