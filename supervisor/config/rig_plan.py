@@ -63,6 +63,8 @@ class RigPlan:
     sends_clock: bool = False
     web: str | None = None
     """Where the page is served, as [ADDRESS:]PORT."""
+    written_web: str | None = None
+    """The same before --web, which holds for one run and so is never saved."""
     folders: list[Path] = field(default_factory=list)
     """Where the page may look for files, beside `folder`."""
 

@@ -96,7 +96,7 @@ class _Reader:
         rig.settings, rig.sends_clock = self._settings(file), bool(file.clock_to)
         if file.web is not None:
             with self._at("web"):
-                rig.web = str(parse_address(str(file.web), "It"))
+                rig.web = rig.written_web = str(parse_address(str(file.web), "It"))
         for number, text in enumerate(file.folders):
             with self._at(f"folders[{number}]"):
                 rig.folders.append(self._listed_folder(text))

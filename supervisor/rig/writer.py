@@ -29,9 +29,17 @@ from ..system import paths
 from .rig import Rig
 from .scene_capture import states_root
 
+_one_at_a_time = asyncio.Lock()
+"""Or one save would back up the states that another is replacing."""
+
 
 async def save_rig(rig: Rig, path: Path) -> None:
     """Plugins' states go into a folder beside the file, and a file that was there is kept."""
+    async with _one_at_a_time:
+        await _save(rig, path)
+
+
+async def _save(rig: Rig, path: Path) -> None:
     if path.suffix.casefold() != ".toml":
         raise LumaError("A rig file's name must end in .toml.")
     if not path.parent.is_dir():
@@ -49,7 +57,7 @@ async def save_rig(rig: Rig, path: Path) -> None:
         "version": FORMAT_VERSION,
         **({} if rig.name in slots else {"name": rig.name}),
         **({"server": server} if (server := rig.services.options.server) else {}),
-        **({"web": rig.plan.web} if rig.plan.web else {}),
+        **({"web": rig.plan.written_web} if rig.plan.written_web else {}),
         **({"folders": folders} if folders else {}),
         **msgspec.to_builtins(rig.checkpointer.settings()),
         **({"clock_to": [sink for _, sink in sorted(clock_wires)]} if clock_wires else {}),
