@@ -49,7 +49,8 @@ async def mute(call: Call, typed: str = "toggle") -> Answer:
     """Fade to silence, or back: the plugin that is addressed, or else the rig's outputs."""
     state = call.rig.master.state
     # With a single plugin, the rig's own mute matters only if a pedal or the file has set it.
-    if not (state.is_muted if len(call.rig.slots) == 1 else call.target is None):
+    is_rigs = state.is_muted if len(call.rig.slots) == 1 else call.target is None
+    if not (is_rigs or call.is_for_rig):
         return await _switch(call, "mute", typed)
     is_toggle, switch = typed.casefold() == "toggle", Scale(0, 1, toggled=True)
     is_on = not state.is_muted if is_toggle else parse_value(typed, switch, "mute") > 0
@@ -62,7 +63,8 @@ async def mute(call: Call, typed: str = "toggle") -> Answer:
 async def volume(call: Call, *words: str) -> Answer:
     """Show or set the level after the plugin that is addressed, or else of the rig's outputs."""
     rig, typed = call.rig, " ".join(words)
-    if slot := call.target or (rig.slots.get(rig.name) if len(rig.slots) == 1 else None):
+    is_lone = len(rig.slots) == 1 and not call.is_for_rig
+    if slot := call.target or (rig.slots.get(rig.name) if is_lone else None):
         if typed:
             await _set(slot, "host.volume", typed)
         level = shortest(slot.controls.host_values()["host.volume"])

@@ -42,6 +42,8 @@ class Call:
     folder: Path
     """Where relative paths start."""
     access: Access = Access.OWNER
+    is_for_rig: bool = False
+    """The rig as a whole was addressed outright, so not even a lone plugin is meant."""
 
     def to(self, slot: PluginSlot) -> "Call":
         return replace(self, target=slot)

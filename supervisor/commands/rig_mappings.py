@@ -20,7 +20,7 @@ def is_for_rig(call: Call, subject: str) -> bool:
         return False
     with contextlib.suppress(LumaError):
         call.slot.controls.find(subject)
-        return False
+        return call.is_for_rig
     return True
 
 

@@ -27,8 +27,8 @@ async def _go_to(scenes: Scenes, place: int) -> Answer:
 async def scene(call: Call, first: str, *rest: str) -> Answer:
     """Switch to a scene, step through the set list, or store the present sound as a scene."""
     scenes, name = call.rig.scenes, " ".join([first, *rest])
-    # A scene may be called "next" or "save me".
-    if scene_called(name, scenes.by_name) is None:
+    # A scene may be called "next" or "save me". A program gives such a name as one word.
+    if (rest and call.is_for_rig) or scene_called(name, scenes.by_name) is None:
         if fold(name) in _STEPS:
             return await _step(scenes, fold(name))
         if fold(first) == "save":

@@ -136,6 +136,7 @@ class _Client:
 
     async def _perform(self, request: _Request) -> Answer:
         call = Call(self._rig, self._addressee(request), Path(request.cwd or "."))
+        call.is_for_rig = request.plugin is None
         arguments = [str(int(each) if isinstance(each, bool) else each) for each in request.args]
         match request.command:
             case "hello":

@@ -9,6 +9,8 @@ import itertools
 import time
 from collections.abc import Iterator
 
+from msgspec.structs import replace
+
 from ...common.errors import LumaError
 from ...common.units import shortest
 from ...shm.channel import Message
@@ -81,6 +83,7 @@ class _PluginWatch:
         self._values = _Values(slot.controls)
         self._state, self._state_due, self._changes_seen = "", 0.0, -1
         self._asked_of: object = None
+        self._listed: tuple[object, list[Message]] = None, []
 
     def step(self) -> dict[str, Message]:
         if not self._values.is_of(self._slot.controls):
@@ -100,11 +103,17 @@ class _PluginWatch:
             "last_recovery": slot.announcer.last_recovery,
             "load": round(slot.group.handover.counters.load_permille / 1000, 2),
             "preset": slot.presets.label,
-            "mappings": [
-                {"control": each.control, "text": in_words(each)} for each in slot.midi.mappings
-            ],
+            "mappings": self._mappings(),
             "learning": slot.midi.learning and slot.midi.learning.control,
         }
+
+    def _mappings(self) -> list[Message]:
+        """By symbol, however their controls were named. Finding those is too slow for each step."""
+        midi = self._slot.midi
+        if self._listed[0] != (basis := (midi.mappings, self._values.revision)):
+            named = [replace(each, control=midi.symbol_of(each)) for each in midi.mappings]
+            self._listed = basis, [{"control": m.control, "text": in_words(m)} for m in named]
+        return self._listed[1]
 
     def _look_at_state(self) -> None:
         """It takes a look into /proc for each process, which is too much for every step."""

@@ -81,7 +81,7 @@ class MidiControl:
     def remove(self, symbol: str | None) -> int:
         """Remove a control's mappings, or all. Returns how many there were."""
         before = self.mappings
-        self.mappings = tuple(each for each in before if symbol and self._symbol(each) != symbol)
+        self.mappings = tuple(each for each in before if symbol and self.symbol_of(each) != symbol)
         self.publish()
         return len(before) - len(self.mappings)
 
@@ -131,7 +131,7 @@ class MidiControl:
             self._reporter.say(f"learned {words}.")
             self._reporter.emit("learned", mapping=words)
 
-    def _symbol(self, mapping: Mapping) -> str:
+    def symbol_of(self, mapping: Mapping) -> str:
         try:
             return self._group.controls.find(mapping.control).symbol
         except LumaError:

@@ -1,8 +1,10 @@
 """Starting the web page, and its link."""
 
 import json
+import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 from pathlib import Path
@@ -14,7 +16,7 @@ from harness import wait_for
 from harness.gig import launch_rig
 from harness.sandbox import COMMAND, CommandError, Running
 from harness.screen import Screen
-from harness.web import Site, free_port
+from harness.web import Client, Site, free_port
 from luma_supervise.common.errors import LumaError
 from luma_supervise.supervisor.state import web_token
 
@@ -43,7 +45,9 @@ def test_a_terminal_shows_the_link_and_its_code_and_the_link_lasts(luma):
 
     (luma.home / "gig.toml").write_text(f'web = {port}\nplugins.amp.uri = "{AMP[0]}"')
     process, _ = luma.spawn([COMMAND, "gig.toml", "--no-spare"], stdout=subprocess.PIPE, text=True)
-    assert link in next(line for line in process.stdout if "the page is at" in line)
+    # A pipe may lead to a log.
+    assert next(line for line in process.stdout if "the page is at" in line).endswith(f"{port}/\n")
+    assert luma.cli("ctl", "gig", "web").stdout == f"{link}\n"
 
 
 def test_without_the_flag_nothing_of_it_is_loaded(luma):
@@ -86,12 +90,18 @@ class LonePlugin(Site):
 
 def test_a_lone_plugin_has_a_page_that_outlasts_it(luma, probe):
     site = LonePlugin(luma, AMP[0])
+    token = site.token
     with site.client() as client:
+        client.do("save-scene", name="a")
         client.do("mute", on=True)
+        client.do("volume", to={"typed": "-20"})
+        client.do("scene", name="a")
         probe.await_level(0)
         assert client.shown["stage"]["mute"]
         client.do("mute", on=False)
-        client.do("volume", to={"typed": "-20"})
+        site.rig.ctl("mute", "on")
+        client.await_shown("stage", "mute", True)
+        client.do("mute", on=False)
         wait_for(lambda: 0 < probe.listen()[1].max() <= 0.0501, "a tenth of the level")
         assert client.shown["stage"]["volume"]["text"] == "-20 dB"
         client.do("save-rig")
@@ -101,6 +111,13 @@ def test_a_lone_plugin_has_a_page_that_outlasts_it(luma, probe):
         site.rig.ctl("remove", "fx")
         client.await_shown("link", "state", "lost")
         client.await_shown("link", "state", "open")
+
+    # The name is free, and another supervisor takes it.
+    luma.start(AMP[0], "--no-spare")
+    os.kill(site.server_pid(), signal.SIGKILL)
+    with site.socket() as sock:
+        sock.send(json.dumps({"token": token}))
+        client = Client(sock)
         client.do("set", plugin="other", symbol="gain", to={"position": 1})
         assert site.rig.member("other").ctl("get", "gain") == 4
 

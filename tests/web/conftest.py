@@ -12,12 +12,14 @@ wires = [
 ]
 control_from = ["source:midi"]
 setlist = ["verse", "solo", "verse"]
+web = 9
 folders = ["../amps"]
 plugins.amp.uri = "urn:luma-test:amp"
 plugins.keys = { uri = "urn:luma-test:synth", spare = false }
 plugins.store = { uri = "urn:luma-test:keeper", spare = false }
 scenes.verse.amp = { controls.gain = 0.5, bypass = false }
 scenes.solo.amp.controls.gain = 2
+scenes."save hush".amp.controls.gain = 3
 scenes.aside.amp.controls.gain = 4
 """
 

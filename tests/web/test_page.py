@@ -292,6 +292,8 @@ def test_a_scene_and_the_rig_are_saved(page, site, probe):
     button(page, "Menu").tap()
     button(page, "Save as a scene").tap()
     expect(button(page, "Replace")).to_be_visible()
+    page.get_by_role("textbox").fill("Save  HUSH")
+    expect(button(page, "Replace")).to_be_visible()
     enter(page, "hush")
     button(page, "2 solo").tap()
     probe.await_gain(2)
@@ -304,7 +306,7 @@ def test_a_scene_and_the_rig_are_saved(page, site, probe):
     saved = tomllib.loads((site.sandbox.home / "gig.toml").read_text())
     assert saved["scenes"]["hush"]["amp"]["controls"]["gain"] == 0.125
     assert saved["folders"] == [str(site.sandbox.root / "amps")]
-    assert saved["web"] == f"127.0.0.1:{site.port}"
+    assert saved["web"] == "127.0.0.1:9"  # The file's own, and not that of --web
 
 
 def test_a_tuner_shows_the_note(page, site, probe, request):
@@ -358,6 +360,7 @@ def test_it_works_by_keyboard_alone(browser, site, probe):
 
     with visit(browser, site.link, DESKTOP) as page:
         expect(present_scene(page)).to_have_text("verse")
+        slider(page, "Master volume").click()
         page.keyboard.press("ArrowRight")
         probe.await_gain(2)
         tab_to(page.get_by_role("link", name="amp"))

@@ -6,6 +6,7 @@ import json
 import os
 import signal
 import socket
+import time
 
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
@@ -27,9 +28,11 @@ def fetch(site, path="/", method="GET", **headers):
 
 def closing_code(sock):
     """None if it was dropped without one."""
+    deadline = time.monotonic() + 60
     with pytest.raises(ConnectionClosed) as closed:
         while True:
             sock.recv(60)
+            assert time.monotonic() < deadline, "it stays open"
     return closed.value.rcvd and closed.value.rcvd.code
 
 
@@ -148,6 +151,26 @@ def test_mute_and_panic_do_not_wait_behind_a_slow_load(site, probe):
     site.rig.ctl("remove", "slow")
 
 
+def test_a_press_that_was_held_up_in_the_network_is_not_done_unless_it_silences(site, probe):
+    with site.client() as client:
+        client.do("open", plugin=None)
+        now = client.shown["clock"]["seconds"]
+        for do, fields in (("go", {"to": "next"}), ("mute", {"on": False})):
+            with pytest.raises(Refused, match="too late"):
+                client.do(do, seen=now - 5, **fields)
+        assert site.rig.ctl("setlist")["place"] == 1
+        client.do("mute", on=True, seen=now - 5)
+        probe.await_level(0)
+
+
+def test_of_two_saves_at_once_the_second_backs_up_the_first(site):
+    with site.client() as client:
+        site.rig.ctl("amp", "set", "gain", 0.375)
+        for number in [client.send("save-rig") for _ in range(2)]:
+            assert "error" not in client.reply(number)
+    assert "0.375" in (site.sandbox.home / "gig.toml.2.bak").read_text()
+
+
 def test_a_page_that_leaves_while_learning_takes_no_pedal(site, probe):
     with site.client() as other:
         other.do("open", plugin="amp")
@@ -155,6 +178,13 @@ def test_a_page_that_leaves_while_learning_takes_no_pedal(site, probe):
             client.do("learn", plugin="amp", control="gain")
             other.await_shown("opened", "learning", "gain")
         other.await_shown("opened", "learning", None)
+
+        with site.client() as client:
+            client.do("learn", plugin="amp", control="where")
+            other.do("learn", plugin=None, control="tap")
+        other.do("presets", plugin="amp")
+        assert other.shown["stage"]["learning"] == "tap"
+        other.do("stop-learning")
     press(probe, 30)
     probe.advance(8)
     assert site.rig.ctl("amp", "mappings") == []
@@ -170,6 +200,11 @@ def test_past_its_limits_it_refuses_and_the_sound_is_untouched(site, probe):
         with contextlib.suppress(ConnectionClosed):
             for _ in range(50_000):
                 client.send("set", plugin="amp", symbol="gain", to={"typed": "0.5"})
+        assert closing_code(client.socket) in (1008, None)
+    with site.client() as client:
+        with contextlib.suppress(ConnectionClosed):
+            for number in range(50_000):
+                client.socket.ping(str(number))
         assert closing_code(client.socket) in (1008, None)
 
     with contextlib.ExitStack() as stack:

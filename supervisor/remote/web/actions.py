@@ -26,8 +26,15 @@ def _tag(name: str) -> str:
 
 class Action(msgspec.Struct, tag_field="do", tag=_tag, forbid_unknown_fields=True, kw_only=True):
     id: Annotated[int, Meta(ge=0, le=1 << 53)] = 0
+    seen: float | None = None
+    """Our clock, as the page had last been told it. It shows how long the action was under way."""
     is_urgent: ClassVar[bool] = False
     """It is taken however many others are waiting."""
+
+    @property
+    def may_be_late(self) -> bool:
+        """Only silence is still wanted when the moment has passed."""
+        return self.is_urgent
 
     async def perform(self, rig: LiveRig) -> Any:
         """Returns what the page is told. Raises LumaError."""
@@ -37,8 +44,14 @@ class Mute(Action):
     on: bool
     is_urgent = True
 
+    @property
+    def may_be_late(self) -> bool:
+        return self.on
+
     async def perform(self, rig: LiveRig) -> None:
         await rig.ask(None, "mute", self.on)
+        if not self.on and (plugin := rig.muted_lone_plugin()):
+            await rig.ask(plugin, "mute", False)
 
 
 class Panic(Action):
@@ -135,7 +148,7 @@ class Volume(Action):
 
     async def perform(self, rig: LiveRig) -> None:
         await rig.until_open()
-        await rig.ask(None, "volume", self.to.value(MASTER_VOLUME, rig.volume()))
+        await rig.ask(None, "volume", self.to.value(MASTER_VOLUME, rig.facts["volume"]))
 
 
 class Set(Action):

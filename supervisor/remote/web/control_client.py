@@ -3,12 +3,13 @@
 import asyncio
 import itertools
 import json
+import os
 from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 from ....common.errors import LumaError
 from ....shm.channel import MAX_LINE_BYTES, Message, connect, encode
-from ...system import paths
+from ...system import paths, procfs
 from ..client import PROTOCOL_VERSION
 
 URGENT = ("mute", "panic", "hello")
@@ -30,13 +31,15 @@ class ControlClient:
 
     @classmethod
     async def open(cls, names: Iterable[str]) -> Self:
-        """By the first that listens. Any socket of a rig reaches all of it."""
+        """By the first that is our supervisor's. Any socket of a rig reaches all of it."""
         for name in names:
             try:
                 sock = connect(paths.runtime_folder(name) / paths.SOCKET_NAME, _CONNECT_SECONDS)
             except OSError:
                 continue
-            return cls(*await asyncio.open_unix_connection(sock=sock, limit=MAX_LINE_BYTES))
+            if procfs.peer_pid(sock) == os.getppid():
+                return cls(*await asyncio.open_unix_connection(sock=sock, limit=MAX_LINE_BYTES))
+            sock.close()
         raise RigGoneError
 
     async def ask(self, plugin: str | None, command: str, *args: object) -> Any:

@@ -10,7 +10,6 @@ import importlib.util
 import os
 import shlex
 import socket
-import stat
 import time
 
 from ....common.errors import LumaError
@@ -108,22 +107,17 @@ class WebLauncher:
                 await child.request("ping", plugins=list(self._rig.slots))
 
     def _greeting(self) -> str:
-        links = page_links(self._address, None if _is_output_a_log() else self._token)
+        is_terminal = os.isatty(1)  # Anything else may be a log, or lead to one.
+        links = page_links(self._address, self._token if is_terminal else None)
         lines = [f"the page is at {links[0]}", *(f"  and at {link}" for link in links[1:])]
-        if _is_output_a_log():
+        if not is_terminal:
             lines.append(
-                "  Its token is kept out of this log. For the whole link: "
+                "  Its token is shown only on a terminal. For the whole link: "
                 f"luma-supervise ctl {shlex.quote(self._rig.name)} web"
             )
         if is_loopback(self._socket):
             lines.append(f"  For a phone to reach it, use --web 0.0.0.0:{self._address.port}")
-        return "\n".join([*lines, qr_code(links[0])] if os.isatty(1) else lines)
-
-
-def _is_output_a_log() -> bool:
-    """A file, or the socket of systemd's journal."""
-    mode = os.fstat(1).st_mode
-    return stat.S_ISREG(mode) or stat.S_ISSOCK(mode)
+        return "\n".join([*lines, qr_code(links[0])] if is_terminal else lines)
 
 
 def _bind_when_free(sock: socket.socket, address: Address, patience: float) -> None:

@@ -80,23 +80,23 @@ class LiveRig:
                 self.changes.notify()
         return plugin
 
-    def volume(self) -> float:
-        """What the command `volume` would show, which for a lone plugin is its own."""
-        lone = self._lone_plugin()
-        is_own = lone and lone.name == self.name
-        return float(lone.values["host.volume"] if lone and is_own else self.facts["volume"])
+    def muted_lone_plugin(self) -> str | None:
+        """`mute` from any other way in goes to a lone plugin, and not to its rig."""
+        match list(self.plugins.values()):
+            case [plugin] if plugin.values.get("host.mute"):
+                return plugin.name
+        return None
+
+    def is_learning(self, plugin: str | None, control: str) -> bool:
+        owner = self if plugin is None else self.plugins.get(plugin)
+        return owner is not None and owner.facts.get("learning") == control
 
     def stage(self) -> Message:
-        lone = self._lone_plugin()
         return {key: self.facts[key] for key in _STAGE_FACTS} | {
             "name": self.name,
-            "volume": MASTER_VOLUME.reading(self.volume()),
-            "mute": bool(self.facts["mute"] or (lone and lone.values["host.mute"])),
+            "volume": MASTER_VOLUME.reading(self.facts["volume"]),
+            "mute": bool(self.facts["mute"] or self.muted_lone_plugin()),
         }
-
-    def _lone_plugin(self) -> LivePlugin | None:
-        first, *others = self.plugins.values() or [None]
-        return first if first and first.is_known and not others else None
 
     async def _follow_while_wanted(self) -> None:
         names = [self.name, *self.plugins, *self.other_sockets]

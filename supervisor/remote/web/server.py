@@ -87,6 +87,7 @@ class Server:
         page = web.WebSocketResponse(
             timeout=_CLOSE_SECONDS,
             heartbeat=_PING_SECONDS,
+            autoping=False,  # Or pings would pass the limit on the rate.
             compress=False,
             max_msg_size=gate.MAX_MESSAGE_BYTES,
         )

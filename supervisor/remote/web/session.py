@@ -22,6 +22,8 @@ MAX_WAITING_ACTIONS = 32
 _HEARTBEAT_SECONDS = 1.0
 _GATHER_SECONDS = 0.004
 """The events of one moment go out as one message."""
+_LATE_SECONDS = 3.0
+"""As long as a page waits before it says that it is cut off."""
 _SEND_SECONDS = 10.0
 _MAX_NOTICES = 8
 
@@ -40,7 +42,7 @@ class Session:
         self._replies: list[Message] = []
         self._notices: deque[str] = deque(maxlen=_MAX_NOTICES)
         self._waiting = 0
-        self._has_begun_learning = False
+        self._last_learn: Learn | None = None
 
     async def run(self) -> int:
         """Until the page goes or must go. Returns the code with which to close its socket."""
@@ -64,8 +66,10 @@ class Session:
         """A phone that went to sleep while learning must not take the next pedal of the show."""
         with contextlib.suppress(LumaError, TimeoutError):
             async with asyncio.timeout(_HEARTBEAT_SECONDS):
-                if self._has_begun_learning:
-                    await StopLearning().perform(self._rig)
+                if learn := self._last_learn:
+                    await self._rig.ask(None, "hello")  # Any answer brings us up to date.
+                    if self._rig.is_learning(learn.plugin, learn.control):
+                        await StopLearning().perform(self._rig)
         self._rig.listeners.discard(self._on_notice)
         self._rig.changes.notify()
 
@@ -77,27 +81,35 @@ class Session:
     async def _take_actions(self) -> None:
         rate = RateLimit()
         async for message in self._socket:
-            if message.type is not WSMsgType.TEXT:
-                raise _ClosedError(WSCloseCode.UNSUPPORTED_DATA)
             if not rate.allows():
                 raise _ClosedError(WSCloseCode.POLICY_VIOLATION)
-            self._check_token()
-            try:
-                self._begin(parse_action(message.data))
-            except LumaError as error:
-                self._reply({"id": None, "error": str(error)})
+            if message.type is WSMsgType.TEXT:
+                self._check_token()
+                self._begin(message.data)
+            elif message.type is WSMsgType.PING:
+                await self._socket.pong(message.data)
+            elif message.type is not WSMsgType.PONG:
+                raise _ClosedError(WSCloseCode.UNSUPPORTED_DATA)
             await asyncio.sleep(0)
         raise _ClosedError
 
-    def _begin(self, action: Action) -> None:
+    def _begin(self, text: str) -> None:
+        try:
+            action = parse_action(text)
+        except LumaError as error:
+            self._reply({"id": None, "error": str(error)})
+            return
+        is_late = action.seen is not None and time.monotonic() - action.seen > _LATE_SECONDS
         if isinstance(action, Open):
             self._opened = action.plugin
             self._reply({"id": action.id, "result": None})
+        elif is_late and not action.may_be_late:
+            self._reply({"id": action.id, "error": "That came too late, and was not done."})
         elif self._waiting + len(self._replies) >= MAX_WAITING_ACTIONS and not action.is_urgent:
             self._reply({"id": action.id, "error": "The rig is still busy. Try again."})
         else:
             self._waiting += 1
-            self._has_begun_learning |= isinstance(action, Learn)
+            self._last_learn = action if isinstance(action, Learn) else self._last_learn
             self._tasks.create_task(self._perform(action))
 
     async def _perform(self, action: Action) -> None:
@@ -125,6 +137,7 @@ class Session:
             count, update = changes.count, self._update()
             if update or time.monotonic() >= heartbeat_due:
                 self._check_token()
+                update["clock"] = {"seconds": round(time.monotonic(), 1)}
                 async with asyncio.timeout(_SEND_SECONDS):
                     await self._socket.send_str(json.dumps(update, separators=(",", ":")))
                 heartbeat_due = time.monotonic() + _HEARTBEAT_SECONDS

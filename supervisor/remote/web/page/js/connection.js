@@ -18,6 +18,8 @@ export class Connection {
   /** @type {Map<number | null, {resolve: (result: any) => void, reject: (why: Error) => void}>} */
   #unanswered = new Map();
   #lastId = 0;
+  /** @type {number | undefined} The server's, by which it knows an action that comes too late. */
+  #clock;
   #retryMs = FIRST_RETRY_MS;
   #timer = 0;
   #listener;
@@ -56,7 +58,7 @@ export class Connection {
   request(action) {
     return new Promise((resolve, reject) => {
       const id = ++this.#lastId;
-      const text = JSON.stringify({ ...action, id });
+      const text = JSON.stringify({ ...action, id, seen: this.#clock });
       if (this.#socket?.readyState !== WebSocket.OPEN) throw new Error("The page is cut off.");
       if (new Blob([text]).size > MAX_MESSAGE_BYTES) throw new Error("That is too long.");
       this.#socket.send(text);
@@ -67,6 +69,7 @@ export class Connection {
   /** @param {Update} update */
   #receive(update) {
     keepToken();
+    this.#clock = update.clock?.seconds;
     this.#retryMs = FIRST_RETRY_MS;
     this.#after(SILENCE_MS, () => this.#lose());
     this.#listener.onUpdate(update);
@@ -94,6 +97,7 @@ export class Connection {
     if (this.#socket) {
       Object.assign(this.#socket, { onopen: null, onmessage: null, onclose: null }).close();
       this.#socket = null;
+      this.#clock = undefined;
     }
     const why = new Error("The page was cut off before the rig answered.");
     for (const { reject } of this.#unanswered.values()) reject(why);

@@ -40,6 +40,8 @@ export class Dock {
   );
 
   constructor() {
+    // With the focus, it would take the arrow keys that a pedal sends to step through the scenes.
+    this.#volume.element.addEventListener("mousedown", (event) => event.preventDefault());
     this.#tap.addEventListener("pointerdown", (event) => event.button || act({ do: "tap" }));
   }
 

@@ -4,12 +4,17 @@ import { canStayAwake } from "./awake.js";
 import { button, h } from "./dom.js";
 import { learnRow } from "./midi-learn.js";
 import { act, request, rig } from "./rig.js";
-import { closeSheet, entryForm, openSheet, saveOrReplace } from "./sheet.js";
+import { closeSheet, entryForm, openSheet } from "./sheet.js";
 import { toast } from "./toast.js";
 
-const ACTIONS = { next: "Next scene", previous: "Previous scene", tap: "Tap tempo" };
-/** A lone plugin has these among its own controls. */
-const MASTER_ACTIONS = { mute: "Mute", panic: "Panic", volume: "Volume" };
+const ACTIONS = {
+  next: "Next scene",
+  previous: "Previous scene",
+  tap: "Tap tempo",
+  mute: "Mute",
+  panic: "Panic",
+  volume: "Volume",
+};
 
 export function showMenu() {
   /** @type {[string, () => unknown][]} */
@@ -35,9 +40,10 @@ export function showMenu() {
 }
 
 export function showSaveScene() {
-  const wording = { label: "Name", verb: saveOrReplace(() => rig.stage.scenes) };
+  /** @param {string} name */
+  const verb = (name) => (rig.stage.scenes.map(fold).includes(fold(name)) ? "Replace" : "Save");
   openSheet("Save as a scene", () => [
-    entryForm({ ...wording, value: rig.stage.scene ?? "" }, async (name) => {
+    entryForm({ label: "Name", verb, value: rig.stage.scene ?? "" }, async (name) => {
       await request({ do: "save-scene", name });
       closeSheet();
       toast(`Saved the scene “${name}”.`);
@@ -77,12 +83,19 @@ export function showLevels() {
 }
 
 function showPedals() {
-  const actions = { ...ACTIONS, ...(rig.stage.plugins.length > 1 && MASTER_ACTIONS) };
   openSheet("Pedals", (closed) =>
-    Object.entries(actions).map(([control, title]) =>
+    Object.entries(ACTIONS).map(([control, title]) =>
       learnRow({ plugin: null, control, title }, () => control === "mute", closed),
     ),
   );
+}
+
+/**
+ * Equal for the names that the supervisor takes for one scene.
+ * @param {string} name
+ */
+function fold(name) {
+  return name.normalize("NFKC").toUpperCase().trim().replace(/\s+/g, " ");
 }
 
 function switchFullScreen() {

@@ -2,7 +2,7 @@
 
 import { ChoiceList } from "./choice-list.js";
 import { act, observe, request, rig } from "./rig.js";
-import { closeSheet, entryForm, openSheet, saveOrReplace } from "./sheet.js";
+import { closeSheet, entryForm, openSheet } from "./sheet.js";
 import { toast } from "./toast.js";
 
 /** @param {string} plugin */
@@ -22,7 +22,10 @@ export function showPresets(plugin) {
     list.show(choices, "This plugin has no presets yet.");
   };
   const form = entryForm(
-    { label: "Save this sound as", verb: saveOrReplace(() => presets.map(({ label }) => label)) },
+    {
+      label: "Save this sound as",
+      verb: (name) => (presets.some(({ label }) => label === name) ? "Replace" : "Save"),
+    },
     async (label) => {
       await request({ do: "save-preset", plugin, label });
       closeSheet();

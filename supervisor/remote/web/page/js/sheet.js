@@ -64,7 +64,8 @@ export function entryForm({ label, verb, value = "" }, submit) {
   const confirm = h("button", { class: "primary" });
   const refusal = h("p", { class: "refusal", role: "alert" });
   const form = h("form", { class: "entry" }, h("label", {}, label, field), confirm, refusal);
-  const nameButton = () => setText(confirm, typeof verb === "string" ? verb : verb(field.value));
+  const nameButton = () =>
+    setText(confirm, typeof verb === "string" ? verb : verb(field.value.trim()));
   nameButton();
   field.addEventListener("input", nameButton);
   form.addEventListener("submit", async (event) => {
@@ -75,16 +76,4 @@ export function entryForm({ label, verb, value = "" }, submit) {
     confirm.disabled = false;
   });
   return form;
-}
-
-/**
- * For a form that saves under a name: its button warns when the name is taken.
- * @param {() => string[]} taken
- */
-export function saveOrReplace(taken) {
-  /** @param {string} text */
-  return (text) => {
-    const name = text.trim().toLowerCase();
-    return taken().some((each) => each.toLowerCase() === name) ? "Replace" : "Save";
-  };
 }

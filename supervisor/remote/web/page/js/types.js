@@ -73,6 +73,7 @@
 /**
  * @typedef {object} Update Each topic holds only what has changed.
  * @property {{state: "opening" | "open" | "lost"}} [link] From the server to the rig.
+ * @property {{seconds: number}} [clock]
  * @property {Partial<Stage>} [stage]
  * @property {Record<string, Tile>} [tiles]
  * @property {Record<string, Levels>} [levels]
