@@ -1,6 +1,5 @@
 """From the command line's options to the plan of a rig."""
 
-import resource
 import sys
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,6 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     if run_options.osc_play_only and not run_options.osc:
         raise LumaError("--osc-play-only limits --osc [ADDRESS:]PORT, which is not given.")
     welcome_debuggers()
-    _allow_many_descriptors()
     read = _read_rig if plugin.casefold().endswith(".toml") else _rig_of_one
     plan = read(formats, plugin, options, run_options.overrides)
     if options["tempo"] is not None:
@@ -64,12 +62,6 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     from .play import play
 
     play(plan, run_options, formats)
-
-
-def _allow_many_descriptors() -> None:
-    """Each plugin takes some twenty, and the usual limit is a thousand."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
 
 
 def _check_tools(options: RunOptions) -> None:
