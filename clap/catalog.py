@@ -89,7 +89,7 @@ class Catalog:
     def describe(self, path: str, uri: str) -> Plugin:
         answer = self._answers([Question(os.fsencode(path), uri)], retry=True)[0]
         if not (plugin := answer.plugin) or plugin.uri != uri:
-            reason = answer.problem or "its scan gave no answer"
+            reason = answer.problem or scan.NO_ANSWER.problem
             raise DescriptionError(f"Cannot describe {uri} in {path}: {reason}.")
         uis = tuple(replace(ui, binary=path, bundle=path) for ui in plugin.uis)
         return replace(plugin, bundle=path, binary=path, uis=uis)
@@ -111,7 +111,8 @@ class Catalog:
         for variables, batch in batches.items():
             for question, answer in zip(batch, scan.ask(batch, dict(variables)), strict=True):
                 answers[question] = answer
-                self._store(question, stamps[question], msgspec.json.encode(answer))
+                if answer != scan.NO_ANSWER:
+                    self._store(question, stamps[question], msgspec.json.encode(answer))
         return [answers[question] or Answer() for question in questions]
 
     def _file_for(self, question: Question) -> Path:

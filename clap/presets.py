@@ -1,7 +1,6 @@
 """A CLAP plugin's presets and saved states, which are folders. docs/formats.md gives the format."""
 
 import contextlib
-import hashlib
 import os
 import re
 from collections.abc import Mapping
@@ -15,7 +14,7 @@ from ..common.errors import LumaError
 from ..common.files import file_uri, read_text, write_atomically
 from ..common.lookup import no_one_preset, path_meant, preset_name, presets_called, presets_like
 from ..common.plugin import Plugin, Preset
-from ..common.state import MAX_STATE_BYTES
+from ..common.state import MAX_STATE_BYTES, sha1_of
 from .names import PREFIX, PRESET_FILE
 
 FORMAT_VERSION = 1
@@ -125,7 +124,7 @@ def _is_ours(file: Path) -> bool:
 
 
 def _file_name(state: bytes) -> str:
-    return f"state-{hashlib.sha1(state, usedforsecurity=False).hexdigest()[:16]}.bin"
+    return f"state-{sha1_of(state).hexdigest()[:16]}.bin"
 
 
 def _preset_in(folder: Path, plugin: Plugin) -> Preset:

@@ -42,6 +42,9 @@ class Answer(Struct, frozen=True, omit_defaults=True):
     """It follows the name of the file."""
 
 
+NO_ANSWER = Answer(problem="its scan gave no answer")
+
+
 def patience() -> float:
     try:
         seconds = float(os.environ.get("LUMA_CLAP_SCAN_SECONDS", ""))
@@ -73,7 +76,7 @@ def read_answer(line: bytes) -> Answer:
         answer = msgspec.json.decode(line, type=Answer)
     except (ValueError, RecursionError):
         answer = None
-    return answer if answer and _is_sound(answer) else Answer(problem="its scan gave no answer")
+    return answer if answer and _is_sound(answer) else NO_ANSWER
 
 
 def _is_sound(answer: Answer) -> bool:

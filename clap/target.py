@@ -25,7 +25,7 @@ def resolve(catalog: Catalog, text: str, folder: Path) -> Target:
     path = path_meant(text, folder)
     if os.path.isfile(path / PRESET_FILE):
         uri = presets.owner_of(path)
-        if not (found := _with_uri(catalog.survey()[0], uri)):
+        if not (found := _with_uri(_survey_for(catalog, uri)[0], uri)):
             raise LumaError(f"{path} is for {uri}, which is not installed.")
         return Target(found.path, uri, str(path))
 
@@ -35,6 +35,14 @@ def resolve(catalog: Catalog, text: str, folder: Path) -> Target:
     if text.endswith(SUFFIX) and ("/" in text or os.path.exists(path)):
         return _in_file(catalog, str(path), "")
     return _installed(catalog, text)
+
+
+def _survey_for(catalog: Catalog, uri: str) -> tuple[list[Installed], list[str]]:
+    """A scan that has failed once, on a slow start say, must not keep a rig from playing."""
+    installed, problems = catalog.survey()
+    if problems and all(each.entry.uri != uri for each in installed):
+        return catalog.survey(retry=True)
+    return installed, problems
 
 
 def _with_uri(installed: list[Installed], uri: str) -> Installed | None:
@@ -62,7 +70,8 @@ def _in_file(catalog: Catalog, path: str, name: str) -> Target:
 
 
 def _installed(catalog: Catalog, text: str) -> Target:
-    installed, problems = catalog.survey()
+    is_like_id = "." in text and " " not in text and "/" not in text
+    installed, problems = _survey_for(catalog, PREFIX + text) if is_like_id else catalog.survey()
     if found := _with_uri(installed, PREFIX + text):
         return Target(found.path, found.entry.uri)
     if file := next((each.path for each in installed if os.path.basename(each.path) == text), None):

@@ -114,11 +114,6 @@ class Port(Struct, frozen=True, omit_defaults=True):
     """Only of a port whose kind is unknown."""
     id: int | None = None
     """What the plugin itself calls it by, in a format where that is not the index or the symbol."""
-    is_late: bool = False
-    """The plugin has added or reshaped it while running, so a new instance may know nothing of it.
-
-    Only the plugin's state holds its value.
-    """
 
     def scale_at(self, sample_rate: float) -> Scale:
         """The scale in plain units, with a default that lies within its bounds."""

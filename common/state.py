@@ -1,7 +1,10 @@
 """A plugin's state as the host holds it: control values, and the plugin's own properties."""
 
+import contextlib
+import importlib
 import os
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -12,6 +15,7 @@ POD_AND_PORTABLE = 3
 MAX_STATE_BYTES = 512 << 20
 PROPERTIES_FILE = "properties.msgpack"
 FILES_PREFIX = "luma-files"
+_SMALL_BYTES = 1 << 20
 
 
 class Property(msgspec.Struct, frozen=True, array_like=True):
@@ -46,14 +50,28 @@ def pack(items: tuple[Property, ...], folder: Path, origin: str = "") -> PackedS
 
 
 def digest_of(folder: Path, origin: str) -> str:
+    digest = sha1_of(os.fsencode(origin))
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        digest.update(os.fsencode(path.relative_to(folder)) + _file_digest(path))
+    return str(digest.hexdigest()[:20])
+
+
+def sha1_of(data: bytes) -> Any:
+    """Python's own is slower than hashlib's, but that maps 3 MB of libcrypto into the process."""
+    if len(data) < _SMALL_BYTES:
+        with contextlib.suppress(ImportError):
+            return importlib.import_module("_sha1").sha1(data)
     import hashlib
 
-    digest = hashlib.sha1(os.fsencode(origin), usedforsecurity=False)
-    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
-        with path.open("rb") as file:
-            contents = hashlib.file_digest(file, "sha1").digest()
-        digest.update(os.fsencode(path.relative_to(folder)) + contents)
-    return digest.hexdigest()[:20]
+    return hashlib.sha1(data, usedforsecurity=False)
+
+
+def _file_digest(path: Path) -> bytes:
+    with path.open("rb") as file:
+        digest = sha1_of(file.read(_SMALL_BYTES))
+        while more := file.read(_SMALL_BYTES):
+            digest.update(more)
+    return bytes(digest.digest())
 
 
 def unpack(state: PackedState) -> tuple[Property, ...]:

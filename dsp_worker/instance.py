@@ -82,6 +82,9 @@ class Interactive(Protocol):
     def take_state(self, state: bytes | PackedState) -> bool:
         """Load another instance's state while playing, unless it is the same as ours."""
 
+    def unload(self) -> None:
+        """After the runner's cleanup, as the process ends."""
+
 
 def make_runner(config: InstanceConfig, **of_format: object) -> Any:
     """A Runner* with its plugin instantiated. The format fills in the rest of RunnerConfig."""

@@ -267,6 +267,8 @@ class LiveDsp:
         if self._instance and not (lib.fault_occurred() or self._guest_jobs):
             lib.engine_pause(self._engine)
             lib.runner_cleanup(self._instance.runner)
+            if self._interactive:
+                self._interactive.unload()
 
     def _loaded(self) -> Instance:
         if self._instance is None:

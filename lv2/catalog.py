@@ -72,17 +72,19 @@ class Catalog:
         self.refresh()
 
     def refresh(self) -> None:
-        known, self._bundles = self._bundles, {}
+        """Another thread may be reading, so the new index replaces the old in one step."""
+        known, found = self._bundles, dict[str, _Bundle]()
         changed = False
         for bundle in self._bundle_paths():
-            if bundle in self._bundles or not (stamp := _stamp(f"{bundle}/manifest.ttl")):
+            if bundle in found or not (stamp := _stamp(f"{bundle}/manifest.ttl")):
                 continue
             if bundle in known and known[bundle].stamp == stamp:
-                self._bundles[bundle] = known[bundle]
+                found[bundle] = known[bundle]
             else:
-                self._bundles[bundle] = _read_manifest(Path(bundle), stamp)
+                found[bundle] = _read_manifest(Path(bundle), stamp)
                 changed = True
-        if changed or len(known) != len(self._bundles):
+        self._bundles = found
+        if changed or len(known) != len(found):
             self._store()
 
     def problems(self) -> list[str]:

@@ -163,6 +163,11 @@ class ControlBlock:
         return control
 
 
+def see_announced() -> None:
+    """Between reading a counter and reading what it announces, which ARM could otherwise swap."""
+    lib.memory_fence()
+
+
 class ChangeDetector:
     """Reports which of some control inputs, or of some meters, changed. At first, all did."""
 

@@ -74,6 +74,12 @@ class Desktop:
         match = found and re.search(rb"^Xft\.dpi:\s*(\d+(?:\.\d+)?)", found.value, re.MULTILINE)
         return min(max(float(match[1]) / _USUAL_DPI, 0.5), 8.0) if match else 1.0
 
+    @property
+    def idle_seconds(self) -> float:
+        """Since the user last touched a key or the pointer; 0 if the server does not say."""
+        has_clock = self.display.has_extension("MIT-SCREEN-SAVER")
+        return float(self.root.screensaver_query_info().idle / 1000) if has_clock else 0.0
+
     def is_ours(self, window: XWindow) -> bool:
         """Whether this process made it, or a helper that the UI started."""
         with unless_gone(), contextlib.suppress(ProcessLookupError):

@@ -240,7 +240,7 @@ enum {
   CLAP_PARAM_IS_HIDDEN = 0x4,
   CLAP_PARAM_IS_READONLY = 0x8,
 };
-enum { CLAP_PARAM_RESCAN_VALUES = 0x1, CLAP_PARAM_RESCAN_ALL = 0x8 };
+enum { CLAP_PARAM_RESCAN_VALUES = 0x1, CLAP_PARAM_RESCAN_INFO = 0x4, CLAP_PARAM_RESCAN_ALL = 0x8 };
 
 typedef struct clap_param_info {
   clap_id id;

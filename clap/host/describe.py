@@ -70,22 +70,26 @@ def describe(plugin: HostedPlugin, descriptor: Any, path: str) -> Plugin:
 
 
 def describe_changes(plugin: HostedPlugin, known: Plugin) -> Plugin | None:
-    """With the parameters that are new or have another range, if any. Symbols stay as they are."""
+    """None unless a parameter needs another control than it has. Symbols stay as they are."""
     old = {port.id: port for port in known.ports if port.kind == "control"}
-    changed = [
-        param
-        for param in plugin.parameters()
-        if (port := old.get(param.id)) is None
-        or (port.is_input, port.scale.minimum, port.scale.maximum)
-        != (not param.is_read_only, *bounds_of(param))
-    ]
+    changed = [each for each in plugin.parameters() if _has_outgrown(each, old.get(each.id))]
     if not changed:
         return None
     ports = {port.symbol: port for port in known.ports}
     for port in _controls(plugin, changed, set(ports)):
         symbol = old[port.id].symbol if port.id in old else port.symbol
-        ports[symbol] = replace(port, symbol=symbol, is_late=True)
+        ports[symbol] = replace(port, symbol=symbol)
     return replace(known, ports=_in_order(ports.values()))
+
+
+def _has_outgrown(param: Param, port: Port | None) -> bool:
+    return (
+        port is None
+        or (port.scale.minimum, port.scale.maximum) != bounds_of(param)
+        or port.is_input == param.is_read_only
+        or (port.scale.integer and not param.is_stepped)
+        or (port.hidden and not param.is_hidden)
+    )
 
 
 def _in_order(ports: Iterable[Port]) -> tuple[Port, ...]:

@@ -80,9 +80,10 @@ static void rescan_params(const clap_host_t* interface, uint32_t flags)
 {
   if (flags & CLAP_PARAM_RESCAN_ALL) {
     host_of(interface)->has_stale_cookies = true;
-    request(interface, REQUEST_READ_PARAMS | REQUEST_READ_VALUES);
-  } else if (flags & CLAP_PARAM_RESCAN_VALUES) {
-    request(interface, REQUEST_READ_VALUES);
+    request(interface, REQUEST_READ_PARAMS | REQUEST_READ_INFO | REQUEST_READ_VALUES);
+  } else {
+    request(interface, (flags & CLAP_PARAM_RESCAN_VALUES ? REQUEST_READ_VALUES : 0) |
+                         (flags & CLAP_PARAM_RESCAN_INFO ? REQUEST_READ_INFO : 0));
   }
 }
 

@@ -19,6 +19,7 @@ enum {
   REQUEST_READ_VALUES = 1U << 4U,
   REQUEST_READ_PARAMS = 1U << 5U,
   REQUEST_READ_LATENCY = 1U << 6U,
+  REQUEST_READ_INFO = 1U << 7U,
 };
 
 typedef struct {

@@ -48,7 +48,6 @@ class Library:
     def __init__(self, path: str, call: Calls) -> None:
         self.path = path
         self.call = call
-        self.users = 0
         handle = call("dlopen", lib.dlopen, os.fsencode(path), os.RTLD_NOW | os.RTLD_LOCAL)
         if not handle:
             reason = os.fsdecode(ffi.string(lib.dlerror())).removeprefix(f"{path}: ")
@@ -77,20 +76,16 @@ class Library:
         )
         return [each for each in found if each and text_of(each.id)]
 
-    def release(self) -> None:
-        """For each plugin that has been destroyed."""
-        self.users -= 1
-        if not self.users:
-            del _open[self.path]
-            self.call("entry deinit", self._entry.deinit)
+    def close(self) -> None:
+        """Only on the way out of the process, once its plugins are destroyed."""
+        self.call("entry deinit", self._entry.deinit)
 
 
 _open: dict[str, Library] = {}
 
 
 def open_library(path: str, call: Calls) -> Library:
-    """A library's init() may come only once, however many instances a render makes."""
+    """A library's init() may come only once, however many instances come and go."""
     if path not in _open:
         _open[path] = Library(path, call)
-    _open[path].users += 1
     return _open[path]

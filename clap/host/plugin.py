@@ -27,6 +27,7 @@ class Request(enum.Flag):
     FLUSH = lib.REQUEST_FLUSH
     READ_VALUES = lib.REQUEST_READ_VALUES
     READ_PARAMS = lib.REQUEST_READ_PARAMS
+    READ_INFO = lib.REQUEST_READ_INFO
     READ_LATENCY = lib.REQUEST_READ_LATENCY
 
 
@@ -70,7 +71,6 @@ class HostedPlugin:
     ) -> None:
         self.is_active = False
         self.call = call = library.call
-        self._library = library
         self.host = host = lib.clap_host_new(VERSION.encode())
         if not host:
             raise LumaError("there are no descriptors left")
@@ -116,7 +116,6 @@ class HostedPlugin:
         self.deactivate()
         self.ask(self.pointer, "destroy")
         lib.clap_host_close(self.host)
-        self._library.release()
 
     @contextlib.contextmanager
     def as_audio_thread(self) -> Iterator[None]:

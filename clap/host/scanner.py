@@ -47,8 +47,9 @@ def _answer_and_leave(question: Question, pipe: int) -> NoReturn:
             os.dup2(nowhere, standard)
         try:
             result = answer(question)
-        except LumaError as error:
-            result = Answer(problem=str(error).encode(errors="replace").decode())
+        except Exception as error:
+            problem = str(error) if isinstance(error, LumaError) else f"its scan failed: {error!r}"
+            result = Answer(problem=problem.encode(errors="replace").decode())
         with open(pipe, "wb") as file:
             file.write(msgspec.json.encode(result) + b"\n")
     finally:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...clap.host import texts
 from ...clap.host.describe import describe_changes
-from ...clap.host.library import Calls, open_library
+from ...clap.host.library import Calls, Library, open_library
 from ...clap.host.plugin import HostedPlugin, Request
 from ...clap.names import PREFIX, SEQUENCE_BYTES
 from ...clap.state import as_properties, bytes_in
@@ -20,7 +20,7 @@ from ...common.plugin import Plugin
 from ...common.state import pack
 from .._core import ffi, lib
 from ..instance import Hold, InstanceConfig, make_runner
-from .background import await_background, thread_ids
+from .background import STEP_SECONDS, Background
 from .layout import Layout
 from .review import review
 
@@ -35,9 +35,10 @@ class ClapInstance:
         self._is_loading = False
         self._has_rescanned = False
         self._restart_due = 0.0
-        self._hosts_threads = thread_ids()
+        self._background = Background()
         self.runner = make_runner(config, format=lib.clap_format(), sequence_size=SEQUENCE_BYTES)
-        self._hosted = hosted = _instantiate(config)
+        self._library = open_library(config.plugin.binary, Calls(lib.clap_current_call()))
+        self._hosted = hosted = _instantiate(self._library, config)
         self._layout = Layout(hosted, config.plugin, self.runner, config.block_length)
         self.wake_fd: int = hosted.host.events_fd
         self.runner.has_state = bool(hosted.state)
@@ -57,7 +58,7 @@ class ClapInstance:
         """
         self._is_loading = True
         try:
-            state = self._new_state(request)
+            is_first, state = not self._hosted.is_active, self._new_state(request)
             self._activate()
             is_restored = state is None or self._restore(state)
             self._set_controls(request)
@@ -66,7 +67,7 @@ class ClapInstance:
             self._read_values(controls_win=True)
             self._activate()
             if state is not None:
-                await_background(lambda: lib.runner_settle(self.runner, 1), self._hosts_threads)
+                self._follow_background(wait=is_first or not self._config.live)
                 # A state that is taken up in process() may have put its older values back.
                 self._read_values(controls_win=False)
                 self._set_controls(request)
@@ -74,6 +75,7 @@ class ClapInstance:
             self._activate()
         finally:
             self._is_loading = False
+        self._keep_running()
         return None if is_restored else "the plugin's load() refused the state"
 
     def save(self, files: Path, also_copy: Sequence[Path]) -> PackedState:
@@ -87,6 +89,8 @@ class ClapInstance:
         return contextlib.nullcontext()
 
     def ui_handles(self) -> tuple[Any, ...]:
+        """Asked for as each editor opens. The last may have closed in the middle of a drag."""
+        lib.params_forget_touches(ffi.addressof(self._native, "params"))
         return self._hosted, self._touched_ports
 
     def review(self) -> list[Remark]:
@@ -104,6 +108,7 @@ class ClapInstance:
                 self._act_on(requests)
                 if Request.PROCESS in requests and not is_running():
                     lib.runner_settle(self.runner, 1)
+                    self._keep_running()
         else:
             self._act_on(requests)
         return not self._failure
@@ -133,6 +138,9 @@ class ClapInstance:
         lib.clap_read_values(self._native, True)
         hosted.mark_dirty()
         return is_loaded
+
+    def unload(self) -> None:
+        self._library.close()
 
     def serve_alone(self) -> None:
         """While no other thread can run the plugin."""
@@ -167,7 +175,6 @@ class ClapInstance:
             # It has waited for this moment to change its parameters.
             requests |= self._hosted.serve()
         if Request.READ_PARAMS in requests:
-            self._has_rescanned = True
             try:
                 self._layout.read_params()
             except LumaError as error:
@@ -175,6 +182,7 @@ class ClapInstance:
         if is_restart:
             lib.runner_activate(self.runner)
             self._restart_due = time.monotonic() + _RESTART_SECONDS
+        self._has_rescanned |= Request.READ_INFO in requests
         if Request.FLUSH in requests:
             lib.clap_flush(self.runner)
         if Request.READ_VALUES in requests:
@@ -182,12 +190,24 @@ class ClapInstance:
         if Request.READ_LATENCY in requests and self._hosted.is_active:
             self._read_latency()
 
+    def _follow_background(self, *, wait: bool) -> None:
+        """A spare does not wait, since it could not take over meanwhile. serve() goes on for it."""
+        lib.runner_settle(self.runner, 1)
+        self._background.begin()
+        while wait and self._background.is_at_work():
+            time.sleep(STEP_SECONDS)
+            lib.runner_settle(self.runner, 1)
+
     def _activate(self) -> None:
         """And restart it, if it has asked for that."""
         lib.runner_activate(self.runner)
         self.serve_alone()
         if self._failure:
             raise LumaError(self._failure)
+
+    def _keep_running(self) -> None:
+        if self._background.is_at_work():
+            self._hosted.put_off(Request.PROCESS, STEP_SECONDS)
 
     def _new_state(self, request: LoadRequest) -> bytes | None:
         """A state holds the parameters too. If only they have moved, a spare need not reload."""
@@ -228,8 +248,7 @@ class ClapInstance:
         return set(ports[0 : lib.params_touched(ffi.addressof(self._native, "params"), ports)])
 
 
-def _instantiate(config: InstanceConfig) -> HostedPlugin:
-    library = open_library(config.plugin.binary, Calls(lib.clap_current_call()))
+def _instantiate(library: Library, config: InstanceConfig) -> HostedPlugin:
     log = ffi.cast("void*", ffi.addressof(lib, "clap_write_log"))
     leftovers = lib.memory_hide_leftovers()
     try:

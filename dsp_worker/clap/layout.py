@@ -17,6 +17,7 @@ class Layout:
         self._runner = runner
         self._native = ffi.cast("ClapPlugin*", runner.plugin)
         self._frames = frames
+        self._note_rows: object = None
         self._in_use: dict[str, object] = {}
         """What the audio thread has pointers into."""
 
@@ -33,9 +34,10 @@ class Layout:
     def read_params(self) -> None:
         ports = {port.id: port for port in self._plugin.ports if port.kind == "control"}
         rows = [
-            (param.id, port.index, param.cookie, param.minimum, param.maximum, port.scale.integer)
+            (param.id, port.index, param.cookie, param.minimum, param.maximum, is_integer)
             for param in sorted(self._hosted.parameters(), key=lambda param: param.id)
             if (port := ports.get(param.id))
+            for is_integer in [param.is_stepped and port.scale.integer]
         ]
         self._in_use["params"] = table = ffi.new("ClapParam[]", rows)
         lib.clap_set_params(self._native, table, len(table))
@@ -70,8 +72,10 @@ class Layout:
             for number, port in enumerate(self._hosted.note_ports(is_input=True))
             if number in indices
         ]
-        self._in_use["notes in"] = self._native.note_inputs = ffi.new("NoteInput[]", rows)
-        self._native.note_input_count = len(rows)
+        # They remember the pedal, and the notes that it holds.
+        if rows != self._note_rows:
+            self._in_use["notes in"] = self._native.note_inputs = ffi.new("NoteInput[]", rows)
+            self._native.note_input_count, self._note_rows = len(rows), rows
 
     def _read_note_outputs(self) -> None:
         indices, outputs = self._indices("atom", False), self._native.note_outputs

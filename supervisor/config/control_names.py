@@ -41,6 +41,8 @@ class ControlNames:
         self.preset_inputs = [
             port for port in self.inputs if not (port.scale.trigger or port in self.driven_inputs)
         ]
+        self.stored_by_id = {port.symbol for port in self.inputs if port.id is not None}
+        """Their symbols may change with a release, so a file that we write has them in a preset."""
         self.host_inputs = (*plugin.host_controls(), *zone_controls(plugin))
         every: list[Control] = [*self.inputs, *self.outputs, *plugin.parameters, *self.host_inputs]
         self._by_symbol = {control.symbol: control for control in every}
@@ -78,13 +80,10 @@ class ControlNames:
         )
 
     def lasting_name(self, name: str) -> str:
-        """One that means the same control in a later run."""
-        control = self.find(name)
-        return (
-            f"{BY_ID}{control.id}"
-            if isinstance(control, Port) and control.is_late
-            else control.symbol
-        )
+        """One that means the same control in the plugin's next release, too."""
+        control = self._by_symbol.get(name)
+        number = control.id if isinstance(control, Port) else None
+        return name if number is None else f"{BY_ID}{number}"
 
     def scale(self, control: Control) -> Scale:
         return control.scale_at(self.sample_rate) if isinstance(control, Port) else control.scale
@@ -109,7 +108,7 @@ class ControlNames:
         return control, text
 
     def defaults(self) -> dict[str, float]:
-        lasting = (port for port in self.inputs if is_lasting(port))
+        lasting = (port for port in self.inputs if not port.scale.trigger)
         return {port.symbol: as_float32(self.scale(port).default) for port in lasting}
 
     def values_of(self, preset: Mapping[str, float]) -> dict[str, float]:
@@ -129,11 +128,6 @@ class ControlNames:
             if not (text and read) or (value := read(self.plugin, port, text)) is None:
                 raise
             return scale.clamp(value)
-
-
-def is_lasting(port: Port) -> bool:
-    """Firing a trigger is an event and not a setting. A late control is kept by the state alone."""
-    return not (port.scale.trigger or port.is_late)
 
 
 def own_text(port: Port, typed: Typed) -> str | None:

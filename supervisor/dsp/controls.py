@@ -12,7 +12,7 @@ from ...common.zone import zone_controls
 from ...shm.control_block import TAG_CONTROL_MIDI, ControlBlock
 from ...shm.suspects import Suspects
 from ...shm.urids import Urids
-from ..config.control_names import Change, Control, ControlNames, is_lasting
+from ..config.control_names import Change, Control, ControlNames
 from ..state.state_cache import StateCache
 
 
@@ -64,8 +64,9 @@ class Controls(ControlNames):
         return {port.symbol: self.shm.value(port.index) for port in self.host_inputs}
 
     def lasting_values(self) -> dict[str, float]:
+        """All but triggers, whose firing is an event and not a setting."""
         ports = (*self.inputs, *self.host_inputs)
-        return {port.symbol: self.shm.value(port.index) for port in ports if is_lasting(port)}
+        return {port.symbol: self.shm.value(port.index) for port in ports if not port.scale.trigger}
 
     def writable_parameter_values(self) -> dict[str, Value]:
         writable = {parameter.uri for parameter in self.plugin.parameters if parameter.writable}

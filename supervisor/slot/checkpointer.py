@@ -8,6 +8,7 @@ from pathlib import Path
 from ...common.errors import LumaError
 from ...common.load_request import PackedState
 from ...common.state import FILES_PREFIX
+from ...shm.control_block import see_announced
 from ..dsp.dsp_group import DspGroup
 from ..dsp.lifecycle import Defect
 from ..dsp.process import Dsp
@@ -68,6 +69,7 @@ class Checkpointer:
             wires,
         )
         if signs != self._signs:
+            see_announced()
             self._signs = signs
             self._schedule.note_change(now)
             on_change()

@@ -150,7 +150,7 @@ class Reloader:
 
     async def _reload_plugin(self) -> None:
         group = self._group
-        self._source = group.controls.format.describe_again(self._source)
+        self._source = await asyncio.to_thread(group.controls.format.describe_again, self._source)
         self._loaded = {path: self._loaded.get(path, now) for path, now in self._look().items()}
         try:
             copy = self._builds.private_copy(self._source)

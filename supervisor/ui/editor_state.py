@@ -42,9 +42,19 @@ class EditorState:
             self._is_delivering = True
             in_background(self._deliver())
 
-    def tell_mirror(self, state: PackedState) -> None:
-        """It follows the player's inputs, which an editor inside the player is not among."""
-        in_background(_give(self._group.mirror, None, state=msgspec.to_builtins(state)))
+    def update_mirror(self) -> None:
+        """It follows the player's inputs, which an editor inside the player is not among.
+
+        While knobs move, its state differs from the checkpoint's for no need of a load.
+        """
+        player = self._group.player
+        is_at_rest = (
+            player
+            and player.snapshot
+            and player.snapshot.controls == player.controls.lasting_values()
+        )
+        if is_at_rest and (state := self.news()):
+            in_background(_give(self._group.mirror, None, state=msgspec.to_builtins(state)))
 
     async def _deliver(self) -> None:
         while (fd := self._edit) is not None:

@@ -17,6 +17,7 @@ from ...common.errors import LumaError
 from ...common.plugin import Value
 from ...common.ui_choice import Choice
 from ...shm.channel import Message
+from ...shm.control_block import see_announced
 from ...shm.health import ProcessHealth
 from ..dsp.dsp_group import DspGroup
 from ..dsp.process import Dsp
@@ -167,6 +168,7 @@ class UiProcess:
         group = self._group
         before, changes_before = self._greeted
         self._greeted = group.player, group.handover.counters.control_changes
+        see_announced()
         is_suspect = before and self._greeted[1] == changes_before and _died_of_a_message(before)
         self._victims = self._victims + 1 if is_suspect and self.choice.ui else 0
         if self._victims < _MOST_VICTIMS:
@@ -185,11 +187,10 @@ class UiProcess:
             if news := {uri: value for uri, value in known.items() if self._told.get(uri) != value}:
                 self._told |= news
                 self.tell("parameters", values=news)
-            if self._editor and (state := self._editor.news()):
-                if self.choice.in_process:
-                    self._editor.tell_mirror(state)
-                else:
-                    self.tell("state", state=msgspec.to_builtins(state))
+            if self._editor and self.choice.in_process:
+                self._editor.update_mirror()
+            elif self._editor and (state := self._editor.news()):
+                self.tell("state", state=msgspec.to_builtins(state))
 
     async def _open(self, may_take_focus: bool) -> None:
         group, shm = self._group, self.controls.shm

@@ -20,9 +20,9 @@ def install(sandbox):
 @pytest.fixture
 def start(luma, probe, install):
     """Starts the fixture amplifier between the probe's source and sink, at a gain of 0.5."""
-    library = install()
 
-    def start(*args, **options):
+    def start(*args, variant="luma-test", **options):
+        library = install(f"{variant}.clap")
         wires = ["in_1=source:out", "out_1=sink:in", "midi-control=source:midi"]
         running = luma.start(f"{library}#amp", "-cgain=0.5", *args, wires=wires, **options)
         running.await_spare()

@@ -62,6 +62,16 @@ def test_values_gestures_and_state_go_both_ways(desktop, start, probe, option):
     assert hears(probe, first, probe.advance(4), 2, 0.25)
 
 
+def test_a_state_that_changes_by_itself_is_no_edit(desktop, start, probe):
+    amp = start("-Ueditor", variant="restless")
+    await_colour(desktop, amp, 0.5, 0)
+    act(amp, "offset")
+    await_sound(probe, 0.5, 0.125)
+    first = probe.advance()
+    await_colour(desktop, amp, 0.5, 0.125)
+    assert hears(probe, first, probe.advance(), 0.5, 0.125)
+
+
 def test_the_panel_is_the_default(desktop, start, probe):
     amp = start()
     assert await_ui(amp)["kind"] == "panel" and "-U editor" in amp.output

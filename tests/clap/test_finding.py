@@ -109,6 +109,15 @@ def test_a_file_that_fails_the_scan_is_named_and_skipped(sandbox, install):
     assert [each["label"] for each in ports["action"]["scale_points"]][:2] == ["none", "segv"]
 
 
+def test_a_scan_that_failed_once_does_not_hide_a_plugin(install, find, monkeypatch):
+    install()
+    with monkeypatch.context() as hurried:
+        hurried.setattr(scan, "ask", lambda what, _: [scan.Answer(problem="too slow")] * len(what))
+        with pytest.raises(LumaError, match="too slow"):
+            find(AMP)
+    assert find(AMP).uri == AMP
+
+
 def test_an_lv2_plugin_is_found_without_clap(sandbox):
     code = (
         "import sys, pathlib, luma_supervise.dsp_worker.server\n"

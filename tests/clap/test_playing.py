@@ -11,7 +11,7 @@ import pytest
 
 from harness import wait_for
 from harness.building import ROOT, built
-from harness.clap_amp import act, await_checkpoint, await_sound
+from harness.clap_amp import act, await_checkpoint, await_sound, hears
 from harness.gdb import Gdb
 from harness.sandbox import CommandError
 from harness.web import Site
@@ -81,27 +81,29 @@ def test_text_both_ways(start):
 
 def test_a_crash_loses_no_period_and_can_be_replayed(luma, start, probe):
     amp = start("--flight-recorder=2")
-    probe.await_gain(0.5)
-    first = probe.advance()
-    amp.crash(signal.SIGSEGV)
-    amp.await_spare()
-    assert probe.lost_periods(first, probe.advance(), 0.5) == 0
-
     await_checkpoint(amp, lambda: act(amp, "offset"))
     await_sound(probe, 0.5, 0.125)
+    first = probe.advance(20)
     amp.ctl("set", "action", "segv")
-    amp.await_restarts(2)
-    await_sound(probe, 0.5, 0.125)
+    amp.await_restarts(1)
+    assert hears(probe, first, probe.advance(), 0.5, 0.125)
     assert probe.wires("fx:out_1") == {"sink:in"}
 
-    folder = Path(wait_for(lambda: re.findall(r"Report: (.*)", amp.output)[1:])[0])
+    folder = Path(wait_for(lambda: re.findall(r"Report: (.*)", amp.output))[0])
     wait_for((folder / "report.json").exists)
     report = json.loads((folder / "report.json").read_text())
     assert (report["call"], report["backtrace"][0]["function"]) == ("process", "commit_fault")
     assert "crashed with SIGSEGV in process()" in luma.cli("replay", folder).stdout
 
 
-@pytest.mark.parametrize("action", ["fail", "refuse"])
+def test_a_spare_reads_a_new_state_in_the_background(start, probe):
+    amp = start(variant="slow")
+    await_checkpoint(amp, lambda: act(amp, "offset"))
+    amp.crash(signal.SIGSEGV)
+    await_sound(probe, 0.5, 0.125)
+
+
+@pytest.mark.parametrize("action", ["fail", "refuse", "hang"])
 def test_an_instance_that_cannot_go_on_is_replaced(start, probe, action):
     amp = start()
     first = amp.pid("dsp")
@@ -116,9 +118,9 @@ def test_a_mirror_follows_a_restart_and_keeps_the_delay_line(start, probe):
     amp.ctl("set", "delay", 1000)
     act(amp, "offset")
     await_sound(probe, 0.5, 0.125, delay=1000)
-    probe.advance(20)
+    first = probe.advance(40)
     assert amp.crash(signal.SIGSEGV)["dsp"]["pid"] == mirror
-    await_sound(probe, 0.5, 0.125, delay=1000)
+    assert hears(probe, first, probe.advance(), 0.5, 0.125, delay=1000)
 
 
 def test_notes_in_each_dialect(luma, probe, install):

@@ -27,7 +27,7 @@ controls = { Gain = 0.5 }
 
 [scenes.wide]
 drive.controls = { gain = 1 }
-trim.controls = { pan = "left 30", gain = 0.25 }
+trim.controls = { pan = "left 30", "id:700" = 0.25 }
 """
 
 
@@ -69,7 +69,7 @@ def test_a_rig_of_both_formats_through_a_crash_a_save_and_a_resume(luma, probe, 
         rig.await_status(lambda every: all(each["state"] == "playing" for each in every))
         return rig, rig.member("drive"), rig.member("trim")
 
-    install()
+    library = install()
     (luma.home / "stage.toml").write_text(MIXED)
     rig, drive, trim = start_rig("stage.toml")
     assert [each["format"] for each in rig.status()] == ["lv2", "clap"]
@@ -82,10 +82,11 @@ def test_a_rig_of_both_formats_through_a_crash_a_save_and_a_resume(luma, probe, 
         member.crash(signal.SIGSEGV)
         await_sound(probe, 0.25, 0.125)
 
+    trim.ctl("map", "gain", "cc", 7)
     rig.ctl("scene", "save", "kept")
     rig.ctl("rig", "save", luma.home / "saved.toml")
     saved = tomllib.loads((luma.home / "saved.toml").read_text())["plugins"]["trim"]
-    assert saved["uri"] == "clap:luma.test.amp"
+    assert saved["uri"] == "clap:luma.test.amp" and "controls" not in saved
     act(trim, "offset")
     trim.ctl("set", "gain", 1)
     await_sound(probe, 1, 0.25)
@@ -97,6 +98,8 @@ def test_a_rig_of_both_formats_through_a_crash_a_save_and_a_resume(luma, probe, 
     await_sound(probe, 0.25, 0.125)
     assert rig.stop() == 0
 
+    # In a release whose Gain is called Volume.
+    library.rename(library.with_name("renamed.clap"))
     start_rig("saved.toml")
     await_sound(probe, 0.25, 0.125)
 
@@ -133,13 +136,16 @@ def test_a_parameter_that_the_plugin_adds_gets_a_control(luma, start, probe):
         running.await_spare()
         probe.await_gain(0.5 * value)
 
-    amp = start()
+    amp = start(variant="shy")
     amp.ctl("preset", "save", "Plain")
     amp.ctl("set", "action", "grow")
     await_boost(amp, 1)
     amp.ctl("map", "boost", "cc", 7)
     await_checkpoint(amp, lambda: amp.ctl("set", "boost", 4))
-    amp.crash(signal.SIGSEGV)
+    first = amp.crash(signal.SIGSEGV)["dsp"]["pid"]
+    await_boost(amp, 4)
+    amp.ctl("set", "action", "grow")
+    amp.await_status(lambda status: status["dsp"]["pid"] != first)
     await_boost(amp, 4)
     amp.ctl("rig", "save", luma.home / "saved.toml")
     amp.ctl("preset", "Plain")

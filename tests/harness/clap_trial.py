@@ -145,14 +145,23 @@ def shared_moves(plugin, twin):
     )
 
 
-def write_inputs(folder, plugin):
+def _main_inputs(plugin):
+    return sum(not port.side_chain for port in plugin.ports_of("audio", is_input=True))
+
+
+def write_inputs(folder, plugin, twin, rate):
     """Half a second of noise for each audio input, and a chord. Returns the files."""
     files = []
     if channels := len(plugin.ports_of("audio", is_input=True)):
-        noise = np.random.default_rng(1).uniform(-0.25, 0.25, (24000, channels)).astype(np.float32)
+        noise = np.random.default_rng(1).uniform(-0.25, 0.25, (channels, 24000)).astype(np.float32)
+        # What is a side chain to only one of the two gets silence, since render takes a file of
+        # several channels for a mono plugin to be several signals.
+        if 1 in (mains := {_main_inputs(plugin), _main_inputs(twin)}) and len(mains) > 1:
+            noise = noise[: _main_inputs(plugin)]
+            noise[1:] = 0
         files.append(folder / "noise.wav")
-        command = ["sox", "-t", "f32", "-r48000", f"-c{channels}", "-", files[-1]]
-        subprocess.run(command, input=noise.tobytes(), check=True)
+        command = ["sox", "-t", "f32", f"-r{rate}", f"-c{len(noise)}", "-", files[-1]]
+        subprocess.run(command, input=noise.T.tobytes(), check=True)
     if any(port.midi and port.is_input for port in plugin.ports):
         track = [mido.Message("note_on", note=key, velocity=100, time=7) for key in (36, 48, 60)]
         track += [mido.Message("note_off", note=key, time=100) for key in (36, 48, 60)]
@@ -161,9 +170,11 @@ def write_inputs(folder, plugin):
     return files
 
 
-def render(sandbox, plugin, options, inputs):
+def render(sandbox, plugin, twin, options, rate=48000):
     """The samples as they are, since sox would clip them."""
+    inputs = write_inputs(sandbox.home, plugin, twin, rate)
     words = [f"--input={file}" for file in inputs] + ["-oout.wav", "--format=float", "--tail=0.25"]
+    words += [f"--rate={rate}"] * (not plugin.ports_of("audio", is_input=True))
     done = sandbox.cli("render", _text_for(plugin), *words, *options)
     if done.returncode:
         raise ShortfallError(f"{plugin.format}: {done.stderr.strip().splitlines()[-1]}")
@@ -182,14 +193,28 @@ def difference_db(one, other):
 def compare_renders(sandbox, plugin, twin):
     """Returns the difference, and how many controls moved."""
     own, theirs = shared_moves(plugin, twin)
-    inputs = write_inputs(sandbox.home, plugin)
-    wanted = render(sandbox, twin, theirs, inputs)
-    difference = difference_db(wanted, render(sandbox, plugin, own, inputs))
-    if difference is not None and difference > ALIKE_DB:
-        own_spread = difference_db(wanted, render(sandbox, twin, theirs, inputs))
-        note = f"; two LV2 renders differ by {own_spread:.0f} dB" * (own_spread > ALIKE_DB)
-        raise ShortfallError(f"they differ by {difference:.0f} dB{note}")
-    return difference, len(own)
+    wanted = render(sandbox, twin, plugin, theirs)
+    difference = difference_db(wanted, render(sandbox, plugin, twin, own))
+    if difference is None or difference <= ALIKE_DB:
+        return difference, len(own)
+
+    def between(own, theirs, rate=48000):
+        renders = (
+            render(sandbox, *each, rate) for each in ((plugin, twin, own), (twin, plugin, theirs))
+        )
+        return difference_db(*renders)
+
+    nudged = [option.replace(" dB", "1 dB") for option in theirs]
+    clues = {
+        "at 44.1 kHz": between(own, theirs, 44100),
+        "with no control moved": between([], []),
+        "LV2 from itself": difference_db(wanted, render(sandbox, twin, plugin, theirs)),
+        "from itself with a 7th digit on each gain": difference_db(
+            wanted, render(sandbox, twin, plugin, nudged)
+        ),
+    }
+    notes = "".join(f"; {what}, {value:.0f}" for what, value in clues.items() if value is not None)
+    raise ShortfallError(f"they differ by {difference:.0f} dB{notes}")
 
 
 def open_editor(sandbox, desktop, plugin, option):

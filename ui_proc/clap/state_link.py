@@ -19,6 +19,9 @@ from ..view import Context
 _LOOK_SECONDS = 0.2
 _BACK_OFF_FACTOR = 10
 """Saving takes at most a tenth of the time."""
+_EDIT_SECONDS = 3.0
+"""After a key or a click, for a change to count as the user's."""
+_MOST_DRIFTS = 3
 _SEND_AFTER_SECONDS = 0.2
 """By then the player has the values that went with an edit, and may find nothing else new."""
 _FOLLOW_AFTER_SECONDS = 2.0
@@ -36,11 +39,12 @@ class StateLink:
         self._is_edited = False
         self._active_at = self._looked_at = -math.inf
         self._cost = 0.0
+        self._opened_at = time.monotonic()
         if context.setup.state:
             self.follow(context.setup.state)
         self._load()
-        self._is_comparable = self._seen == self._save()
-        """False of a state that holds the time, say. Then we must rely on the plugin's word."""
+        self._drifts = 0 if self._seen == self._save() else _MOST_DRIFTS
+        """How often it has changed by itself. Past the limit, only mark_dirty() counts."""
 
     @property
     def can_look(self) -> bool:
@@ -74,6 +78,8 @@ class StateLink:
             self._look()
             if not self._is_edited:
                 self._load()
+                # What a load goes on to do in the background is no sign of a restless state.
+                self._drifts = self._drifts if self._drifts >= _MOST_DRIFTS else 0
 
     def send_last_edit(self) -> None:
         self._look()
@@ -94,9 +100,13 @@ class StateLink:
     def _look(self) -> None:
         state, changes = self._seen, self._seen_changes
         self._note_as_seen()
-        self._is_edited |= (
-            self._seen != state if self._is_comparable else self._seen_changes != changes
-        )
+        if self._seen == state:
+            return
+        since_opening = time.monotonic() - self._opened_at
+        is_users = self._context.desktop.idle_seconds < min(_EDIT_SECONDS, since_opening)
+        self._drifts += not is_users
+        is_trusted = self._drifts < _MOST_DRIFTS
+        self._is_edited |= is_users and (is_trusted or self._seen_changes != changes)
 
     def _load(self) -> None:
         state, self._players = self._players, None

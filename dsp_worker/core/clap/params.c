@@ -19,6 +19,8 @@ void params_init(ClapParams* params, Runner* runner)
   params->known = memory_reserve(count * sizeof(float));
   params->readings = memory_reserve(count * sizeof(ParamReading));
   params->is_touched = memory_reserve(count * sizeof(bool));
+  params->sent_in = memory_reserve(count * sizeof(uint64_t));
+  params->exchange = 1;
   memcpy(params->known, runner->controls, count * sizeof(float));
 }
 
@@ -40,7 +42,7 @@ static float known(const ClapParams* params, uint32_t port)
 
 static void set_known(ClapParams* params, uint32_t port, float value)
 {
-  atomic_store_explicit(&params->known[port], value, memory_order_relaxed);
+  atomic_store_explicit(&params->known[port], value, memory_order_release);
 }
 
 static void follow_plugin(ClapParams* params, uint32_t port, float value)
@@ -64,10 +66,13 @@ void params_read(ClapParams* params, const clap_plugin_t* plugin,
   }
   for (uint32_t i = 0; i < params->count; ++i) {
     const ClapParam* param = &params->by_id[i];
-    const float before = known(params, param->port);
+    const uint64_t exchange = params->exchange;
+    const float before = params->known[param->port];
     double value = NAN;
     bool is_given = false;
     PLUGIN_CALL("get_value", is_given = extension->get_value(plugin, param->id, &value));
+    // While a value is on its way to the plugin, it may still answer with the one before.
+    is_given &= params->sent_in[param->port] < exchange;
     const double size = fmax(fabs(value), fmin(param->maximum - param->minimum, 1));
     const bool is_news =
       is_given && isfinite((float)value) && fabs(value - before) > ROUNDING * size;
@@ -111,6 +116,13 @@ uint32_t params_touched(const ClapParams* params, uint32_t* ports)
   return count;
 }
 
+void params_forget_touches(ClapParams* params)
+{
+  FOR_EACH_PORT (port, params->runner->ports->control_in) {
+    params->is_touched[port] = false;
+  }
+}
+
 void params_feed(ClapParams* params, EventList* list, bool with_cookies)
 {
   params_take_readings(params);
@@ -133,9 +145,15 @@ void params_feed(ClapParams* params, EventList* list, bool with_cookies)
       event->cookie = with_cookies ? param->cookie : NULL;
       event->note_id = event->port_index = event->channel = event->key = -1;
       event->value = fmin(fmax(value, param->minimum), param->maximum);
+      params->sent_in[port] = params->exchange;
     }
     set_known(params, port, controls[port]);
   }
+}
+
+void params_end_exchange(ClapParams* params)
+{
+  atomic_store_explicit(&params->exchange, params->exchange + 1, memory_order_release);
 }
 
 static uint32_t port_with_id(const ClapParams* params, clap_id id)

@@ -27,10 +27,12 @@ typedef struct {
   Runner* runner;
   const ClapParam* by_id; ///< Those that the plugin has just now, and that have a port
   uint32_t count;
-  const ClapParam** by_port; ///< This and the next three are by port
+  const ClapParam** by_port; ///< This and the next four are by port
   _Atomic float* known;
   ParamReading* readings;
   _Atomic bool* is_touched;
+  _Atomic uint64_t* sent_in; ///< The exchange that last gave the plugin a value
+  _Atomic uint64_t exchange; ///< Counts calls of process() and flush(), and moves as each ends
   _Atomic ReadingsState readings_state;
   bool controls_win; ///< Over the readings
 } ClapParams;
@@ -46,8 +48,11 @@ void params_take_readings(ClapParams* params); // [audio]
 
 /// Lists the ports that the user holds in the editor, and returns how many there are. [any]
 uint32_t params_touched(const ClapParams* params, uint32_t* ports);
+void params_forget_touches(ClapParams* params); // [any]
 
 /// Adds an event for each control that has changed. [audio]
 void params_feed(ClapParams* params, EventList* list, bool with_cookies);
+/// The plugin has had those events. [audio]
+void params_end_exchange(ClapParams* params);
 /// Takes a value or a gesture from the plugin. [audio]
 void params_take_event(ClapParams* params, const clap_event_header_t* header);

@@ -176,6 +176,7 @@ static int32_t process(ClapPlugin* plugin, uint32_t frames)
     PLUGIN_CALL("process", status = instance->process(instance, &plugin->process));
   }
   clap_host_set_audio_thread(plugin->host, false);
+  params_end_exchange(&plugin->params);
   plugin->process.steady_time += frames;
   return status;
 }
@@ -244,6 +245,7 @@ void clap_flush(Runner* runner)
     PLUGIN_CALL("flush", plugin->params_extension->flush(
                            plugin->instance, &plugin->in_events.interface, &plugin->out_events));
     clap_host_set_audio_thread(plugin->host, false);
+    params_end_exchange(&plugin->params);
   }
 }
 

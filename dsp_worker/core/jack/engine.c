@@ -70,6 +70,7 @@ const char* engine_add_client(Engine* engine, Client* client, const Ports* ports
   } else {
     shared->sample_rate = client_sample_rate(client);
     shared->period_frames = client_period(client);
+    atomic_thread_fence(memory_order_release);
     shared->ports = ports;
     engine->callbacks = process_init(&engine->processor, engine->has_parameters);
     engine->callbacks.xrun = quirks_allow_xrun_notices() ? engine->callbacks.xrun : NULL;
@@ -82,6 +83,7 @@ void engine_correct_rate(Engine* engine, uint32_t sample_rate, const Ports* port
 {
   engine->processor.renderer.mixer.step *= (float)engine->shared.sample_rate / (float)sample_rate;
   engine->shared.sample_rate = sample_rate;
+  atomic_thread_fence(memory_order_release);
   engine->shared.ports = ports;
 }
 
@@ -153,6 +155,7 @@ void engine_hold(Engine* engine)
 {
   engine->holds_mirror = mirror_hold(&engine->processor.takeover.mirror);
   if (!engine->holds_mirror) {
+    count_up(&engine->processor.holds);
     engine->held_runner = atomic_exchange(&engine->processor.offered, NULL);
     engine_await_idle(engine);
   }
@@ -164,6 +167,7 @@ void engine_release(Engine* engine)
     mirror_release(&engine->processor.takeover.mirror);
   } else {
     atomic_store(&engine->processor.offered, engine->held_runner);
+    count_up(&engine->processor.holds);
   }
 }
 

@@ -10,6 +10,8 @@
 #define SHORTEST_LIMIT_MS 22
 #define LIMIT_AFTER_BIG_CHANGE_MS 250
 #define LONGEST_LIMIT_MS 1000
+/// For a restart, in which a plugin may allocate all that it has.
+#define LIMIT_OF_HOLD_MS 2000
 #define MARGIN_OVER_LONGEST_RUN 4
 
 /// A hypervisor may stall one core and bill the thread on it. On that core, we are stalled too.
@@ -93,4 +95,15 @@ bool hang_check(HangDetector* hang, bool outranks)
   }
   hang->stuck_ms = 0;
   return !threads_are_traced();
+}
+
+bool hang_check_hold(HangDetector* hang)
+{
+  const Shared* shared = hang->processor->shared;
+  const uint32_t hold = atomic_load(&hang->processor->holds);
+  const bool is_silence = hold % 2 && handover_player(shared->handover) == shared->pid;
+  hang->held_ms = is_silence && hold == hang->hold ? hang->held_ms + hang->tick_ms : 0;
+  hang->hold = hold;
+  return hang->timeout != 0 && hang->held_ms > fmax(LIMIT_OF_HOLD_MS, hang->timeout * 1000) &&
+         !threads_are_traced();
 }

@@ -17,6 +17,8 @@ typedef struct {
   unsigned tick_ms; ///< Until the next check
   uint32_t turn;
   double stuck_ms;
+  uint32_t hold;
+  double held_ms;
   double cpu_ms; ///< The audio thread's clock at the last check
   bool is_pinned;
   cpu_set_t own_cpus; ///< From before it was pinned
@@ -24,3 +26,5 @@ typedef struct {
 
 /// For the watchdog thread, after each tick. `outranks` says that it can preempt the plugin. [any]
 bool hang_check(HangDetector* hang, bool outranks);
+/// The same for the main thread, while it keeps the player from running the plugin. [any]
+bool hang_check_hold(HangDetector* hang);

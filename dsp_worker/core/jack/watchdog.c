@@ -105,6 +105,9 @@ static void* run_watchdog(void* context)
       if (hang_check(&watchdog->hang, watchdog->audio_priority)) {
         free_audio_thread(processor);
       }
+      if (hang_check_hold(&watchdog->hang)) {
+        fault_declare(FAULT_HANG, "activate");
+      }
     }
     count_up(&processor->shared->health->pulse);
     log_flush();
