@@ -26,7 +26,7 @@ class Tape:
     @property
     def position(self) -> int:
         """Where the next record will go."""
-        return int(self._producer.position)
+        return int(lib.load_whole(ffi.addressof(self._producer, "position")))
 
     @classmethod
     def create(cls, seconds: float, sample_rate: int, signal_inputs: int) -> Self:
