@@ -55,7 +55,7 @@ class _RunByDefault(click.Group):
 )
 @click.version_option(VERSION, prog_name="luma-supervise", message="%(prog)s %(version)s")
 def command_line() -> None:
-    """An LV2 plugin host that a crash cannot silence.
+    """An LV2 and CLAP plugin host that a crash cannot silence.
 
     PLUGIN is a URI, a unique part of a name, a preset's URI, a bundle, a saved state, or a
     rig's .toml file.
