@@ -44,7 +44,7 @@ class Sweep:
 
     def crash(self, entry):
         if not self._probe:
-            self._sandbox.jackd.start(PERIOD)
+            self._sandbox.jackd.start(PERIOD, ports=1024)
             self._probe = self._sandbox.probe()
         heard = clap_trial.survive_crash(self._sandbox, self._probe, self.describe(entry))
         if heard is not False:

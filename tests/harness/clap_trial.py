@@ -71,6 +71,14 @@ def survive_crash(sandbox, probe, plugin):
     wires, moves = wires_of(plugin, "fx"), moves_for(plugin)
     folder = sandbox.home / "saves" / file_name(plugin.name)
 
+    def wire_up(running):
+        def is_wired():
+            made = sum(probe.try_connect(*wire) for wire in wires)
+            probe.advance(8)
+            return made == len(running.status()["wires"]) == len(wires)
+
+        wait_for(is_wired, "its wires")
+
     def facts(running, name):
         running.ctl("save", folder / name)
         return {
@@ -81,18 +89,15 @@ def survive_crash(sandbox, probe, plugin):
         }
 
     with playing(sandbox, plugin) as running:
-        for wire in wires:
-            probe.connect(*wire)
+        wire_up(running)
         heard = is_heard(probe, plugin, "fx")
-        for wire in wires:
-            probe.connect(*wire)
+        wire_up(running)  # To listen may have taken cutting some.
         untouched = [running.ctl("text", port.symbol) for port in moves]
         for port, value in moves.items():
             running.ctl("set", port.symbol, value)
         before = facts(running, "before")
         if moves and before["own values"] == untouched:
             raise ShortfallError("it does not take the values that are set")
-        running.await_status(lambda status: len(status["wires"]) == len(wires))
         running.await_spare()
         _check_unharmed(running, 0)
 
