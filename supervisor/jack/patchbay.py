@@ -30,6 +30,8 @@ class Patchbay:
         self._cuts = CutDetector()
         self._known: set[Link] = set()
         """By public names, the links that a wire stands or stood for. Others are the user's."""
+        self._cut_by_user: set[Link] = set()
+        """Those of them whose copies we have yet to cut. If one returns, that is the user too."""
         self._retries: dict[Link, _Retry] = {}
         self._just_made: set[Link] = set()
 
@@ -71,6 +73,11 @@ class Patchbay:
         self.wanted.resolve(graph)
         for link in self._cuts.observe(graph, gone, now, self.members.is_users):
             self.wanted.cut_link(self.members.public_link(link))
+            self._cut_by_user.add(link)
+        self._known -= set(map(self.members.public_link, self._cut_by_user & graph.links))
+        self._cut_by_user = {
+            link for link in self._cut_by_user if self.members.public_link(link) in self._known
+        }
         self._known |= self.wanted.links
         self._adopt_new_links()
         self._forget_removed_links()

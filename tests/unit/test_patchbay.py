@@ -70,6 +70,14 @@ def test_a_cut_wire_takes_its_mirror_along(server):
     assert (server.settle(), server.wanted) == (set(), set())
 
 
+def test_a_wire_that_is_made_again_before_its_mirror_has_gone_is_kept(server):
+    server.links.remove(WIRE)
+    server.look()
+    assert server.look(1) == ([], [MIRROR]) and not server.wanted
+    server.links.add(WIRE)
+    assert (server.settle(), server.wanted) == ({WIRE, MIRROR}, {WIRE})
+
+
 def test_a_cut_mirror_is_made_again(server):
     server.links.remove(MIRROR)
     assert server.look() == ([MIRROR], [])
