@@ -1,5 +1,6 @@
 """Commands for the rig as a whole."""
 
+import asyncio
 import os
 from pathlib import Path
 
@@ -24,7 +25,9 @@ async def add(call: Call, name: str, plugin: str, *pairs: str) -> None:
     controls: dict[str, Typed] = {pair.partition("=")[0]: pair.partition("=")[2] for pair in pairs}
     call.rig.formats.refresh()
     settings = Settings(plugin, controls=controls, **call.rig.services.options.overrides)
-    await call.rig.add(make_plan(call.rig.formats, name, settings, call.folder))
+    # To find a CLAP plugin may take a scan, which the others' recovery must not wait for.
+    plan = await asyncio.to_thread(make_plan, call.rig.formats, name, settings, call.folder)
+    await call.rig.add(plan)
 
 
 @command("remove NAME")

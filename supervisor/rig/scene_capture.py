@@ -58,9 +58,10 @@ async def _cue(slot: PluginSlot, folder: Path) -> Cue:
         symbol: shortest(controls.scale(controls.find(symbol)).clamp(value))
         for symbol, value in controls.lasting_values().items()
         if symbol not in driven and not symbol.startswith(ZONE_PREFIX)
+        if symbol not in controls.stored_by_id
     }
     keys = keys_for(zone_in(controls.host_values())) if zone_controls(slot.plugin) else None
-    if not player.has_state:
+    if not (player.has_state or controls.stored_by_id):
         return Cue(controls=values | controls.writable_parameter_values(), keys=keys)
     folder.parent.mkdir(parents=True, exist_ok=True)
     await slot.presets.save(folder)

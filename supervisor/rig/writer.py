@@ -128,6 +128,7 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
         symbol: shortest(value)
         for symbol, value in controls.lasting_values().items()
         if value != defaults[symbol] and not symbol.startswith(ZONE_PREFIX)
+        if symbol not in controls.stored_by_id
     }
     # A UI can set values that a rig file may not hold, but a preset may.
     outside = [
@@ -137,7 +138,7 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
     ]
     keys = keys_for(zone_in(controls.host_values()))
     preset = None
-    if player.has_state or outside:
+    if player.has_state or outside or controls.stored_by_id:
         preset = f"./{_states_of(path).name}/{paths.file_name(slot.name)}"
         await slot.presets.save(path.parent / preset)
     if player.has_state:
@@ -148,11 +149,13 @@ async def _plugin_table(slot: PluginSlot, path: Path) -> object:
 
     settings = replace(
         slot.plan.written or slot.plan.settings,
-        uri=controls.format.reference(slot.plugin),
+        uri=await asyncio.to_thread(controls.format.reference, slot.plugin),
         preset=preset,
         controls=values,
         keys=None if keys is True else keys,
-        midi=slot.midi.mappings,
+        midi=tuple(
+            replace(m, control=controls.lasting_name(m.control)) for m in slot.midi.mappings
+        ),
         programs=tuple(_moved(each, slot.plan.folder, path.parent) for each in slot.midi.programs),
     )
     return msgspec.to_builtins(settings)

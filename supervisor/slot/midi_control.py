@@ -70,7 +70,7 @@ class MidiControl:
         """It replaces any that ties the same message to the same control."""
         controls, most = self._group.controls, control_block.MAX_BINDINGS
         new = bind(controls, mapping)
-        mapping = replace(mapping, control=controls.lasting_name(mapping.control))
+        mapping = replace(mapping, control=controls.find(mapping.control).symbol)
         kept = [each for each in self.mappings if not self._same_route(each, new)]
         if len(kept) >= most:
             raise LumaError(f"A plugin can have {most} mappings. Use `unmap` first.")
