@@ -51,12 +51,14 @@ preset_option = click.option(
     "--connect", multiple=True, metavar="OURS=THEIRS", callback=_pairs,
     help="Wire a port, by symbol, to a JACK port. May be repeated.",
 )  # fmt: skip
-@click.option("-U", "--ui-uri", metavar="URI", help="Use this one of the plugin's UIs.")
+@click.option(
+    "-U", "--ui-uri", metavar="URI", help="Use this UI of the plugin's; for CLAP, editor."
+)
 @click.option("--no-ui", is_flag=True, help="Open no window.")
 @click.option("--panel", is_flag=True, help="Open the generic panel, not the plugin's own UI.")
 @click.option(
     "--ui-in-process", is_flag=True,
-    help="Run a UI that needs instance-access inside the DSP, where its crash costs a handover.",
+    help="Run a UI that needs the instance inside the DSP, where its crash costs a handover.",
 )  # fmt: skip
 @click.option("--no-spare", is_flag=True, help="Save memory, and restart cold after a crash.")
 @click.option(
