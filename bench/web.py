@@ -52,16 +52,18 @@ def row(name, times):
 
 
 def delays(name, element, change, runs):
-    """`change` is called with 1, 0, 1 and so on."""
+    """`change` is called with 0, 1, 0 and so on. The first may change nothing, and is not timed."""
     times = []
-    for run in progress(range(runs + 1), name):
+    change(0)
+    time.sleep(1)
+    for run in progress(range(runs), name):
         element.evaluate(NOTE_NEXT_CHANGE)
         time.sleep(random.uniform(0.05, 0.1))  # So as not to fall in step with any timer
         began = time.time() * 1000
         change((run + 1) % 2)
         time.sleep(0.15)  # Asking the page would hold it up.
         times.append(wait_for(lambda: element.page.evaluate("window.shownAt"), name) - began)
-    return row(name, times[1:])
+    return row(name, times)
 
 
 def changes(site, probe, page, runs):
