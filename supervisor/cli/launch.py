@@ -58,6 +58,7 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     is_guessed_server = (found := probe.find_server()) and run_options.server in (None, found)
     if is_guessed_server and not any(paths.runtime_folder(plan.plans[0].name).glob("*.sock")):
         spawn.tell_early(spawn.DSP, encode(join))
+        spawn.tell_early(spawn.WIRES, encode({"id": 0, "op": "open"}))
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play
 

@@ -25,11 +25,13 @@ def main() -> None:
             os._exit(status)  # Tidying up would take a tenth of the time.
     elif arguments[:1] == ["render"]:
         _start_fork_server({})
-    elif arguments and arguments[0] not in OTHER_COMMANDS:
+    if arguments and arguments[0] not in OTHER_COMMANDS:
         from ..jack import probe
 
         _start_fork_server(probe.settings_for(probe.find_server() or "jackd"))
-    from .group import command_line
+        from .group import command_line
+    else:
+        from .subcommands import command_line
 
     command_line(prog_name="luma-supervise")
 

@@ -1,17 +1,17 @@
 """Runs a rig, with its ways in, until it is stopped."""
 
 import asyncio
+import importlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..config.formats import Formats
 from ..config.rig_plan import RigPlan
 from ..config.settings import RunOptions
-from ..remote.console import Console, has_terminal
 from ..remote.socket_server import SocketServer
 from ..rig.rig import Remote, Rig
 from ..slot.services import Services
-from ..system.terminal import Terminal
+from ..system.terminal import Terminal, has_terminal
 from .hints import hints
 
 
@@ -20,6 +20,8 @@ def play(plan: RigPlan, options: RunOptions, formats: Formats) -> None:
         rig = Rig(plan, Services(options, terminal), formats, SocketServer)
 
         async def on_ready() -> None:
+            # Now, since a stage that is short of descriptors could not import it for `stop`.
+            importlib.import_module("..remote.socket_protocol", __package__)
             if options.hints:
                 terminal.say(await hints(rig))
 
@@ -48,4 +50,6 @@ def _open_remotes(rig: Rig, options: RunOptions) -> Iterator[Remote]:
         yield WebLauncher(rig, rig.plan.web, must_start=options.web is not None)
     # gdb needs the terminal for itself.
     if has_terminal() and not options.gdb:
+        from ..remote.console import Console
+
         yield Console(rig)

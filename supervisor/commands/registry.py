@@ -5,9 +5,11 @@ import inspect
 import re
 import shlex
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
+
+import msgspec
+from msgspec.structs import replace
 
 from ...common.errors import LumaError, suggestion
 from ..rig.rig import Rig
@@ -34,8 +36,7 @@ class Answer(NamedTuple):
     """For people."""
 
 
-@dataclass
-class Call:
+class Call(msgspec.Struct):
     rig: Rig
     target: PluginSlot | None
     """The plugin that was addressed, if one was."""
@@ -66,8 +67,7 @@ class Call:
 Handler = Callable[..., Awaitable[Answer | None]]
 
 
-@dataclass(frozen=True)
-class Command:
+class Command(msgspec.Struct, frozen=True):
     name: str
     usage: str
     handler: Handler

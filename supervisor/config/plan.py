@@ -2,8 +2,9 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
+
+import msgspec
 
 from ...common.errors import LumaError
 from ...common.plugin import Plugin, Port, Preset, Scale
@@ -19,11 +20,10 @@ from .mappings import bind
 from .settings import Settings, Typed
 
 
-@dataclass
-class Plan:
+class Plan(msgspec.Struct):
     name: str
     settings: Settings
-    format: PluginFormat = field(compare=False)
+    format: PluginFormat
     plugin: Plugin
     folder: Path
     """Where the relative paths in its settings start."""
@@ -32,7 +32,7 @@ class Plan:
     file: Path | None = None
     """That rig file."""
     preset: Preset | None = None
-    wires: list[Wire] = field(default_factory=list)
+    wires: list[Wire] = []
 
 
 class SettingError(LumaError):

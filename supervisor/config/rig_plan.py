@@ -1,9 +1,9 @@
 """A rig, checked and ready to start."""
 
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 from msgspec import Meta, Struct
 
 from ..jack.graph import Wire
@@ -39,8 +39,7 @@ class Cue(Struct, forbid_unknown_fields=True, omit_defaults=True, frozen=True):
         return {**zone, **self.controls, **given}
 
 
-@dataclass
-class Scene:
+class Scene(msgspec.Struct):
     name: str
     program: int | None
     cues: dict[str, Cue]
@@ -48,24 +47,23 @@ class Scene:
     metre: str | None = None
 
 
-@dataclass
-class RigPlan:
+class RigPlan(msgspec.Struct):
     name: str
     folder: Path
     """Where relative paths start."""
     plans: list[Plan]
-    scenes: dict[str, Scene] = field(default_factory=dict)
-    other_wires: list[Wire] = field(default_factory=list)
+    scenes: dict[str, Scene] = {}
+    other_wires: list[Wire] = []
     """Those that touch none of our plugins."""
     server: Server | None = None
-    settings: RigSettings = field(default_factory=RigSettings)
+    settings: RigSettings = msgspec.field(default_factory=RigSettings)
     file: Path | None = None
     sends_clock: bool = False
     web: str | None = None
     """Where the page is served, as [ADDRESS:]PORT."""
     written_web: str | None = None
     """The same before --web, which holds for one run and so is never saved."""
-    folders: list[Path] = field(default_factory=list)
+    folders: list[Path] = []
     """Where the page may look for files, beside `folder`."""
 
     @property

@@ -4,8 +4,9 @@ import asyncio
 import contextlib
 import os
 import socket
-from dataclasses import dataclass
 from pathlib import Path
+
+import msgspec
 
 from ...common.errors import LumaError
 from ...shm.channel import Message
@@ -24,8 +25,7 @@ _SPARE_SECONDS = 10.0
 """For one that does not play, and may be in a restore() that never ends."""
 
 
-@dataclass
-class Orphan:
+class Orphan(msgspec.Struct):
     socket_path: Path
     child: Child
     description: Message

@@ -4,7 +4,8 @@ A run() that hangs is caught sooner, inside the process, by dsp_worker/core/jack
 """
 
 import weakref
-from dataclasses import dataclass
+
+import msgspec
 
 from ..system import procfs
 from ..system.ticker import Ticker
@@ -17,8 +18,7 @@ _STOPPED_SECONDS = 0.25
 _DYING_SECONDS = 0.5
 
 
-@dataclass
-class _Record:
+class _Record(msgspec.Struct):
     pulse: int = -1
     stopped_seconds: float = 0
     faulted_seconds: float = 0

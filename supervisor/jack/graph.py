@@ -1,8 +1,9 @@
 """The server's ports and links, as the wire agent last saw them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import msgspec
 
 Wire = tuple[str, str]
 """An output and an input, as the user named them. Either may be an alias or a pattern."""
@@ -19,12 +20,11 @@ class JackPort(NamedTuple):
     """Its aliases and its pretty name."""
 
 
-@dataclass(frozen=True)
-class Graph:
-    ports: Mapping[str, JackPort] = field(default_factory=dict)
+class Graph(msgspec.Struct, frozen=True):
+    ports: Mapping[str, JackPort] = {}
     """In the server's order."""
     links: frozenset[Link] = frozenset()
-    aliases: Mapping[str, str] = field(default_factory=dict)
+    aliases: Mapping[str, str] = {}
     """The port's own name, for each name that the agent was asked about and found an alias."""
     clock: tuple[int, int] = (0, 0)
     """The sample rate and the period."""

@@ -1,13 +1,13 @@
 """Our own JACK clients. A plugin has several, such as a DSP and a spare, behind one public name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+
+import msgspec
 
 from .graph import Link, client_of
 
 
-@dataclass
-class Member:
+class Member(msgspec.Struct):
     public_name: str
     is_leading: Callable[[], bool]
     """Whether it is the client that the user knows, so that its links are the user's to cut."""

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+
+import msgspec
 
 from .graph import Graph, JackPort, client_of
 from .quirks import alsa_midi
@@ -45,13 +46,12 @@ def matches(pattern: str, text: str) -> bool:
     return text[position:].endswith(last)
 
 
-@dataclass
-class _Sighting:
+class _Sighting(msgspec.Struct):
     """The port that a name last stood for."""
 
     name: str
     port: JackPort
-    twins: set[str] = field(default_factory=set)
+    twins: set[str] = set()
     """Ports like it that were there at the same time, and so are other devices."""
 
 

@@ -105,6 +105,8 @@ class _Agent:
             self._send({"event": "changed"})
 
     def _do_open(self, _: Message) -> None:
+        if self._is_open:
+            return  # It was started early.
         name = f"luma-wires-{os.getpid()}"
         self._jack = libjack.Client(
             name, self._on_change, self._on_xrun, on_shutdown=lambda: os._exit(0)

@@ -6,8 +6,9 @@ commands, nor those that a musician needs at once.
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from pathlib import Path
+
+import msgspec
 
 from ...common.errors import LumaError
 from ..commands import Access, Answer, Call, execute
@@ -20,9 +21,8 @@ _LAST_ONE_WINS = ("scene", "setlist", "preset", "set", "mix", "volume", "tempo")
 """These come out right even while an earlier one of them is still loading."""
 
 
-@dataclass
-class _Line:
-    unfinished: set[asyncio.Task[None]] = field(default_factory=set)
+class _Line(msgspec.Struct):
+    unfinished: set[asyncio.Task[None]] = set()
     barrier: asyncio.Task[None] | None = None
     """The last command that nothing but an urgent one may pass."""
 

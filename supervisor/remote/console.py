@@ -5,7 +5,6 @@ It runs on a thread of its own, so that a terminal that stalls holds up nothing 
 
 import asyncio
 import contextlib
-import os
 import shlex
 import signal
 import sys
@@ -25,14 +24,6 @@ from .qr_code import LINK_COMMANDS, qr_code
 
 _Result = TypeVar("_Result")
 _WATCH_SECONDS = 0.5
-
-
-def has_terminal() -> bool:
-    """Whether we may read the keyboard. A job in the background may not."""
-    try:
-        return os.tcgetpgrp(0) == os.getpgrp()
-    except OSError:
-        return False
 
 
 class Console:

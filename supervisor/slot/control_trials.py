@@ -8,7 +8,8 @@ import asyncio
 import math
 import time
 from collections import defaultdict
-from dataclasses import dataclass, field
+
+import msgspec
 
 from ...common.errors import LumaError
 from ...common.units import format_value, shortest
@@ -32,11 +33,10 @@ _APART_SECONDS = 0.8
 _PAUSE_SECONDS = (0.1, 2.0)
 
 
-@dataclass
-class Findings:
+class Findings(msgspec.Struct):
     """What is known of one control. Pure."""
 
-    results: dict[float, bool] = field(default_factory=dict)
+    results: dict[float, bool] = {}
     """Whether each value that was tried is harmless."""
     bounds: tuple[float, float] = (-math.inf, math.inf)
     """Values at or past these crashed the player, though they passed their trial."""

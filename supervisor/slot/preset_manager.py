@@ -3,8 +3,9 @@
 import asyncio
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
+
+import msgspec
 
 from ...common.errors import LumaError
 from ...common.load_request import PackedState
@@ -31,13 +32,12 @@ class OvertakenError(LumaError):
     pass
 
 
-@dataclass
-class _Request:
+class _Request(msgspec.Struct):
     preset: Preset
     on_top: dict[str, Change]
     """By symbol: the request's own changes, and then whatever the user has changed since."""
     ahead: Preloaded | None
-    values: dict[str, float] = field(default_factory=dict)
+    values: dict[str, float] = {}
     """As last seen, to notice a knob that is turned in the UI or by MIDI."""
 
 

@@ -1,9 +1,9 @@
 """What to try after a DSP has died. Pure policy: it knows no process, file or clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from enum import Enum, auto
 
+import msgspec
 from msgspec.structs import replace
 
 from ..state.snapshot import Snapshot
@@ -21,8 +21,7 @@ _CALLS_WITH_STATE = ("restore", "work", "work_response")
 _CALLS_WITH_SETTINGS = (*_CALLS_WITH_STATE, "run", "end_run")
 
 
-@dataclass(frozen=True)
-class Death:
+class Death(msgspec.Struct, frozen=True):
     played: float
     """Seconds."""
     loaded: bool = True
@@ -48,12 +47,11 @@ class Verdict(Enum):
     GIVE_UP = auto()
 
 
-@dataclass
-class RestartPolicy:
+class RestartPolicy(msgspec.Struct):
     strikes: int = 0
-    tried: list[Snapshot] = field(default_factory=list)
+    tried: list[Snapshot] = []
     """What has failed since the plugin last played well, first failure first."""
-    bad_states: set[str] = field(default_factory=set)
+    bad_states: set[str] = set()
     """Digests of states that crash the plugin when it loads them."""
 
     def verdict_on(self, death: Death) -> Verdict:
@@ -98,11 +96,10 @@ class RestartPolicy:
         self.bad_states.clear()
 
 
-@dataclass
-class KillRate:
+class KillRate(msgspec.Struct):
     """Slows the starting of processes that something keeps killing, as lack of memory does."""
 
-    times: list[float] = field(default_factory=list)
+    times: list[float] = []
 
     def pause_after_kill(self, now: float) -> float:
         self.times = [*(each for each in self.times if now - each < _KILL_WINDOW_SECONDS), now]

@@ -11,6 +11,14 @@ from .text import printable
 _MAX_WAITING_LINES = 2000
 
 
+def has_terminal() -> bool:
+    """Whether we may read the keyboard. A job in the background may not."""
+    try:
+        return os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        return False
+
+
 class Terminal:
     """Lines go out from a thread, so that a full pipe holds up nothing. Past a limit they drop."""
 

@@ -1,8 +1,9 @@
 """What to do when a UI process has ended. Pure policy: it knows no process or clock."""
 
-from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
+
+import msgspec
 
 from ..system.tasks import pause_before_retry
 
@@ -32,8 +33,7 @@ class Ending(NamedTuple):
     """For how many seconds, if it got that far."""
 
 
-@dataclass
-class Strikes:
+class Strikes(msgspec.Struct):
     count: float = 0
 
     def pause_after(self, ending: Ending) -> float | None:

@@ -11,7 +11,7 @@ from luma_supervise import __version__
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
 from luma_supervise.supervisor.cli import main
-from luma_supervise.supervisor.cli.group import command_line
+from luma_supervise.supervisor.cli.subcommands import command_line
 
 AMP = "urn:luma-test:amp"
 

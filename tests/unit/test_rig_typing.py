@@ -41,11 +41,12 @@ def read(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     monkeypatch.setenv("LV2_PATH", str(fixture_plugins()))
+    formats = Formats()
 
     def read(old="", new=""):
         assert old in RIG
         (tmp_path / "rig.toml").write_text(RIG.replace(old, new, 1))
-        return read_rig(Formats(), tmp_path / "rig.toml", {})
+        return read_rig(formats, tmp_path / "rig.toml", {})
 
     return read
 
