@@ -10,14 +10,14 @@ from typing import NamedTuple
 import msgspec
 from msgspec.structs import replace
 
-from ..common.conformance import DescriptionError
+from ..common.conformance import DescriptionError, ScanCrashError
 from ..common.errors import LumaError
 from ..common.files import checksum, file_uri
 from ..common.lookup import in_order
 from ..common.plugin import Entry, Plugin
 from ..common.release import VERSION
 from . import scan
-from .names import SUFFIX
+from .names import PREFIX, SUFFIX
 from .scan import Answer, Question
 
 _CACHE_VERSION = 1
@@ -83,14 +83,15 @@ class Catalog:
             raise LumaError(f"{path} {reason}.")
         answer = self._answers([Question(os.fsencode(path))], retry=True)[0]
         if not answer.entries:
-            raise DescriptionError(f"Cannot use {path}: {answer.problem or 'it holds no plugin'}.")
+            reason = answer.problem or "it holds no plugin"
+            raise _failure(f"Cannot use {path}: {reason}.", answer, path, "")
         return in_order(answer.entries)
 
     def describe(self, path: str, uri: str) -> Plugin:
         answer = self._answers([Question(os.fsencode(path), uri)], retry=True)[0]
         if not (plugin := answer.plugin) or plugin.uri != uri:
             reason = answer.problem or scan.NO_ANSWER.problem
-            raise DescriptionError(f"Cannot describe {uri} in {path}: {reason}.")
+            raise _failure(f"Cannot describe {uri} in {path}: {reason}.", answer, path, uri)
         uis = tuple(replace(ui, binary=path, bundle=path) for ui in plugin.uis)
         return replace(plugin, bundle=path, binary=path, uis=uis)
 
@@ -134,6 +135,30 @@ class Catalog:
             draft = file.with_suffix(f".{os.getpid()}")
             draft.write_bytes(b"\n".join([_seal(stamp, answer), answer]))
             draft.replace(file)
+
+
+def _failure(text: str, answer: Answer, path: str, uri: str) -> DescriptionError:
+    if not answer.has_crashed:
+        return DescriptionError(text)
+    undescribed = Plugin(
+        uri=uri,
+        name=uri.removeprefix(PREFIX) or os.path.basename(path),
+        category="",
+        author="",
+        version="",
+        bundle=path,
+        binary=path,
+        data_files=(),
+        has_default_state=False,
+        required_features=(),
+        optional_features=(),
+        required_options=(),
+        ports=(),
+        parameters=(),
+        uis=(),
+        format="clap",
+    )
+    return ScanCrashError(text, undescribed)
 
 
 def _seal(stamp: str, answer: bytes) -> bytes:

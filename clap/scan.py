@@ -40,6 +40,7 @@ class Answer(Struct, frozen=True, omit_defaults=True):
     value: float | None = None
     problem: str = ""
     """It follows the name of the file."""
+    has_crashed: bool = False
 
 
 NO_ANSWER = Answer(problem="its scan gave no answer")

@@ -7,7 +7,7 @@ from msgspec import Struct
 from .load_request import LoadRequest, PackedState
 
 Action = Literal[
-    "play", "review", "live-once", "discard", "reactivate", "pair", "leak", "time", "fade", "save"
+    "play", "scan", "review", "discard", "reactivate", "pair", "leak", "time", "fade", "save"
 ]
 """dsp_worker/check/actions.py has a function for each."""
 

@@ -5,6 +5,7 @@ from typing import Literal
 from msgspec import Struct
 
 from .errors import LumaError
+from .plugin import Plugin
 
 Severity = Literal["fault", "warning"]
 
@@ -37,3 +38,18 @@ class Remark(Struct, frozen=True):
 
 class DescriptionError(LumaError):
     """The plugin was found, but its description cannot be read."""
+
+
+class ScanCrashError(DescriptionError):
+    """The plugin's own code was asked for the description, and crashed."""
+
+    def __init__(self, text: str, plugin: Plugin) -> None:
+        super().__init__(text)
+        self.plugin = plugin
+        """Only what it takes to ask again. With no `uri`, its library gave no list of plugins."""
+
+
+def scan_crash_behind(error: BaseException | None) -> ScanCrashError | None:
+    while error and not isinstance(error, ScanCrashError):
+        error = error.__cause__
+    return error

@@ -23,8 +23,8 @@ from .plugin import HostedPlugin
 from .texts import value_of_text
 
 
-def answer(question: Question) -> Answer:
-    library = open_library(os.fsdecode(question.path), Calls())
+def answer(question: Question, calls: Calls) -> Answer:
+    library = open_library(os.fsdecode(question.path), calls)
     descriptors = {PREFIX + text_of(each.id): each for each in library.descriptors()}
     if not question.plugin:
         return Answer(entries=tuple(map(entry_of, descriptors.values())))
@@ -46,7 +46,7 @@ def _answer_and_leave(question: Question, pipe: int) -> NoReturn:
         for standard in (0, 1, 2):
             os.dup2(nowhere, standard)
         try:
-            result = answer(question)
+            result = answer(question, Calls())
         except Exception as error:
             problem = str(error) if isinstance(error, LumaError) else f"its scan failed: {error!r}"
             result = Answer(problem=problem.encode(errors="replace").decode())
@@ -93,9 +93,10 @@ def _ask_fork(question: Question) -> bytes:
         os.close(ours)
     if line:
         return line
+    problem = "it called exit() in the scan"
     if os.WIFSIGNALED(status):
-        raise LumaError(f"it crashed the scan ({signal.strsignal(os.WTERMSIG(status))})")
-    raise LumaError("it called exit() in the scan")
+        problem = f"it crashed the scan ({signal.strsignal(os.WTERMSIG(status))})"
+    return msgspec.json.encode(Answer(problem=problem, has_crashed=True))
 
 
 def main() -> None:

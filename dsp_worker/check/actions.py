@@ -10,6 +10,7 @@ from ...common.errors import LumaError
 from ...common.load_request import PackedState
 from ...common.state import FILES_PREFIX, pack
 from .._core import lib
+from ..formats import scan_again
 from ..instance import Instance
 from .bench import Bench, RefusedError
 from .blow_up import runs_wild
@@ -49,6 +50,13 @@ def _play(bench: Bench, step: Step) -> None:
     bench.pending = step.later
     if is_spoiled:
         raise _SpoiledError
+
+
+def _scan(bench: Bench, _: Step) -> None:
+    try:
+        scan_again(bench.plugin)
+    except LumaError as error:
+        raise RefusedError(str(error)) from error
 
 
 def _review(bench: Bench, _: Step) -> None:
@@ -137,8 +145,8 @@ def _state_of(bench: Bench, instance: Instance, name: str) -> PackedState:
 
 _ACTIONS: dict[Action, Callable[[Bench, Step], Measure | None]] = {
     "play": _play,
+    "scan": _scan,
     "review": _review,
-    "live-once": _live_once,
     "discard": _discard,
     "reactivate": _reactivate,
     "pair": _pair,

@@ -1,4 +1,4 @@
-"""Forks a process for each batch of steps. This one never loads the plugin, and stays clean."""
+"""Forks a process for each batch of steps. This one stays clean of the plugin."""
 
 import contextlib
 import gc
@@ -20,6 +20,7 @@ from ...shm.channel import Channel, Message
 from ...shm.child import wait_for_debugger, welcome_debuggers
 from ...shm.segment import Segment
 from .._core import ffi, lib
+from ..formats import scan_again
 from ..offline import Offline
 from ..write_blocker import divert_writes, diverted_paths
 from .actions import perform
@@ -47,6 +48,10 @@ class Check(Offline):
 
     def do_describe(self, _: Message) -> None:
         pass
+
+    def do_scan(self, _: Message) -> None:
+        """With no fork, since it is for a crash report."""
+        scan_again(self.plugin)
 
     def do_perform(self, request: Message) -> Any:
         """A fault is recorded in the ProcessHealth that comes with the request."""

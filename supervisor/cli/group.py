@@ -1,18 +1,17 @@
-"""The top of the command line: a plugin to run, or else one of the other commands."""
+"""The top of the command line: a plugin to run, or else one of subcommands.py."""
 
 import sys
 from typing import Any
 
 import click
-from click.shell_completion import CompletionItem, get_completion_class
+from click.shell_completion import CompletionItem
 
+from ...common.conformance import scan_crash_behind
 from ...common.errors import LumaError
 from ...common.release import VERSION
 from ..system.text import printable
-from . import authoring, browse, remote, run
-from .check import check
+from . import run
 from .common import complete_plugins
-from .install_unit import install_unit
 
 
 class _RunByDefault(click.Group):
@@ -39,13 +38,21 @@ class _RunByDefault(click.Group):
         try:
             return super().invoke(ctx)
         except LumaError as error:
-            message = str(error)
+            message = str(error) + _scan_report(error)
         except BrokenPipeError:
             raise
         except OSError as error:
             message = f"{error.filename or 'error'}: {error.strerror or error}."
         click.echo(f"luma-supervise: {printable(message)}", err=True)
         sys.exit(1)
+
+
+def _scan_report(error: LumaError) -> str:
+    if not (crash := scan_crash_behind(error)):
+        return ""
+    from ..offline.crash_report import report_scan_crash
+
+    return f" {report_scan_crash(crash.plugin)}".rstrip()
 
 
 @click.group(
@@ -62,21 +69,4 @@ def command_line() -> None:
     """
 
 
-@command_line.command()
-@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
-def completion(shell: str) -> None:
-    """Print the script that completes this command in a shell."""
-    kind = get_completion_class(shell)
-    assert kind
-    click.echo(kind(command_line, {}, "luma-supervise", "_LUMA_SUPERVISE_COMPLETE").source())
-
-
-for _command in (
-    run.run,
-    *browse.COMMANDS,
-    *remote.COMMANDS,
-    *authoring.COMMANDS,
-    check,
-    install_unit,
-):
-    command_line.add_command(_command)
+command_line.add_command(run.run)

@@ -65,6 +65,9 @@ class Formats:
             return self._clap, self._clap.catalog.describe(str(bundle), uri)
         return self._lv2, self._lv2.find_in(bundle, uri)
 
+    def of(self, plugin: Plugin) -> PluginFormat:
+        return self._clap if plugin.format == "clap" else self._lv2
+
     def surveys(self, *, retry: bool = False) -> list[Survey]:
         """With `retry`, files that have failed before are tried again."""
         from ...clap.catalog import search_path as clap_path

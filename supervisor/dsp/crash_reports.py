@@ -8,7 +8,6 @@ import re
 import shutil
 import sys
 import time
-from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -33,7 +32,7 @@ RECORDING_FILE = "recording.tape"
 CHECKPOINT_FOLDER = "checkpoint"
 _STAMP = "%Y%m%d-%H%M%S"
 _OWN_NAME = re.compile(r"(\d{8}-\d{6})-.*-\d+")
-_WHO = {"dsp": "plugin", "ui": "UI", "render": "plugin", "trial": "plugin", "retired": "plugin"}
+_WHO = {"ui": "UI"} | dict.fromkeys(("dsp", "render", "scan", "trial", "retired"), "plugin")
 
 
 class Recording(msgspec.Struct):
@@ -75,8 +74,7 @@ class Report(msgspec.Struct, kw_only=True):
     others: list[Other] = []
 
 
-@dataclass
-class Crash:
+class Crash(msgspec.Struct):
     """One death, before it is stored."""
 
     report: Report
@@ -186,8 +184,9 @@ def find(text: str) -> Path:
 
 def prune() -> None:
     """A report that has been given another name is the user's, and neither counts nor goes."""
-    own = (folder for folder in crashes_folder().iterdir() if _OWN_NAME.fullmatch(folder.name))
-    folders = sorted(own, key=_age_order, reverse=True)
+    folders = sorted(
+        filter(_has_own_name, crashes_folder().iterdir()), key=_age_order, reverse=True
+    )
     total = 0
     for number, folder in enumerate(folders):
         total += sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
@@ -224,6 +223,16 @@ def describe(report: Report, folder: Path) -> str:
     for title, rows in sections.items():
         lines += ["", title, *(f"  {row}" for row in rows)] if rows else []
     return "\n".join(lines)
+
+
+def _has_own_name(folder: Path) -> bool:
+    if not _OWN_NAME.fullmatch(folder.name):
+        return False
+    with contextlib.suppress(LumaError):
+        report = read(folder)
+        # Not by the stamp, since the time zone may have changed.
+        return folder.name.endswith(f"-{paths.file_name(report.name)}-{report.pid}")
+    return True
 
 
 def _age_order(folder: Path) -> tuple[float, Path]:

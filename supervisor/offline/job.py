@@ -47,8 +47,8 @@ class OfflineJob:
         self.on_event: Callable[[Message], None] = ignore
         self.on_tick: Callable[[], None] = lambda: None
         self.log = PluginLog(plugin.name, self._show, unlimited=trace)
-        self._plugin = plugin
-        self._urids = urids
+        self.plugin = plugin
+        self.urids = urids
         self._trace = trace
         self._temporary = tempfile.TemporaryDirectory(prefix="luma-supervise-")
         self.folder = Path(self._temporary.name)
@@ -73,10 +73,10 @@ class OfflineJob:
     def open(self, op: str, **arguments: object) -> Any:
         return self.request(
             op,
-            {"urids": self._urids.segment.fd, "health": self.health.segment.fd},
+            {"urids": self.urids.segment.fd, "health": self.health.segment.fd},
             role="luma-dsp",
             name=op,
-            plugin=msgspec.to_builtins(self._plugin),
+            plugin=msgspec.to_builtins(self.plugin),
             scratch=str(self.folder / "scratch"),
             trace=self._trace,
             **arguments,
@@ -93,7 +93,7 @@ class OfflineJob:
         self._child.kill()
 
     async def _start(self, for_gdb: bool, preloads: Sequence[str]) -> Child:
-        plugin = self._plugin
+        plugin = self.plugin
         environment = spawn.dsp_environment({}) | sanitizer_settings(plugin.binary)
         for name in preloads:
             environment = spawn.with_preloaded(environment, name)

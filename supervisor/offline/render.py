@@ -1,7 +1,6 @@
 """`render`: a plugin run from files, in a child process. The output appears whole or not at all."""
 
 import os
-import shlex
 import sys
 import time
 from dataclasses import dataclass
@@ -14,9 +13,8 @@ from ...shm.channel import Message
 from ...shm.urids import Urids
 from ..config.control_names import USUAL_SAMPLE_RATE, ControlNames, names_for
 from ..config.plan import Plan
-from ..dsp import crash_reports
-from ..state.checkpoint_store import FORMAT_VERSION, Checkpoint
 from ..state.snapshot import Snapshot, load_request_for
+from .crash_report import report_crash
 from .job import CrashError, OfflineJob
 from .snapshots import Snapshots
 
@@ -99,23 +97,9 @@ def _run(
             draft=str(draft),
         )
     except CrashError as error:
-        where = _report_crash(job, plan, str(error), snapshot, urids)
+        where = report_crash(job, plan.name, "render", str(error), snapshot)
         raise _ReportedCrashError(f"Nothing was rendered: the plugin {error}. {where}") from error
     return result
-
-
-def _report_crash(job: OfflineJob, plan: Plan, cause: str, snapshot: Snapshot, urids: Urids) -> str:
-    """Returns a sentence on where the report is."""
-    fault = job.health.fault()
-    report = crash_reports.new_report(plan.name, plan.plugin, "render", job.pid, cause, fault)
-    report.log, report.commands = list(job.log.recent), [shlex.join(sys.argv[1:])]
-    checkpoint = Checkpoint(FORMAT_VERSION, plan.plugin.uri, 1, report.time, snapshot)
-    folder = crash_reports.place_for(report)
-    try:
-        crash_reports.store(folder, crash_reports.Crash(report, fault, checkpoint), [], urids)
-    except OSError as error:
-        return f"No report could be written: {error.strerror or error}."
-    return f"Report: {folder}"
 
 
 def _sort_inputs(plan: Plan, options: RenderOptions) -> tuple[str | None, str | None]:

@@ -79,11 +79,11 @@ def test_a_sound_plugin_passes_strictly_and_gets_advice(box):
     assert not box.descendants()
 
 
-@pytest.mark.parametrize("uri", ["http://lv2plug.in/plugins/eg-amp", "urn:zamaudio:ZamComp"])
-def test_real_plugins_that_are_sound_pass_strictly(box, uri):
-    bundle = {"eg-amp": "eg-amp.lv2", "ZamComp": "ZamComp.lv2"}[
-        uri.replace(":", "/").split("/")[-1]
-    ]
+@pytest.mark.parametrize(
+    ("bundle", "uri"),
+    [("eg-amp.lv2", "http://lv2plug.in/plugins/eg-amp"), ("ZamComp.lv2", "urn:zamaudio:ZamComp")],
+)
+def test_real_plugins_that_are_sound_pass_strictly(box, bundle, uri):
     (verdict,) = check(box, "", "--strict", plugin=f"/usr/lib/lv2/{bundle}")["plugins"]
     assert (verdict["uri"], verdict["findings"]) == (uri, [])
 
@@ -204,9 +204,9 @@ def test_a_great_gain_is_no_blow_up(box):
     assert (finding["step"], finding["also_in"]) == ("controls/gain=max", [])
 
 
-def test_our_own_backtraces_do_not_make_it_seem_to_hang(box):
-    found = findings(box, "churn leak", "--only", "life-cycle/repeat")
-    assert {each["kind"] for each in found} == {"allocation", "leak"}
+def test_a_flood_of_allocations_is_no_hang_and_hides_no_lock(box):
+    found = findings(box, "churn lock leak", "--only", "life-cycle/repeat")
+    assert {each["kind"] for each in found} == {"allocation", "lock", "leak"}
 
 
 def test_a_clap_plugin_needs_no_case_of_its_own(box):
@@ -215,6 +215,13 @@ def test_a_clap_plugin_needs_no_case_of_its_own(box):
     found = findings(box, "", "--only", "controls", plugin=f"{clap_fixture()}#amp")
     assert "controls/action=1" in {each["step"] for each in found if each["kind"] == "crash"}
     assert "input-written" not in {each["kind"] for each in found}
+
+
+def test_a_crash_in_the_scan_of_a_clap_plugin_has_its_line(box, tmp_path):
+    library = shutil.copy(clap_fixture(), tmp_path / "unmakeable.clap")
+    (finding,) = findings(box, "", plugin=f"{library}#amp")
+    assert finding["text"] == "It crashed with SIGABRT in create_plugin()."
+    assert "entry.c:" in finding["place"] and finding["place"] in again(box, "", finding).stdout
 
 
 def test_misuse_of_buffers(box):
@@ -312,6 +319,11 @@ METER = '] , [\n\t\ta lv2:ControlPort , lv2:OutputPort ; lv2:index 6 ; lv2:symbo
 def test_a_description_that_nothing_can_run_with(box, tmp_path, old, new, kind, words):
     (finding,) = findings(box, "", plugin=edited(tmp_path, (old, new)))
     assert finding["kind"] == kind and words in finding["text"]
+
+
+def test_one_step_does_not_pass_a_plugin_that_cannot_load(box, tmp_path):
+    done = box.cli("check", edited(tmp_path, (f"<{BUGGY}>", "<urn:a>")), "--only", "blocks/empty")
+    assert done.returncode == 1 and "no plugin with the URI urn:a" in done.stderr
 
 
 @pytest.mark.parametrize(

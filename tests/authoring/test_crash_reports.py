@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness import wait_for
-from harness.building import FIXTURES, compile_c, fixture_plugins
+from harness.building import FIXTURES, clap_fixture, compile_c, fixture_plugins
 from harness.puppet import Puppet
 from luma_supervise.supervisor.dsp import crash_reports
 
@@ -100,6 +100,14 @@ def test_a_crash_under_render_leaves_a_report(sandbox):
     assert '"gain": 2' in Path(report["path"], "checkpoint/checkpoint-1.json").read_text()
 
 
+def test_a_crash_in_the_scan_of_a_clap_plugin_leaves_a_report(sandbox):
+    done = sandbox.cli(shutil.copy(clap_fixture(), sandbox.home / "crashes.clap"))
+    report = only_report(sandbox)
+    assert done.returncode == 1 and done.stderr.endswith(f"Report: {report['path']}\n")
+    assert (report["process"], report["call"]) == ("scan", "entry init")
+    assert "open_library" in [frame["function"] for frame in report["backtrace"]]
+
+
 def test_a_spare_that_dies_with_the_player_shares_its_report(luma, probe):
     luma.environment["LUMA_TEST_BUGS"] = "note"
     synth = luma.start(BUGGY, "--flight-recorder", 1, wires=["events=source:midi"])
@@ -126,9 +134,10 @@ def test_reports_are_pruned_by_the_time_of_the_crash(sandbox, monkeypatch):
     for folder in folders[:5]:
         os.utime(folder / "report.json")
         os.utime(folder)
-    kept = shutil.copytree(folders[0], folders[0].with_name("the one from the gig"))
+    names = [f"{folders[0].name}-take-2", "the one from the gig"]
+    kept = [shutil.copytree(folders[0], folders[0].with_name(name)) for name in names]
     crash_reports.prune()
-    assert crash_reports.all_folders() == [kept, *folders[5:]]
+    assert crash_reports.all_folders() == [*kept, *folders[5:]]
     assert crash_reports.find("last") == folders[-1]
 
 

@@ -52,7 +52,8 @@ def render(sandbox, monkeypatch):
         assert done.returncode == bool(fails_with), done.stderr
         if fails_with:
             assert fails_with in done.stderr
-            assert {path.name for path in set(sandbox.home.glob("*")) - before} <= {".cache"}
+            made = {path.name for path in set(sandbox.home.glob("*")) - before}
+            assert made <= {".cache", *([".local"] if "Report:" in done.stderr else [])}
         return done.stderr
 
     return render

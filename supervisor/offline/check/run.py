@@ -30,6 +30,8 @@ class Request:
     selection: Selection
     trace: bool = False
     scenes: Mapping[str, Cue] = field(default_factory=dict)
+    scan_crash: str = ""
+    """What was said of a plugin that crashed when it was described. Only that can be tried."""
 
 
 def check(request: Request, on_step: Callable[[str], None]) -> Verdict:
@@ -42,6 +44,7 @@ def check(request: Request, on_step: Callable[[str], None]) -> Verdict:
         try:
             job.open("check")
             _run_trials(session, request, verdict)
+            refusal = _unexplained_refusal(session)
         except CrashError as error:
             raise LumaError(f"Cannot check {plugin.name}: the checking process {error}.") from error
 
@@ -49,14 +52,14 @@ def check(request: Request, on_step: Callable[[str], None]) -> Verdict:
     if only and only not in (*TRIALS, *session.steps_offered) and not session.cut_short:
         hint = suggestion(only, [*TRIALS, *session.steps_offered])
         raise LumaError(f"{plugin.name} has no trial or step '{only}'.{hint}")
-    if session.last_refusal and not (session.findings or session.notes):
-        raise LumaError(f"Cannot run {plugin.name}: {session.last_refusal}.")
+    if refusal:
+        raise LumaError(f"Cannot run {plugin.name}: {refusal}.")
     verdict.findings = _finished(list(session.findings.values()), plugin.binary)
     verdict.notes = session.notes
     if files := sorted(session.diverted):
         more = f" and {len(files) - 3} more" if len(files) > 3 else ""
         verdict.notes.append(f"It wrote to {', '.join(files[:3])}{more}. Only copies were changed.")
-    if not only:
+    if not (only or request.scan_crash):
         verdict.advice = advice_on(
             verdict, request.plan.settings, is_instrument=subject.is_instrument
         )
@@ -76,6 +79,12 @@ def _run_trials(session: Session, request: Request, verdict: Verdict) -> None:
     only = (request.selection.only or "").partition("/")[0]
     if only and only not in TRIALS:
         raise LumaError(f"There is no trial '{only}'. They are {', '.join(TRIALS)}.")
+    if request.scan_crash:
+        trials.scan(session, request.scan_crash)
+        session.cut_short.add("description")
+        verdict.trials = dict.fromkeys(TRIALS, "skipped")
+        verdict.trials["description"] = "cut short"
+        return
     trials.description_files(session)
     loads = trials.first_run(session)
     for trial, run in runs.items():
@@ -88,6 +97,16 @@ def _run_trials(session: Session, request: Request, verdict: Verdict) -> None:
             session.cut_short.add(trial)
         is_short = trial in session.cut_short
         verdict.trials[trial] = "skipped" if not loads else "cut short" if is_short else "done"
+
+
+def _unexplained_refusal(session: Session) -> str | None:
+    """A check that could not run the plugin must not pass."""
+    if session.findings or not session.last_refusal:
+        return None
+    if not session.notes:
+        return session.last_refusal
+    # One step is run without the first run, which would have shown it.
+    return trials.usual_refusal(session) if session.selection.is_one_step else None
 
 
 def _finished(findings: list[Finding], binary: str) -> list[Finding]:

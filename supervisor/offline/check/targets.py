@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....common.conformance import DescriptionError
+from ....common.conformance import DescriptionError, scan_crash_behind
 from ....common.errors import LumaError, suggestion
 from ...config.formats import Formats
-from ...config.plan import SettingError, make_plan
+from ...config.plan import Plan, SettingError, make_plan
 from ...config.settings import Settings
 from .findings import TRIALS, Figures, Finding, Verdict
 from .progress import Progress
@@ -60,8 +60,17 @@ def _of_plugin(options: Options) -> Request:
     if options.member:
         raise LumaError("--plugin picks a plugin of a rig. Give a .toml file with it.")
     settings = Settings(options.target, options.preset, dict(options.controls))
-    plan = make_plan(Formats(), None, settings, Path.cwd())
-    return Request(plan, options.command(), options.seed, options.selection, options.trace)
+    formats, scan_crash = Formats(), ""
+    try:
+        plan = make_plan(formats, None, settings, Path.cwd())
+    except SettingError as error:
+        if not (crash := scan_crash_behind(error)):
+            raise
+        plugin, scan_crash = crash.plugin, str(crash)
+        plan = Plan(plugin.name, Settings(options.target), formats.of(plugin), plugin, Path.cwd())
+    return Request(
+        plan, options.command(), options.seed, options.selection, options.trace, {}, scan_crash
+    )
 
 
 def _of_rig(options: Options) -> list[Request]:

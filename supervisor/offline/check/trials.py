@@ -30,11 +30,26 @@ _SWEEP_BLOCKS = 40
 
 def first_run(session: Session) -> bool:
     """Returns whether the plugin can be instantiated at all."""
-    subject = session.subject
-    step = subject.step(FIRST_RUN, "in its first run", 16)
-    if refusal := session.run_first(subject.setup(), step).refusal:
+    step = _first_step(session.subject)
+    if refusal := session.run_first(session.subject.setup(), step).refusal:
         session.add(step, "does-not-load", f"It cannot be instantiated: {refusal}.")
     return not refusal
+
+
+def usual_refusal(session: Session) -> str | None:
+    """A plugin may decline a rate or a length of block, but not the usual ones."""
+    subject = session.subject
+    return session.run(subject.setup(), _first_step(subject), is_needed=True).refusal
+
+
+def _first_step(subject: Subject) -> Step:
+    return subject.step(FIRST_RUN, "in its first run", 16)
+
+
+def scan(session: Session, problem: str) -> None:
+    step = Step("description/scan", "when it is asked to describe itself", "scan")
+    if not session.run(session.subject.setup(), step, is_needed=True).death:
+        session.add(step, "unreadable", problem)
 
 
 def description_files(session: Session) -> None:
