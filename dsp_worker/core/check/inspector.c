@@ -11,18 +11,19 @@
 #include <string.h>
 #include <time.h>
 
-/// A plugin that allocates for each sample would otherwise spend all its time in our unwinder.
+/// Of each kind of call. A plugin that allocates for each sample would live in our unwinder.
 #define BACKTRACES_PER_STEP 200
 
 Inspector inspector;
 
 static struct timespec run_began;
-static unsigned backtraces_left;
+static unsigned backtraces_taken[CALL_DOES_IO + 1];
 
 static void on_call(CallKind kind, const char* function)
 {
-  if (is_audio_thread && current_call && !inspector.is_timing && backtraces_left) {
-    --backtraces_left;
+  if (is_audio_thread && current_call && !inspector.is_timing &&
+      backtraces_taken[kind] < BACKTRACES_PER_STEP) {
+    ++backtraces_taken[kind];
     Sighting sighting = {.kind = SAW_ALLOCATION + kind};
     strncpy(sighting.detail, function, sizeof(sighting.detail) - 1);
     strncpy(sighting.call, current_call, sizeof(sighting.call) - 1);
@@ -90,6 +91,6 @@ void inspector_begin_step(uint32_t step)
 {
   logbook->step = step;
   logbook->frame = logbook->block = 0;
-  backtraces_left = BACKTRACES_PER_STEP;
+  memset(backtraces_taken, 0, sizeof(backtraces_taken));
   ++logbook->pulse;
 }

@@ -3,9 +3,6 @@
 #include <execinfo.h>
 #include <string.h>
 
-/// A plugin that allocates all over must leave room for what else it does.
-#define MAX_WITH_CALLS (MAX_SIGHTINGS / 2)
-
 Logbook* logbook;
 
 void backtrace_take(Backtrace* result)
@@ -25,6 +22,13 @@ static bool is_same(const Sighting* a, const Sighting* b)
          !memcmp(a->backtrace.frames, b->backtrace.frames, a->backtrace.depth * sizeof(void*));
 }
 
+/// A plugin that allocates all over must leave room for its locks, and those for what else it does.
+static uint32_t room_for(SightingKind kind)
+{
+  const uint32_t thirds = kind == SAW_ALLOCATION ? 1 : kind <= SAW_IO ? 2 : 3;
+  return thirds * MAX_SIGHTINGS / 3;
+}
+
 void logbook_add(const Sighting* sighting)
 {
   uint32_t count = atomic_load(&logbook->count);
@@ -36,7 +40,7 @@ void logbook_add(const Sighting* sighting)
     }
   }
   do {
-    if (count >= (sighting->kind <= SAW_IO ? MAX_WITH_CALLS : MAX_SIGHTINGS)) {
+    if (count >= room_for(sighting->kind)) {
       return;
     }
   } while (!atomic_compare_exchange_weak(&logbook->count, &count, count + 1));
