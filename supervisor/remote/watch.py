@@ -65,6 +65,7 @@ class Watch:
             "scenes": list(scenes.by_name),
             "scene": scenes.current,
             "loading": scenes.wanted if scenes.is_switching else None,
+            "scene_failure": scenes.failure,
             "setlist": setlist.names,
             "place": None if setlist.place is None else setlist.place + 1,
             "mappings": [

@@ -33,6 +33,8 @@ class Scenes:
         """The last that was asked for. The set list is there already."""
         self.current: str | None = None
         """The same, once its presets have loaded."""
+        self.failure: str | None = None
+        """What of the current scene could not be applied, in words."""
         self.requests = 0
         self.is_switching = False
         self.changes = Changes()
@@ -72,7 +74,7 @@ class Scenes:
         One plugin's failure does not keep the others from switching.
         """
         self.requests += 1
-        self.wanted, self.is_switching = scene.name, True
+        self.wanted, self.is_switching, self.failure = scene.name, True, None
         self.setlist.follow(scene.name)
         cues = [(self._slots[name], cue) for name, cue in scene.cues.items() if name in self._slots]
         with contextlib.ExitStack() as staging:
@@ -127,13 +129,13 @@ class Scenes:
         return None if cue.preset is None else slot.presets.find(cue.preset, self._folder), changes
 
     async def _finish(self, scene: Scene, request: int, begun: Sequence[Awaitable[str]]) -> None:
-        errors = await asyncio.gather(*begun)
+        failure = "\n".join(filter(None, await asyncio.gather(*begun))) or None
         if request == self.requests:
-            self.current, self.is_switching = scene.name, False
+            self.current, self.is_switching, self.failure = scene.name, False, failure
             self._reporter.emit("scene", scene=scene.name, place=self.status()["setlist"]["place"])
             self.changes.notify()
-        if any(errors):
-            raise LumaError("\n".join(filter(None, errors)))
+        if failure:
+            raise LumaError(failure)
 
     async def _warn_of_failure(self, switch: Awaitable[None], name: str | None) -> None:
         try:

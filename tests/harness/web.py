@@ -64,14 +64,17 @@ class Site:
 
         return wait_for(find, "luma-web")
 
-    def socket(self, origin=None):
-        url = f"ws://127.0.0.1:{self.port}/socket"
-        unlimited = dict.fromkeys(("max_size", "max_queue"))
-        return connect(url, origin=origin or self.origin, proxy=None, open_timeout=60, **unlimited)
+    def socket(self, origin=None, max_queue=None):
+        """Once `max_queue` messages wait for recv(), it reads no more from the network."""
+        url, limits = (
+            f"ws://127.0.0.1:{self.port}/socket",
+            {"max_size": None, "max_queue": max_queue},
+        )
+        return connect(url, origin=origin or self.origin, proxy=None, open_timeout=60, **limits)
 
     @contextlib.contextmanager
-    def client(self):
-        with self.socket() as sock:
+    def client(self, max_queue=None):
+        with self.socket(max_queue=max_queue) as sock:
             sock.send(json.dumps({"token": self.token}))
             yield Client(sock)
 
@@ -86,6 +89,7 @@ class Client:
     def __init__(self, sock):
         self.socket = sock
         self.shown = collections.defaultdict(dict)
+        self.bytes_read = 0
         self._ids, self._replies = itertools.count(1), {}
         self._deadline = time.monotonic() + 120
 
@@ -104,7 +108,8 @@ class Client:
             self._receive()
 
     def _receive(self):
-        update = json.loads(self.socket.recv(60))
+        update = json.loads(text := self.socket.recv(60))
+        self.bytes_read += len(text)
         assert time.monotonic() < self._deadline, f"timed out, with {self.shown}"
         self._replies |= {reply["id"]: reply for reply in update.pop("replies", ())}
         for topic in update.keys() - {"notices"}:

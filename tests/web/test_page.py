@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import tomllib
 
@@ -10,7 +11,9 @@ from playwright.sync_api import expect
 
 from harness import is_alive, wait_for
 from harness.building import clap_fixture
+from harness.gated import GATED, gate
 from harness.gig import kill_supervisor, press, rig_status
+from harness.sandbox import CommandError
 from harness.web import DESKTOP, LARGEST_PLUGIN, TABLET, chromium, swipe, visit
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -136,6 +139,16 @@ def test_a_crash_is_shown_calmly_and_a_problem_in_words(page, site, probe):
     expect(page.get_by_role("banner")).to_contain_text("problem")
     amp.ctl("disconnect", "out", "unplugged:in")
     expect(page.get_by_role("main")).not_to_contain_text("unplugged")
+
+    site.rig.ctl("store", "scene", "save", "lost")
+    shutil.rmtree(site.sandbox.state / "scenes/gig/lost")
+    with pytest.raises(CommandError):
+        site.rig.ctl("scene", "lost")
+    site.rig.ctl("store", "scene", "save", "lost")
+    expect(page.get_by_role("main")).to_contain_text("Scene lost store:")
+    button(page, "1 verse").tap()
+    expect(page.get_by_role("main")).not_to_contain_text("store:")
+
     open_plugin(page, "amp")
     expect(page.get_by_role("main")).to_contain_text("SIGSEGV")
 
@@ -213,6 +226,8 @@ def test_names_that_look_like_markup_stay_text(page, site, probe):
     button(page, MARKUP).tap()
     probe.await_gain(0.5)
     expect(button(page, MARKUP)).to_have_attribute("aria-current", "true")
+    site.rig.ctl("amp", "preset", "save", "<b>from elsewhere")
+    expect(button(page, "<b>from elsewhere")).to_have_attribute("aria-current", "true")
     expect(page.locator("img")).to_have_count(0)
 
     page.go_back()
@@ -281,7 +296,10 @@ def test_a_file_is_chosen_and_parameters_follow_a_preset(page, site, probe):
         button(page.get_by_role("dialog"), name).tap()
     probe.await_level(2, channel=1)
     button(page, "Close").tap()
-    expect(button(page, f"Sample {MARKUP}.nam")).to_be_visible()
+    button(page, f"Sample {MARKUP}.nam").tap()
+    button(page, "Unload").tap()
+    probe.await_level(0, channel=1)
+    button(page, "Close").tap()
 
     site.rig.ctl("store", "preset", "Half")
     expect(slider(page, "Level")).to_have_attribute("aria-valuetext", "0.5")
@@ -307,6 +325,27 @@ def test_a_scene_and_the_rig_are_saved(page, site, probe):
     assert saved["scenes"]["hush"]["amp"]["controls"]["gain"] == 0.125
     assert saved["folders"] == [str(site.sandbox.root / "amps")]
     assert saved["web"] == "127.0.0.1:9"  # The file's own, and not that of --web
+
+
+def test_a_slow_save_tells_how_it_ended_and_closes_no_other_sheet(page, site, request):
+    site.rig.ctl("add", "slow", GATED)
+    request.addfinalizer(lambda: site.rig.ctl("remove", "slow"))
+    open_plugin(page, "slow")
+    with gate(site.sandbox, "save") as await_save:
+        button(page, "Presets").tap()
+        enter(page, "late")
+        await_save()
+        button(page, "Menu").tap()
+    expect(page.get_by_role("log")).to_contain_text("Saved the preset")
+    button(page, "Close").tap()
+
+    with gate(site.sandbox, "save") as await_save:
+        button(page, "Presets").tap()
+        enter(page, "never")
+        await_save()
+        button(page, "Close").tap()
+        site.rig.member("slow").kill("dsp")
+        expect(page.get_by_role("log")).to_contain_text("Nothing was saved")
 
 
 def test_a_tuner_shows_the_note(page, site, probe, request):

@@ -16,6 +16,7 @@ from harness.gated import GATED, gate
 from harness.gig import press
 from harness.web import Refused
 from luma_supervise.supervisor.remote.web import gate as limits
+from luma_supervise.supervisor.remote.web.paced_sender import WINDOW_BYTES
 from luma_supervise.supervisor.remote.web.session import MAX_WAITING_ACTIONS
 
 
@@ -120,6 +121,11 @@ def test_the_page_cannot_leave_the_rigs_folders(site, probe):
             client.do("load-preset", plugin="store", uri=str(root / "elsewhere"))
         assert probe.hears_level(0, channel=1)
 
+        before = set(root.iterdir())
+        client.do("save-preset", plugin="store", label="../../../out")
+        client.do("save-scene", name="../" * 6 + "out")
+        assert set(root.iterdir()) == before and len(list(home.glob(".lv2/*out*"))) == 1
+
         entries = client.do("browse", path=str(root / "amps"))["entries"]
         assert [each["name"] for each in entries] == ["clean", "take 9", "take 10", "take \udcff"]
         client.do("set", plugin="store", symbol="sample", to={"typed": entries[-1]["path"]})
@@ -161,6 +167,18 @@ def test_a_press_that_was_held_up_in_the_network_is_not_done_unless_it_silences(
         assert site.rig.ctl("setlist")["place"] == 1
         client.do("mute", on=True, seen=now - 5)
         probe.await_level(0)
+
+
+def test_a_page_on_a_slow_link_skips_to_the_present(site):
+    with site.client(max_queue=1) as slow, site.client() as quick:
+        for client in (slow, quick):
+            client.do("open", plugin="store")
+        for number in range(40):
+            title = f"{number} {'x' * 2000}"
+            quick.do("set", plugin="store", symbol="title", to={"typed": title})
+        slow.await_shown("readings", "title", {"text": title, "position": 0, "path": title})
+        quick.do("set", plugin="store", symbol="title", to={"typed": ""})
+    assert slow.bytes_read < 4 * WINDOW_BYTES < quick.bytes_read
 
 
 def test_of_two_saves_at_once_the_second_backs_up_the_first(site):

@@ -158,15 +158,23 @@ class Set(Action):
 
     async def perform(self, rig: LiveRig) -> None:
         plugin = await rig.described(self.plugin)
-        dial, typed = plugin.dial(self.symbol), self.to.typed or ""
-        value: float | str = typed
-        if dial.widget == "file":
-            value = str(await asyncio.to_thread(Folders(rig.folders).file, typed))
-        elif dial.widget not in ("text", "meter"):
+        dial = plugin.dial(self.symbol)
+        value: float | str
+        if dial.widget in ("file", "text", "meter"):
+            value = await self._checked_text(dial, rig)
+        else:
             value = self.to.value(dial, plugin.values.get(self.symbol))
-        elif dial.type != "string" and re.match(r"\s*(file:|[/~.])", typed, re.IGNORECASE):
-            raise LumaError("The page cannot give a path here.")
         await rig.ask(self.plugin, "set", self.symbol, value)
+
+    async def _checked_text(self, dial: Dial, rig: LiveRig) -> str:
+        """An empty one takes the file or the text away."""
+        if (text := self.to.typed) is None:
+            raise LumaError("That control cannot be moved.")
+        if dial.widget == "file" and text:
+            return str(await asyncio.to_thread(Folders(rig.folders).file, text))
+        if dial.type != "string" and re.match(r"\s*(file:|[/~.])", text, re.IGNORECASE):
+            raise LumaError("The page cannot give a path here.")
+        return text
 
 
 class Browse(Action):

@@ -31,9 +31,10 @@ class Folders:
         if text is None:
             return self._top()
         folder = self._inside(text)
+        if folder is not None and os.path.isfile(folder):
+            folder = self._inside(str(folder.parent))
         if folder is None:
             raise LumaError("That is outside the rig's folders. List it in the rig file.")
-        folder = folder.parent if os.path.isfile(folder) else folder
         try:
             with os.scandir(folder) as scan:
                 found = list(itertools.islice(scan, MAX_ENTRIES + 1))

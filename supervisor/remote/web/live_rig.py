@@ -27,7 +27,7 @@ _NOTICES = {
     "fallback": "{name}: its settings seemed to crash it, so it went back to {to}.",
 }
 _STAGE_FACTS = (
-    *("plugins", "scenes", "scene", "loading", "setlist", "place"),
+    *("plugins", "scenes", "scene", "loading", "scene_failure", "setlist", "place"),
     *("tempo", "source", "metre", "mappings", "learning", "file"),
 )
 

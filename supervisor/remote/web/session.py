@@ -17,6 +17,7 @@ from .actions import Action, Learn, Open, StopLearning, parse_action
 from .gate import WRONG_TOKEN, RateLimit, is_token
 from .live_plugin import LivePlugin
 from .live_rig import LiveRig
+from .paced_sender import PacedSender
 
 MAX_WAITING_ACTIONS = 32
 _HEARTBEAT_SECONDS = 1.0
@@ -24,7 +25,6 @@ _GATHER_SECONDS = 0.004
 """The events of one moment go out as one message."""
 _LATE_SECONDS = 3.0
 """As long as a page waits before it says that it is cut off."""
-_SEND_SECONDS = 10.0
 _MAX_NOTICES = 8
 
 
@@ -36,6 +36,7 @@ class _ClosedError(Exception):
 class Session:
     def __init__(self, rig: LiveRig, socket: WebSocketResponse, token: str) -> None:
         self._rig, self._socket, self._token = rig, socket, token
+        self._sender = PacedSender(socket)
         self._told: dict[str, Message] = {}
         self._opened: str | None = None
         self._describing: asyncio.Task[None] | None = None
@@ -88,7 +89,9 @@ class Session:
                 self._begin(message.data)
             elif message.type is WSMsgType.PING:
                 await self._socket.pong(message.data)
-            elif message.type is not WSMsgType.PONG:
+            elif message.type is WSMsgType.PONG:
+                self._sender.on_pong(message.data)
+            else:
                 raise _ClosedError(WSCloseCode.UNSUPPORTED_DATA)
             await asyncio.sleep(0)
         raise _ClosedError
@@ -138,8 +141,7 @@ class Session:
             if update or time.monotonic() >= heartbeat_due:
                 self._check_token()
                 update["clock"] = {"seconds": round(time.monotonic(), 1)}
-                async with asyncio.timeout(_SEND_SECONDS):
-                    await self._socket.send_str(json.dumps(update, separators=(",", ":")))
+                await self._sender.send(json.dumps(update, separators=(",", ":")))
                 heartbeat_due = time.monotonic() + _HEARTBEAT_SECONDS
             await changes.after(count, heartbeat_due - time.monotonic())
             await asyncio.sleep(_GATHER_SECONDS)

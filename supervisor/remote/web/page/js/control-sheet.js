@@ -5,7 +5,7 @@
 import { button, h } from "./dom.js";
 import { learnRow } from "./midi-learn.js";
 import { act, request, rig } from "./rig.js";
-import { closeSheet, entryForm, openSheet } from "./sheet.js";
+import { closeSheetWith, entryForm, openSheet } from "./sheet.js";
 
 /**
  * @param {string} plugin
@@ -16,7 +16,7 @@ export function showControl(plugin, control) {
   /** @param {Gesture} to */
   const action = (to) => ({ do: "set", plugin, symbol, to });
   /** @param {Gesture} to */
-  const choose = async (to) => (await act(action(to))) && closeSheet();
+  const choose = async (to) => (await act(action(to))) && closeSheetWith(shortcuts);
 
   const isTyped = widget === "knob" || widget === "text";
   const form = entryForm(
@@ -25,7 +25,7 @@ export function showControl(plugin, control) {
       verb: "Set",
       value: rig.readings.get(symbol)?.text ?? "",
     },
-    (typed) => request(action({ typed })).then(closeSheet),
+    (typed) => request(action({ typed })),
   );
   const shortcuts = h(
     "div",

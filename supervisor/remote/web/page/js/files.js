@@ -31,7 +31,12 @@ export function showFiles(control, send) {
     () => enter(above?.path ?? null),
     icon("back"),
   );
+  const unload = button({}, () => send({ typed: "" }), "Unload");
   const present = () => rig.readings.get(control.symbol)?.path || null;
+  const mark = () => {
+    list.mark(present());
+    unload.disabled = present() === null;
+  };
 
   /** @param {string | null} path */
   async function browse(path) {
@@ -55,10 +60,10 @@ export function showFiles(control, send) {
   const enter = (path) => browse(path).catch((error) => setText(refusal, error.message));
 
   openSheet(control.name, (closed) => {
-    observe((update) => update.readings && list.mark(present()), closed);
-    return [h("div", { class: "place" }, up, place), refusal, list.element];
+    observe((update) => update.readings && mark(), closed);
+    return [h("div", { class: "place" }, up, place, unload), refusal, list.element];
   });
-  list.mark(present());
+  mark();
   // The present file may lie where the page cannot look.
   browse(present()).catch(() => enter(null));
 }

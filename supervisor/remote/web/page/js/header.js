@@ -3,7 +3,7 @@
 import { button, h, setAttributes, setText } from "./dom.js";
 import { icon } from "./icons.js";
 import { showMenu } from "./menu.js";
-import { problemsOf } from "./problems.js";
+import { problemsOfRig } from "./problems.js";
 import { rig } from "./rig.js";
 import { routedPlugin } from "./route.js";
 
@@ -22,9 +22,9 @@ export class Header {
   }
 
   draw() {
-    const { name, scene, plugins } = rig.stage;
+    const { name, scene } = rig.stage;
     const plugin = routedPlugin();
-    const problems = problemsOf(plugins);
+    const problems = problemsOfRig();
     const count = `${problems.length} problem${problems.length > 1 ? "s" : ""}`;
     const [word, tone] = problems[0] ? [count, problems[0].tone] : ["Live", "good"];
     this.#back.hidden = plugin === null;

@@ -4,7 +4,7 @@ import { canStayAwake } from "./awake.js";
 import { button, h } from "./dom.js";
 import { learnRow } from "./midi-learn.js";
 import { act, request, rig } from "./rig.js";
-import { closeSheet, entryForm, openSheet } from "./sheet.js";
+import { closeSheet, closeSheetWith, entryForm, openSheet } from "./sheet.js";
 import { toast } from "./toast.js";
 
 const ACTIONS = {
@@ -45,7 +45,6 @@ export function showSaveScene() {
   openSheet("Save as a scene", () => [
     entryForm({ label: "Name", verb, value: rig.stage.scene ?? "" }, async (name) => {
       await request({ do: "save-scene", name });
-      closeSheet();
       toast(`Saved the scene “${name}”.`);
     }),
     h("p", { class: "quiet" }, "It holds every plugin's present sound. Save the rig to keep it."),
@@ -56,7 +55,7 @@ function showSaveRig() {
   const save = async () => {
     confirm.disabled = true;
     if (await act({ do: "save-rig" })) {
-      closeSheet();
+      closeSheetWith(confirm);
       toast("Saved the rig.");
     }
     confirm.disabled = false;
@@ -74,10 +73,10 @@ export function showLevels() {
   const { volume, tempo } = rig.stage;
   openSheet("Volume and tempo", () => [
     entryForm({ label: "Volume", verb: "Set", value: volume.text }, (typed) =>
-      request({ do: "volume", to: { typed } }).then(closeSheet),
+      request({ do: "volume", to: { typed } }),
     ),
     entryForm({ label: "Tempo, in BPM", verb: "Set", value: tempo?.toFixed(1) ?? "" }, (bpm) =>
-      request({ do: "tempo", bpm }).then(closeSheet),
+      request({ do: "tempo", bpm }),
     ),
   ]);
 }

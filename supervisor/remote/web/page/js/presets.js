@@ -2,7 +2,7 @@
 
 import { ChoiceList } from "./choice-list.js";
 import { act, observe, request, rig } from "./rig.js";
-import { closeSheet, entryForm, openSheet } from "./sheet.js";
+import { entryForm, openSheet } from "./sheet.js";
 import { toast } from "./toast.js";
 
 /** @param {string} plugin */
@@ -11,7 +11,11 @@ export function showPresets(plugin) {
   /** @type {{label: string, uri: string}[]} */
   let presets = [];
 
-  const mark = () => list.mark(rig.tiles.get(plugin)?.preset ?? null);
+  const present = () => rig.tiles.get(plugin)?.preset ?? null;
+  /** @param {string | null} name */
+  const isListed = (name) => presets.some(({ label }) => label === name);
+  let marked = present();
+
   const fetchList = async () => {
     presets = await request({ do: "presets", plugin });
     const choices = presets.map(({ label, uri }) => ({
@@ -21,22 +25,25 @@ export function showPresets(plugin) {
     }));
     list.show(choices, "This plugin has no presets yet.");
   };
+  const refresh = () => fetchList().catch((error) => list.show([], error.message));
+  const follow = () => {
+    if (present() === marked) return;
+    marked = present();
+    list.mark(marked);
+    if (!isListed(marked)) refresh(); // It has just been saved from elsewhere.
+  };
   const form = entryForm(
-    {
-      label: "Save this sound as",
-      verb: (name) => (presets.some(({ label }) => label === name) ? "Replace" : "Save"),
-    },
+    { label: "Save this sound as", verb: (name) => (isListed(name) ? "Replace" : "Save") },
     async (label) => {
       await request({ do: "save-preset", plugin, label });
-      closeSheet();
       toast(`Saved the preset “${label}”.`);
     },
   );
 
   openSheet(`Presets of ${plugin}`, (closed) => {
-    observe((update) => update.tiles && mark(), closed);
+    observe(follow, closed);
     return [form, list.element];
   });
-  mark();
-  fetchList().catch((error) => list.show([], error.message));
+  list.mark(marked);
+  refresh();
 }

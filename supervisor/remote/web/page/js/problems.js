@@ -3,7 +3,22 @@
 import { button, h, setChildren } from "./dom.js";
 import { act, rig } from "./rig.js";
 
-/** @typedef {{plugins: string[], tone: "bad" | "warn", text: string}} Problem */
+/**
+ * @typedef {object} Problem
+ * @property {string[]} subjects The plugins that have it, or the scene.
+ * @property {string[]} failed The plugins that can be tried again.
+ * @property {"bad" | "warn"} tone
+ * @property {string} text
+ */
+
+/** @returns {Problem[]} The worst first. */
+export function problemsOfRig() {
+  const { plugins, scene, scene_failure: text } = rig.stage;
+  const problems = problemsOf(plugins);
+  // A pedal cannot be given an error, and the scene's name alone would say that all is well.
+  if (text) problems.unshift({ subjects: [`Scene ${scene}`], failed: [], tone: "bad", text });
+  return problems;
+}
 
 /**
  * @param {string[]} plugins
@@ -14,11 +29,13 @@ export function problemsOf(plugins) {
   const found = new Map();
   for (const plugin of plugins) {
     const { state = "", problems = [] } = rig.tiles.get(plugin) ?? {};
-    const tone = ["failed", "waiting-for-jack"].includes(state) ? "bad" : "warn";
     const isUnexplained = state === "waiting-for-jack" && problems.length === 0;
     for (const text of isUnexplained ? ["Waiting for the audio server."] : problems) {
-      const others = found.get(text)?.plugins ?? [];
-      found.set(text, { plugins: [...others, plugin], tone, text });
+      const problem = found.get(text) ?? { subjects: [], failed: [], tone: "warn", text };
+      problem.subjects.push(plugin);
+      if (state === "failed") problem.failed.push(plugin);
+      if (state === "failed" || state === "waiting-for-jack") problem.tone = "bad";
+      found.set(text, problem);
     }
   }
   return [...found.values()].sort((a, b) => Number(b.tone === "bad") - Number(a.tone === "bad"));
@@ -43,13 +60,12 @@ export class ProblemList {
 }
 
 /** @param {Problem} problem */
-function problemLine({ plugins, tone, text }) {
-  const failed = plugins.filter((name) => rig.tiles.get(name)?.state === "failed");
+function problemLine({ subjects, failed, tone, text }) {
   const retry = () => Promise.all(failed.map((plugin) => act({ do: "restart", plugin })));
   return h(
     "div",
     { class: "problem", "data-tone": tone },
-    h("p", {}, h("b", {}, plugins.join(", ")), " ", text),
+    h("p", {}, h("b", {}, subjects.join(", ")), " ", text),
     failed.length > 0 && button({}, retry, "Try again"),
   );
 }

@@ -4,6 +4,7 @@
 
 import { button, h, setText } from "./dom.js";
 import { icon } from "./icons.js";
+import { toast } from "./toast.js";
 
 const heading = h("h2", { id: "sheet-title" });
 const body = h("div", { class: "sheet-body" });
@@ -48,6 +49,14 @@ export function closeSheet() {
   if (opener instanceof HTMLElement) opener.focus({ preventScroll: true });
 }
 
+/**
+ * For when an answer comes, by which time the player may have opened another sheet.
+ * @param {Element} element
+ */
+export function closeSheetWith(element) {
+  if (body.contains(element)) closeSheet();
+}
+
 /** @param {boolean} isCovered */
 function cover(isCovered) {
   sheetLayer.hidden = !isCovered;
@@ -55,7 +64,7 @@ function cover(isCovered) {
 }
 
 /**
- * A field with its button. A refusal is shown beside it, and what was typed stays.
+ * A field with its button. Success closes its sheet. A refusal is shown, and what was typed stays.
  * @param {{label: string, verb: string | ((text: string) => string), value?: string}} wording
  * @param {(text: string) => Promise<unknown>} submit
  */
@@ -72,7 +81,11 @@ export function entryForm({ label, verb, value = "" }, submit) {
     event.preventDefault();
     confirm.disabled = true;
     setText(refusal, "");
-    await submit(field.value.trim()).catch((error) => setText(refusal, error.message));
+    await submit(field.value.trim()).then(
+      () => closeSheetWith(form),
+      ({ message }) =>
+        form.isConnected ? setText(refusal, message) : toast(message, { isError: true }),
+    );
     confirm.disabled = false;
   });
   return form;

@@ -3,7 +3,7 @@
 /** @import { Update } from "./types.js" */
 
 import { h, setChildren } from "./dom.js";
-import { ProblemList, problemsOf } from "./problems.js";
+import { ProblemList, problemsOfRig } from "./problems.js";
 import { rig } from "./rig.js";
 import { SceneCard, SetList } from "./scenes.js";
 import { PluginTile } from "./tile.js";
@@ -32,7 +32,7 @@ export class StageView {
       this.#scene.draw();
       this.#setList.mark();
     }
-    if (stage?.plugins || tiles) this.#problems.show(problemsOf(rig.stage.plugins));
+    if (stage || tiles) this.#problems.show(problemsOfRig());
     if (stage?.plugins || tiles || levels) for (const tile of this.#tiles.values()) tile.draw();
   }
 

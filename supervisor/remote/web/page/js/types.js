@@ -23,6 +23,7 @@
  * @property {string[]} setlist
  * @property {string | null} scene
  * @property {string | null} loading
+ * @property {string | null} scene_failure
  * @property {number | null} place From 1.
  * @property {number | null} tempo
  * @property {"jack" | "internal" | "midi-clock"} source
