@@ -14,6 +14,7 @@ from . import presets
 from .catalog import Catalog
 from .names import EDITOR, PREFIX, SEQUENCE_BYTES
 from .state import as_properties, bytes_in
+from .symbols import with_symbols_of
 from .target import resolve
 
 
@@ -22,10 +23,11 @@ class ClapFormat:
 
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
-        self._values: dict[tuple[str, int, str], float | None] = {}
+        self._values: dict[tuple[str, int, str], float] = {}
+        """What the texts in rig files mean, for when a scene has no time to ask."""
 
     def refresh(self) -> None:
-        """Nothing is remembered but the cache, which every look checks."""
+        """Every look checks the cache against the files."""
 
     def find(self, text: str, folder: Path) -> tuple[Plugin, str | None]:
         target = resolve(self.catalog, text, folder)
@@ -38,7 +40,7 @@ class ClapFormat:
         return None
 
     def describe_again(self, plugin: Plugin) -> Plugin:
-        return self.catalog.describe(plugin.bundle, plugin.uri)
+        return with_symbols_of(plugin, self.catalog.describe(plugin.bundle, plugin.uri))
 
     def reference(self, plugin: Plugin) -> str:
         files = [each.path for each in self.catalog.survey()[0] if each.entry.uri == plugin.uri]
@@ -92,9 +94,12 @@ class ClapFormat:
         if port.id is None:
             return None
         key = plugin.uri, port.id, text
-        if may_block and key not in self._values:
-            self._values[key] = self.catalog.value_of_text(plugin, port.id, text)
-        return self._values.get(key)
+        value = self._values.get(key)
+        if value is None and may_block:
+            value = self.catalog.value_of_text(plugin, port.id, text)
+        if value is not None:
+            self._values[key] = value
+        return value
 
     # All of CLAP's parameters are numbers, and so are control ports here. None is a message.
 

@@ -6,6 +6,10 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from ..common.plugin import Plugin, Port
+
 _LONGEST = 64
 _SIGNS = str.maketrans({"+": " plus ", "#": " sharp "})
 
@@ -41,6 +45,23 @@ def symbols_for(params: Sequence[Named], taken: Collection[str]) -> dict[int, st
         used |= uses.keys()
     # Nothing else has two underscores in a row.
     return {each.id: symbols.get(each.id, f"param__{each.id}") for each in params}
+
+
+def with_symbols_of(old: Plugin, new: Plugin) -> Plugin:
+    """Values and mappings go by symbol during a run, so a parameter keeps its own in a rebuild."""
+
+    def is_param(port: Port) -> bool:
+        return port.kind == "control" and port.id is not None
+
+    others = {port.symbol for port in new.ports if not is_param(port)}
+    kept = {p.id: p.symbol for p in old.ports if is_param(p) and p.symbol not in others}
+    taken = set(kept.values())
+
+    def symbol_of(port: Port) -> str:
+        own = f"param__{port.id}" if port.symbol in taken else port.symbol
+        return kept.get(port.id, own) if is_param(port) else port.symbol
+
+    return replace(new, ports=tuple(replace(port, symbol=symbol_of(port)) for port in new.ports))
 
 
 def _by_name(param: Named) -> str:

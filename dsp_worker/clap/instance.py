@@ -33,6 +33,8 @@ class ClapInstance:
         self._config = config
         self._failure = ""
         self._is_loading = False
+        self._is_idle = False
+        """A spare's values are not the user's, so any that it changes are put back."""
         self._has_rescanned = False
         self._restart_due = 0.0
         self._background = Background()
@@ -101,7 +103,8 @@ class ClapInstance:
         if Request.RESTART in requests and (wait := self._restart_due - time.monotonic()) > 0:
             self._hosted.put_off(Request.RESTART, wait)
             requests ^= Request.RESTART
-        if is_running():
+        self._is_idle = not is_running()
+        if not self._is_idle:
             requests &= ~(Request.PROCESS | Request.FLUSH)
         if requests & (Request.RESTART | Request.READ_PARAMS | Request.PROCESS | Request.FLUSH):
             with hold():
@@ -186,7 +189,7 @@ class ClapInstance:
         if Request.FLUSH in requests:
             lib.clap_flush(self.runner)
         if Request.READ_VALUES in requests:
-            lib.clap_read_values(self._native, False)
+            lib.clap_read_values(self._native, self._is_idle)
         if Request.READ_LATENCY in requests and self._hosted.is_active:
             self._read_latency()
 

@@ -61,8 +61,10 @@ def test_what_a_plugin_asks_of_its_host(luma, start, probe):
     assert set(notes.read_text().split()) == {"watching"}
 
 
-def test_text_both_ways(start):
-    amp = start("-cpan=left 30", "-ccut_off_hz_b=2 kHz", "-cslope=24 dB/oct")
+def test_text_both_ways_and_the_tempo_as_an_event(start):
+    controls = "-cpan=left 30", "-ccut_off_hz_b=2 kHz", "-cslope=24 dB/oct"
+    amp = start(*controls, "--tempo=90", variant="modern")
+    amp.await_value("tempo", 90)
     texts = {name: amp.ctl("text", name) for name in ("pan", "cut_off_hz_b", "slope")}
     assert texts == {"pan": "left 30", "cut_off_hz_b": "2.000 kHz", "slope": "24 dB/oct"}
     assert amp.ctl("set", "pan", "right 45") == 0.45
@@ -101,6 +103,18 @@ def test_a_spare_reads_a_new_state_in_the_background(start, probe):
     await_checkpoint(amp, lambda: act(amp, "offset"))
     amp.crash(signal.SIGSEGV)
     await_sound(probe, 0.5, 0.125)
+
+
+def test_a_value_that_changes_in_the_spare_alone_is_put_back(start, probe):
+    """This variant changes its gain a while after it has loaded a state, as only a spare does."""
+    amp = start(variant="strays")
+    amp.await_output("strayed")
+    amp.await_spare()
+    first = probe.advance(4)
+    amp.crash(signal.SIGSEGV)
+    last = probe.advance(4)
+    assert amp.ctl("get", "gain") == 0.5
+    assert hears(probe, first, last, 0.5)
 
 
 @pytest.mark.parametrize("action", ["fail", "refuse", "hang"])
@@ -170,9 +184,12 @@ def test_gdb_stops_in_init_and_a_rebuild_is_taken_up(luma, probe, install):
 
     first = amp.await_spare()["dsp"]["pid"]
     amp.ctl("set", "gain", 0.25)
-    os.replace(install("rebuilt"), library)
+    rebuilt = install("rebuilt")
+    rebuilt.write_bytes(rebuilt.read_bytes().replace(b"Gain\0", b"Loud\0"))
+    os.replace(rebuilt, library)
     amp.await_output("reloaded.")
     assert amp.await_spare()["dsp"]["pid"] != first
+    assert amp.ctl("get", "Loud") == 0.25
     probe.await_gain(0.25)
 
 

@@ -116,6 +116,13 @@ static void feed_params(ClapPlugin* plugin)
               !atomic_load_explicit(&plugin->host->has_stale_cookies, memory_order_relaxed));
 }
 
+/// Some of those hear of the tempo only by events (LSP 1.2.21). Some older ones complain of each.
+static bool is_clap_1_2(const ClapPlugin* plugin)
+{
+  const clap_plugin_descriptor_t* descriptor = plugin->instance->desc;
+  return descriptor && descriptor->clap_version.minor >= 2;
+}
+
 static void feed_event(const Runner* runner, uint32_t port, const LV2_Atom_Event* event)
 {
   ClapPlugin* plugin = runner->plugin;
@@ -128,7 +135,7 @@ static void feed_event(const Runner* runner, uint32_t port, const LV2_Atom_Event
       }
     }
   } else if (atom_class(&event->body, vocabulary) == vocabulary->time_position) {
-    song_position_feed(&plugin->song, &plugin->in_events, event, vocabulary);
+    song_position_feed(&plugin->song, &plugin->in_events, event, vocabulary, is_clap_1_2(plugin));
   }
 }
 

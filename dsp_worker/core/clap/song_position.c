@@ -92,17 +92,18 @@ static void read_position(SongPosition* song, const LV2_Atom_Object* object, con
 }
 
 void song_position_feed(SongPosition* song, EventList* list, const LV2_Atom_Event* event,
-                        const Vocabulary* vocabulary)
+                        const Vocabulary* vocabulary, bool repeats_start)
 {
   read_position(song, (const LV2_Atom_Object*)&event->body, vocabulary);
   const uint32_t time = (uint32_t)event->time.frames;
   if (time == 0) {
     describe(song, &song->now);
-    return;
   }
-  describe(song, &event_list_add(list, CLAP_EVENT_TRANSPORT, sizeof(song->now), time)->transport);
-  move(song, song->is_rolling ? -(double)time : 0);
-  song->has_jumped = true;
+  if (time > 0 || repeats_start) {
+    describe(song, &event_list_add(list, CLAP_EVENT_TRANSPORT, sizeof(song->now), time)->transport);
+    move(song, song->is_rolling ? -(double)time : 0);
+    song->has_jumped = true;
+  }
 }
 
 void song_position_advance(SongPosition* song, uint32_t frames)

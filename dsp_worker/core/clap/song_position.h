@@ -20,8 +20,9 @@ typedef struct {
 } SongPosition;
 
 void song_position_init(SongPosition* song, double sample_rate); // [main]
-/// Takes a time:Position. One that comes after the run's start becomes an event. [audio]
+/// Takes a time:Position. One that comes after the run's start becomes an event, and with
+/// `repeats_start` any does. [audio]
 void song_position_feed(SongPosition* song, EventList* list, const LV2_Atom_Event* event,
-                        const Vocabulary* vocabulary);
+                        const Vocabulary* vocabulary, bool repeats_start);
 /// After a run. [audio]
 void song_position_advance(SongPosition* song, uint32_t frames);
