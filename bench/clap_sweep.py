@@ -5,7 +5,8 @@ twins    It renders as its LV2 twin does, with the controls moved that the two h
 editor   Its editor draws, shows what is set, and comes back from a crash, on a silent instance.
 inside   The same, with --ui-in-process.
 
-Usage: python bench/clap_sweep.py [--jobs N] [--pictures DIR] crash|twins|editor|inside [WORD...]
+Usage: python bench/clap_sweep.py [--jobs N] [--part K/N] [--pictures DIR] TRIAL [WORD...]
+With words, only plugins whose id holds one. With --part, every Nth of them from the Kth on.
 """
 
 import argparse
@@ -95,6 +96,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--part", default="1/1")
     parser.add_argument("--pictures", type=Path)
     parser.add_argument("trial", choices=["crash", "twins", "editor", "inside"])
     parser.add_argument("words", nargs="*", default=[""])
@@ -110,6 +112,8 @@ def main():
         os.environ["XDG_CACHE_HOME"] = cache
         found = Formats().surveys()[1]
         chosen = [each for each in found.entries if any(word in each.uri for word in options.words)]
+        first, step = map(int, options.part.split("/"))
+        chosen = chosen[first - 1 :: step]
         batches = [
             pool.submit(try_batch, options.trial, chosen[start : start + BATCH], options.pictures)
             for start in range(0, len(chosen), BATCH)
