@@ -1,24 +1,26 @@
 # `make run` and `make test` need nothing done beforehand.
-PYTHON ?= python3
+# A distribution's Python is built with profile-guided optimisation, and starts a fifth sooner than pyenv's.
+PYTHON ?= $(shell /usr/bin/python3 -c 'import tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 PLUGIN ?=
 ARGS ?=
 # Where `make run` serves the page: 0.0.0.0:PORT for a phone, or off.
 WEB ?= 8440
 BIN := .venv/bin
 # Tests can run side by side only where each gets a /dev/shm of its own.
-TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 3 || echo 0)
+TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 5 || echo 0)
 
 NATIVE := $(shell find shm lv2 clap dsp_worker ui_proc examples -name '*.[ch]' -o -name '*.cdef')
 RECIPE := pyproject.toml setup.py tools/extensions.py tools/bundles.py
 
-.PHONY: run test test-fast lint bench-packages clean
+.PHONY: run test test-fast lint test-packages bench-packages clean
 
 run: .venv/built
 	@tools/install-packages run
 	$(BIN)/luma-supervise $(if $(PLUGIN),"$(PLUGIN)",examples/first-run.toml --hints) --web $(WEB) $(ARGS)
 
-test: lint
-	@tools/install-packages run test
+test: node_modules/.package-lock.json
+	@tools/install-packages build
+	@$(MAKE) --no-print-directory --jobs 2 --output-sync lint test-packages
 	$(BIN)/pytest -n $(TEST_JOBS) $(ARGS)
 
 test-fast: .venv/built .venv/tools
@@ -35,6 +37,9 @@ lint: .venv/built .venv/tools node_modules/.package-lock.json
 	PYTHONPATH=build/mypy $(BIN)/lint-imports --no-cache --no-logo
 	node_modules/.bin/biome check --error-on-warnings
 	node_modules/.bin/tsc
+
+test-packages:
+	@tools/install-packages run test
 
 bench-packages: .venv/built .venv/tools
 	@tools/install-packages run test bench

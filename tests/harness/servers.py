@@ -38,18 +38,19 @@ def _take_private_dev_shm(pid):
     a joining client's socket after the client alone, so namesakes on two servers can collide."""
     libc = ctypes.CDLL(None)
     new_mount_namespace, recursive_private = 0x20000, 0x44000
-    if (
+    return (
         libc.unshare(new_mount_namespace) == 0
         and libc.mount(b"", b"/", b"", recursive_private, 0) == 0
-    ):
-        libc.mount(b"tmpfs", b"/dev/shm", b"tmpfs", 0, None)
+        and libc.mount(b"tmpfs", b"/dev/shm", b"tmpfs", 0, None) == 0
+    )
 
 
 class ServerName:
-    """One of the fixed names, held against other test runs on this machine."""
+    """One of the fixed names, held against whoever shares our /dev/shm."""
 
     def __init__(self):
-        _take_private_dev_shm(os.getpid())
+        is_private = _take_private_dev_shm(os.getpid())
+        self._locks = Path("/dev/shm" if is_private else tempfile.gettempdir())
         self.name = wait_for(self._try_each, "a free JACK server name", timeout=600, pause=0.2)
 
     def release(self):
@@ -59,7 +60,7 @@ class ServerName:
 
     def _try_each(self):
         for name in SERVER_NAMES:
-            self._lock = Path(tempfile.gettempdir(), f"{name}.{os.getuid()}.lock").open("w")
+            self._lock = (self._locks / f".{name}.{os.getuid()}.lock").open("w")
             try:
                 fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:

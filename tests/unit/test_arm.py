@@ -20,6 +20,7 @@ TARGETS = {
 NATIVE = ROOT / "tests/native"
 SHM = sorted(ROOT.glob("shm/*.c"))
 CORE = [*SHM, *ROOT.glob("dsp_worker/core/*.c"), *ROOT.glob("dsp_worker/core/lv2/*.c")]
+CORE.append(ROOT / "dsp_worker/core/check/hooks.c")
 
 
 @pytest.fixture(scope="module", params=TARGETS)
