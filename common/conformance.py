@@ -50,6 +50,6 @@ class ScanCrashError(DescriptionError):
 
 
 def scan_crash_behind(error: BaseException | None) -> ScanCrashError | None:
-    while error and not isinstance(error, ScanCrashError):
-        error = error.__cause__
-    return error
+    if error is None or isinstance(error, ScanCrashError):
+        return error
+    return scan_crash_behind(error.__cause__)

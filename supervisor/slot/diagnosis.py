@@ -175,7 +175,8 @@ class Diagnosis:
                 return
             dsp.realtime_thread = procfs.realtime_thread(dsp.pid, dsp.realtime_thread)
             if not dsp.realtime_thread:
-                if now - dsp.started_at > grace and not dsp.is_dying:
+                is_ending = dsp.is_dying or procfs.is_killed(dsp.pid)
+                if now - dsp.started_at > grace and not is_ending:
                     who = "Audio" if dsp is player else "The spare"
                     cause = "" if dsp is player else ", as when RTKit's quota of threads is used up"
                     text = f"{who} has no real-time priority{cause}. {REALTIME_ADVICE}"

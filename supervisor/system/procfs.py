@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import signal
 import socket
 import struct
 from pathlib import Path
@@ -62,6 +63,12 @@ def is_exiting(pid: int) -> bool:
     """True from the moment that it begins to die, which is before its sockets close."""
     fields = _stat_fields(pid)
     return not fields or fields[0] in "ZX" or bool(int(fields[6]) & _EXITING_FLAG)
+
+
+def is_killed(pid: int) -> bool:
+    """True from the sending of SIGKILL. Its other threads may be gone before is_exiting()."""
+    match = re.search(r"^ShdPnd:\s*(\w+)", _read(pid, "status"), re.MULTILINE)
+    return not match or bool(int(match[1], 16) & 1 << signal.SIGKILL - 1)
 
 
 def passed_rt_limit_us(pid: int) -> int:
