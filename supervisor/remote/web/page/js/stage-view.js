@@ -4,7 +4,6 @@
 
 import { h, setChildren } from "./dom.js";
 import { ProblemList, problemsOfRig } from "./problems.js";
-import { rig } from "./rig.js";
 import { SceneCard, SetList } from "./scenes.js";
 import { PluginTile } from "./tile.js";
 
