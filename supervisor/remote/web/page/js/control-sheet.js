@@ -15,8 +15,10 @@ export function showControl(plugin, control) {
   const { symbol, widget, range, points } = control;
   /** @param {Gesture} to */
   const action = (to) => ({ do: "set", plugin, symbol, to });
-  /** @param {Gesture} to */
-  const choose = async (to) => (await act(action(to))) && closeSheetWith(shortcuts);
+  /** @type {(to: Gesture) => Promise<void>} */
+  const choose = async (to) => {
+    if (await act(action(to))) closeSheetWith(shortcuts);
+  };
 
   const isTyped = widget === "knob" || widget === "text";
   const form = entryForm(
