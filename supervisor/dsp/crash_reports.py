@@ -7,6 +7,7 @@ import platform
 import re
 import shutil
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -33,6 +34,8 @@ CHECKPOINT_FOLDER = "checkpoint"
 _STAMP = "%Y%m%d-%H%M%S"
 _OWN_NAME = re.compile(r"(\d{8}-\d{6})-.*-\d+")
 _WHO = {"ui": "UI"} | dict.fromkeys(("dsp", "render", "scan", "trial", "retired"), "plugin")
+_writing = threading.Lock()
+"""Each plugin writes on a thread of its own, and must not prune what another has only begun."""
 
 
 class Recording(msgspec.Struct):
@@ -122,8 +125,6 @@ def place_for(report: Report) -> Path:
 
 def store(folder: Path, main: Crash, others: list[Crash], urids: Urids) -> None:
     """It may be stored again, with more `others`."""
-    # It may hold what was played into the plugin.
-    os.makedirs(folder, 0o700, exist_ok=True)
     unnamed = [crash for crash in (main, *others) if crash.fault and not crash.report.backtrace]
     named = backtrace.with_names([backtrace.of_fault(each.fault) for each in unnamed if each.fault])
     for crash, frames in zip(unnamed, named, strict=True):
@@ -134,13 +135,16 @@ def store(folder: Path, main: Crash, others: list[Crash], urids: Urids) -> None:
         Other(each.time, each.process, each.pid, each.cause, each.backtrace)
         for each in (crash.report for crash in others)
     ]
-    if main.checkpoint:
-        Store(folder / CHECKPOINT_FOLDER).write(main.checkpoint, urids)
-    if main.tape and report.recording:
-        frames_saved = main.tape.save(folder / RECORDING_FILE)
-        report.recording.seconds = frames_saved / report.recording.sample_rate
-    write(report, folder)
-    prune()
+    with _writing:
+        # It may hold what was played into the plugin.
+        os.makedirs(folder, 0o700, exist_ok=True)
+        if main.checkpoint:
+            Store(folder / CHECKPOINT_FOLDER).write(main.checkpoint, urids)
+        if main.tape and report.recording:
+            frames_saved = main.tape.save(folder / RECORDING_FILE)
+            report.recording.seconds = frames_saved / report.recording.sample_rate
+        write(report, folder)
+        prune()
 
 
 def write(report: Report, folder: Path) -> None:
@@ -189,7 +193,8 @@ def prune() -> None:
     )
     total = 0
     for number, folder in enumerate(folders):
-        total += sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+        with contextlib.suppress(FileNotFoundError):  # Another rig is pruning too.
+            total += sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
         if number >= KEPT_REPORTS or (number and total > KEPT_BYTES):
             shutil.rmtree(folder, ignore_errors=True)
 

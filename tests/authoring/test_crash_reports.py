@@ -8,6 +8,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -139,6 +140,20 @@ def test_reports_are_pruned_by_the_time_of_the_crash(sandbox, monkeypatch):
     crash_reports.prune()
     assert crash_reports.all_folders() == [*kept, *folders[5:]]
     assert crash_reports.find("last") == folders[-1]
+
+
+def test_plugins_that_store_reports_at_once_do_not_trip_each_other(sandbox, monkeypatch):
+    def store(number):
+        fields = dict.fromkeys(["name", "plugin", "bundle", "process", "cause"], "x")
+        report = crash_reports.Report(time=1e9 + number % 7, pid=number, **fields)
+        folder = crash_reports.place_for(report)
+        crash_reports.store(folder, crash_reports.Crash(report, None), [], None)
+
+    monkeypatch.setenv("XDG_STATE_HOME", str(sandbox.home))
+    monkeypatch.setattr(crash_reports, "KEPT_REPORTS", 2)
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(store, range(100)))
+    assert len(crash_reports.all_folders()) == 2
 
 
 def test_a_crash_on_a_certain_note_is_replayed_until_it_is_fixed(luma, probe):
