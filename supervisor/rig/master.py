@@ -76,12 +76,20 @@ class Master:
             return
         self._marked = facts
         sinks = _audio_sinks(slots, wires)
-        last = {name for name, theirs in sinks.items() if not theirs & sinks.keys()}
-        speakers = {client for name in last for client in sinks[name]}
+        heard = _without_dead_ends(sinks)
+        last = {name for name, theirs in heard.items() if not theirs & heard.keys()}
+        speakers = {client for name in last for client in heard[name]}
         for slot in slots:
-            # One that also feeds a reverb is an output. One that also feeds a tuner is not.
-            name = slot.group.public_name
-            slot.group.handover.set_inside_rig(name not in last and not sinks[name] & speakers)
+            # One that also feeds a reverb is an output. A send from mid-chain does not make one.
+            theirs = sinks[slot.group.public_name]
+            slot.group.handover.set_inside_rig(bool(theirs) and not theirs & speakers)
+
+
+def _without_dead_ends(sinks: Mapping[str, set[str]]) -> Mapping[str, set[str]]:
+    """Leaves out the plugins whose sound goes nowhere, such as a tuner."""
+    while dead := {name for name, theirs in sinks.items() if not theirs}:
+        sinks = {name: theirs - dead for name, theirs in sinks.items() if name not in dead}
+    return sinks
 
 
 def _audio_sinks(slots: Collection[PluginSlot], wires: Collection[Wire]) -> Mapping[str, set[str]]:

@@ -102,3 +102,12 @@ def test_a_panic_pedal_reaches_plugins_that_it_is_not_wired_to(luma, probe):
     wait_for(probe.midi, "the note")
     since = press(probe, 80)
     wait_for(lambda: any(data[:2] == b"\x83\x3c" for _, data in probe.midi(since=since)), "its end")
+
+
+def test_a_tuner_after_the_last_plugin_does_not_defeat_the_mute(luma, probe):
+    text = RIG.replace('["b:out", "sink:in"]', '["a:out", "sink:in"]')
+    rig = launch_rig(luma, text, "--no-spare")
+    rig.ctl("volume", -12)
+    await_decibels(probe, -12)
+    rig.ctl("mute")
+    probe.await_level(0)
