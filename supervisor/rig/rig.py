@@ -13,7 +13,10 @@ from ..config.formats import Formats
 from ..config.plan import Plan
 from ..config.rig_plan import MAX_PLUGINS, RigPlan
 from ..dsp.adoption import Orphan, find_orphans
+from ..dsp.lifecycle import Defect
 from ..jack import temporary_jackd
+from ..jack.graph import Wire
+from ..jack.ports import CLOCK_PORT
 from ..slot.plugin_slot import PluginSlot
 from ..slot.services import Services
 from ..slot.startup import Origin
@@ -147,9 +150,12 @@ class Rig:
     async def remove(self, slot: PluginSlot) -> None:
         if running := self._running.get(slot.name):
             await running.stop()
+            wires = slot.group.connections.wanted()
             slot.group.connections.forget()
             self._running.pop(slot.name, None)
             self.slots.pop(slot.name, None)
+            if self.services.spawner.clock_sender == slot.name and self.slots:
+                self._pass_clock_on(slot, wires)
             self._list_plugins()
             slot.reporter.emit("removed")
             asyncio.get_running_loop().call_later(_LAST_REPLY_SECONDS, running.socket.close)
@@ -223,6 +229,15 @@ class Rig:
         resume = self.services.options.resume or any(each is not None for each in found)
         self.checkpointer.resume(resume=resume, is_adopting=bool(orphans))
         self.master.report_changes()
+
+    def _pass_clock_on(self, removed: PluginSlot, wires: Iterable[Wire]) -> None:
+        heir = next(iter(self.slots.values()))
+        old, new = (f"{slot.group.public_name}:{CLOCK_PORT}" for slot in (removed, heir))
+        self.services.wiring.want((new, sink) for source, sink in wires if source == old)
+        self.services.spawner.clock_sender = heir.name
+        for dsp in heir.group.members:
+            dsp.defect = Defect.OUTDATED  # A process gets its ports when it starts.
+        heir.group.changes.notify()
 
     def _list_plugins(self) -> None:
         plugin_list.write(self.name, [slot.plan for slot in self.slots.values()])

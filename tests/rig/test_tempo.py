@@ -223,3 +223,13 @@ def test_our_clock_goes_out_on_time_through_a_crash(luma, probe, master):
     rig.ctl("rig", "save", luma.home / "saved.toml")
     assert '"sink:midi"' in (luma.home / "saved.toml").read_text().split("clock_to")[1]
     assert luma.cli("saved.toml", "--check").returncode == 0
+
+
+def test_the_clock_goes_on_when_the_plugin_that_sends_it_is_removed(luma, probe, master):
+    rig = launch_rig(luma, 'tempo = 125\nclock_to = ["sink:midi"]' + BEATS)
+    rig.member("b").await_spare()
+    rig.ctl("remove", "a")
+    since = probe.advance()
+    wait_for(lambda: len(list(probe.midi(since=since))) > 24, "a beat of ticks")
+    rig.ctl("rig", "save", luma.home / "saved.toml")
+    assert '"sink:midi"' in (luma.home / "saved.toml").read_text().split("clock_to")[1]
