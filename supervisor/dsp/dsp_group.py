@@ -154,6 +154,10 @@ class DspGroup:
                 raise
         return await self._spawn(purpose, controls, public)
 
+    async def spawn_if_room(self, purpose: Purpose) -> Dsp:
+        """For a process that is not worth another's spare."""
+        return await self._spawn(purpose, None, public=False)
+
     async def make_room(self, asked_at: float) -> bool:
         return await self._spawner.make_room(asked_at)
 

@@ -42,6 +42,8 @@ class Spares:
 
     async def release_after(self, starts: Collection[asyncio.Task[None]]) -> None:
         """One plugin that is slow to start must not leave the others unprotected."""
+        # Until one plays, perhaps for want of a server, there is nothing to protect.
+        _, starts = await asyncio.wait(starts, return_when=asyncio.FIRST_COMPLETED)
         while starts:
             done, starts = await asyncio.wait(starts, timeout=_START_PATIENCE_SECONDS)
             if not done:

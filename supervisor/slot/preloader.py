@@ -48,6 +48,12 @@ class Preloaded:
         is_alive = dsp in self._group.members
         return bool(dsp and is_alive and dsp.state is DspState.READY and not dsp.defect)
 
+    @property
+    def has_crashed(self) -> bool:
+        """By itself, and not by a signal from elsewhere."""
+        fault = self.dsp and self.dsp.health.fault()
+        return bool(fault and not fault.sender)
+
     async def process(self) -> Dsp | None:
         """One that is still loading is waited for, since a fresh one would take longer."""
         if self.job:
@@ -123,6 +129,8 @@ class Preloader:
             return
         has_lost_process = ahead.dsp and not ahead.has_process
         if has_lost_process:
+            if ahead.has_crashed:
+                ahead.attempts = _MOST_ATTEMPTS  # The preset would only do it again.
             ahead.drop_process()
         if not ahead.job or (has_lost_process and ahead.attempts < _MOST_ATTEMPTS):
             ahead.attempts += 1
@@ -147,7 +155,7 @@ class Preloader:
 
     async def _load(self, ahead: Preloaded, preset: Snapshot) -> None:
         group, controls = self._group, self._group.controls
-        ahead.dsp = dsp = await group.spawn(Purpose.TRIAL)
+        ahead.dsp = dsp = await group.spawn_if_room(Purpose.TRIAL)
         driven = [(port, controls.shm.value(port.index)) for port in controls.driven_inputs]
         own = [change for change in ahead.changes if change[0].symbol in preset.controls]
         if not ahead.is_discarded and not await dsp.load(preset.with_changes([*driven, *own])):

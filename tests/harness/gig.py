@@ -1,7 +1,8 @@
 """Starts rigs from text, and works their pedals."""
 
+import contextlib
 import json
-from subprocess import PIPE
+from subprocess import DEVNULL, PIPE
 
 from .building import ROOT, built
 from .waiting import wait_for
@@ -22,6 +23,21 @@ def rig_status(rig):
 
 def await_rig(rig, /, **wanted):
     return rig.await_status(lambda every: wanted.items() <= every[0].items())[0]
+
+
+@contextlib.contextmanager
+def crowded(sandbox, places):
+    """Fills jackd's table of clients but for some places. Yields what lets more of them go."""
+
+    def let_go(count):
+        crowd.stdin.write("\n" * count)
+        crowd.stdin.flush()
+
+    program = built([ROOT / "tests/native/crowd.c"], "crowd")
+    crowd, _ = sandbox.spawn([program, places], stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True)
+    assert crowd.stdout.readline()
+    yield let_go
+    sandbox.jackd.kill()  # It would take long to see so many clients out.
 
 
 def press(probe, controller, channel=1):

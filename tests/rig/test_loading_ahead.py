@@ -7,7 +7,7 @@ import pytest
 
 from harness import wait_for
 from harness.gated import calls, gate
-from harness.gig import launch_rig
+from harness.gig import crowded, launch_rig
 
 RIG = """
 wires = [["fx:out", "sink:in"]]
@@ -76,3 +76,19 @@ def test_a_preset_that_is_saved_over_is_read_again(luma, probe):
     amp.ctl("scene", "next")
     probe.await_gain(0.25)
     assert amp.status()["preset"] == "Lead"
+
+
+def test_it_takes_no_spare_away_on_a_full_server(luma, probe):
+    with crowded(luma, places=3):  # For the wire agent, the plugin and its spare
+        fx = launch_rig(luma, RIG).member("fx")
+        spare = fx.await_spare()["spare"]["pid"]
+        probe.advance(400)  # Longer than a process keeps asking for a place
+        assert (fx.status()["spare"] or {}).get("pid") == spare and "is full" not in fx.output
+
+
+def test_a_preset_that_crashes_is_not_loaded_ahead_again(luma, probe):
+    text = 'plugins.fx.uri = "urn:luma-test:keeper"\nscenes.bad.fx.preset = "Poison"'
+    launch_rig(luma, text)
+    wait_for(lambda: list(luma.state.glob("crashes/*/report.json")), "a report")
+    probe.advance(150)
+    assert len(list(luma.state.glob("crashes/*"))) == 1

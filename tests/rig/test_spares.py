@@ -1,10 +1,8 @@
 """Spares give way when the server is full."""
 
 import signal
-from subprocess import DEVNULL, PIPE
 
-from harness.building import ROOT, built
-from harness.gig import launch_rig
+from harness.gig import crowded, launch_rig
 
 RIG = """
 chain = ["source:out", "a", "b", "c", "d", "sink:in"]
@@ -28,23 +26,18 @@ def await_spares(rig, count):
 
 
 def test_a_rig_that_does_not_fit_plays_with_fewer_spares_and_names_them(luma, probe):
-    program = built([ROOT / "tests/native/crowd.c"], "crowd")
-    # Room for the wire agent, the four plugins and three spares
-    crowd, _ = luma.spawn([program, 8], stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True)
-    assert crowd.stdout.readline()
-    rig = launch_rig(luma, RIG)
-    without = await_spares(rig, 1)
-    assert f"the JACK server is full. With no spare: {', '.join(without)}." in rig.output
-    probe.await_gain(0.5)
+    with crowded(luma, places=8) as let_go:  # For the wire agent, four plugins and three spares
+        rig = launch_rig(luma, RIG)
+        without = await_spares(rig, 1)
+        assert f"the JACK server is full. With no spare: {', '.join(without)}." in rig.output
+        probe.await_gain(0.5)
 
-    rig.member(without[0]).ctl("restart")
-    rig.member(without[1]).crash(signal.SIGSEGV)
-    probe.await_gain(0.5)
+        rig.member(without[0]).ctl("restart")
+        rig.member(without[1]).crash(signal.SIGSEGV)
+        probe.await_gain(0.5)
 
-    crowd.stdin.write("\n" * 3)
-    crowd.stdin.flush()
-    await_spares(rig, 4)
-    luma.jackd.kill()  # It would take long to see so many clients out.
+        let_go(3)
+        await_spares(rig, 4)
 
 
 def test_a_plugin_that_has_no_room_at_all_is_refused(sandbox):

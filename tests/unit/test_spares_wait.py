@@ -1,0 +1,24 @@
+"""Every plugin of a rig starts before any spare."""
+
+import asyncio
+from types import SimpleNamespace
+
+from luma_supervise.supervisor.rig import spares
+from luma_supervise.supervisor.system.tasks import Changes
+
+
+def test_spares_wait_for_the_first_plugin_but_not_for_ever_for_the_last(monkeypatch):
+    async def play():
+        group = SimpleNamespace(spare_withheld="", changes=Changes())
+        rule = spares.Spares({"a": SimpleNamespace(group=group)}, None, None)
+        quick, stuck = asyncio.Future(), asyncio.Future()
+        rule.hold_back()
+        releasing = asyncio.create_task(rule.release_after([quick, stuck]))
+        await asyncio.sleep(0.05)
+        assert group.spare_withheld
+        quick.set_result(None)
+        await asyncio.wait_for(releasing, 30)
+        assert not group.spare_withheld
+
+    monkeypatch.setattr(spares, "_START_PATIENCE_SECONDS", 0.001)
+    asyncio.run(play())
