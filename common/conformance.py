@@ -49,7 +49,12 @@ class ScanCrashError(DescriptionError):
         """Only what it takes to ask again. With no `uri`, its library gave no list of plugins."""
 
 
-def scan_crash_behind(error: BaseException | None) -> ScanCrashError | None:
-    if error is None or isinstance(error, ScanCrashError):
+def description_error_behind(error: BaseException | None) -> DescriptionError | None:
+    if error is None or isinstance(error, DescriptionError):
         return error
-    return scan_crash_behind(error.__cause__)
+    return description_error_behind(error.__cause__)
+
+
+def scan_crash_behind(error: BaseException) -> ScanCrashError | None:
+    cause = description_error_behind(error)
+    return cause if isinstance(cause, ScanCrashError) else None

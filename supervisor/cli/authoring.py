@@ -51,7 +51,7 @@ def debug(name: str, gdb_arguments: tuple[str, ...], ui: bool, twin: bool) -> No
     sys.exit(status)
 
 
-@click.command()
+@click.command(short_help="List the crash reports, or show one.")
 @click.argument("report", required=False)
 @json_option
 def crashes(report: str | None, as_json: bool) -> None:
@@ -92,7 +92,10 @@ def replay(report: str, gdb: bool) -> None:
 
     if gdb:
         debug_tools.gdb_command(0)
-    if failure := run_again(crash_reports.find(report), under_gdb=gdb):
+    folder = crash_reports.find(report, for_replay=True)
+    if report == "last" and folder != crash_reports.find(report):
+        show(f"The newest report with a recording is {folder.name}.")
+    if failure := run_again(folder, under_gdb=gdb):
         show(f"The crash came back: the plugin {failure}.")
         sys.exit(1)
     show("The crash did not come back.")

@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec.structs import replace
 
+from ...common.conformance import DescriptionError, description_error_behind
 from ...common.errors import LumaError, suggestion
 from ...common.files import read_text
 from ...shm.urids import Urids
@@ -78,6 +79,7 @@ class _Reader:
         self._folder = Path(os.path.abspath(path)).parent
         self._overrides = overrides
         self._problems: list[str] = []
+        self._cause: DescriptionError | None = None
         self._plans: dict[str, Plan] = {}
         self._urids = Urids.create()
 
@@ -120,10 +122,11 @@ class _Reader:
             below = error.key if isinstance(error, SettingError) else ""
             place = f"{key}.{below}".strip(".").replace(".[", "[")
             self._problems.append(f"{self._path}: {place}: {error}" if place else str(error))
+            self._cause = self._cause or description_error_behind(error)
 
     def _raise_problems(self) -> None:
         if self._problems:
-            raise LumaError("\n".join(self._problems))
+            raise LumaError("\n".join(self._problems)) from self._cause
 
     def _parse(self) -> _File:
         text = re.sub(r"\r\n?", "\n", read_text(self._path, MAX_FILE_BYTES))

@@ -172,11 +172,12 @@ def all_folders() -> list[Path]:
     return sorted((file.parent for file in crashes_folder().glob("*/report.json")), key=_age_order)
 
 
-def find(text: str) -> Path:
+def find(text: str, *, for_replay: bool = False) -> Path:
     """By path, by the name of its folder, or "last"."""
     folders = all_folders()
     if text == "last" and folders:
-        return folders[-1]
+        recorded = [each for each in folders if for_replay and (each / RECORDING_FILE).exists()]
+        return (recorded or folders)[-1]
     for path in (Path(text), crashes_folder() / text):
         if path.exists():
             return path if path.is_dir() else path.parent

@@ -351,6 +351,13 @@ def test_a_rig_is_checked_with_its_settings_and_scenes(box):
     assert box.cli("gig.toml", "--check", env={"LUMA_TEST_BUGS": "preset"}).returncode == 0
 
 
+def test_a_rig_with_a_plugin_that_cannot_be_described_gets_a_finding(box, tmp_path):
+    library = shutil.copy(clap_fixture(), tmp_path / "crashes.clap")
+    (box.home / "gig.toml").write_text(f'plugins.a.uri = "{library}"')
+    (finding,) = findings(box, "", plugin="gig.toml")
+    assert finding["kind"] == "unreadable" and "plugins.a" in finding["text"]
+
+
 def test_a_build_with_the_sanitizer(box, tmp_path):
     bundle = edited(tmp_path)
     compile_c([SOURCE], bundle / "buggy.so", "-shared", "-fPIC", "-fsanitize=address")

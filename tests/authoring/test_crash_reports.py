@@ -101,8 +101,11 @@ def test_a_crash_under_render_leaves_a_report(sandbox):
     assert '"gain": 2' in Path(report["path"], "checkpoint/checkpoint-1.json").read_text()
 
 
-def test_a_crash_in_the_scan_of_a_clap_plugin_leaves_a_report(sandbox):
-    done = sandbox.cli(shutil.copy(clap_fixture(), sandbox.home / "crashes.clap"))
+@pytest.mark.parametrize("target", ["crashes.clap", "gig.toml"])
+def test_a_crash_in_the_scan_of_a_clap_plugin_leaves_a_report(sandbox, target):
+    shutil.copy(clap_fixture(), sandbox.home / "crashes.clap")
+    (sandbox.home / "gig.toml").write_text('plugins.a.uri = "crashes.clap"')
+    done = sandbox.cli(target)
     report = only_report(sandbox)
     assert done.returncode == 1 and done.stderr.endswith(f"Report: {report['path']}\n")
     assert (report["process"], report["call"]) == ("scan", "entry init")
@@ -120,6 +123,8 @@ def test_a_spare_that_dies_with_the_player_shares_its_report(luma, probe):
     await_report(synth)
     wait_for(lambda: spare in [other["pid"] for other in only_report(luma)["others"]])
     assert "died with it" in luma.cli("crashes").stdout
+    luma.cli("render", BUGGY, "--tail", 0.1, "-o", "a.wav", env={"LUMA_TEST_BUGS": "instantiate"})
+    assert "instantiate()" in luma.cli("crashes", "last").stdout
     assert "The crash came back" in luma.cli("replay", "last").stdout
 
 

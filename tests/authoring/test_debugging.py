@@ -133,6 +133,17 @@ def test_a_plugin_built_with_address_sanitizer(luma, probe):
     assert amp.await_spare()["dsp"]["restarts"] == 1 and "failed to deallocate" not in amp.output
 
 
+def test_the_sanitizer_sees_a_write_past_a_block_that_is_shorter_than_the_buffer(luma, probe):
+    bundle = shutil.copytree(fixture_plugins() / "buggy.lv2", luma.plugins / "buggy.lv2")
+    source = FIXTURES / "buggy.lv2/buggy.c"
+    compile_c([source], bundle / "buggy.so", "-shared", "-fPIC", "-fsanitize=address")
+    wrap = "--wrap", f"setarch {os.uname().machine} -R"
+    buggy = luma.start(bundle, "--no-spare", *wrap, env={"LUMA_TEST_BUGS": "slack"})
+    probe.advance(4)
+    probe.set_period(256)
+    buggy.await_output("AddressSanitizer: use-after-poison")
+
+
 def test_a_uis_instantiate_can_be_stepped_and_debug_finds_it_again(luma, probe):
     luma.use_display()
     gdb = Gdb(luma, ["bt 1"])

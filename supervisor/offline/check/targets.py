@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....common.conformance import DescriptionError, scan_crash_behind
+from ....common.conformance import description_error_behind, scan_crash_behind
 from ....common.errors import LumaError, suggestion
 from ...config.formats import Formats
 from ...config.plan import Plan, SettingError, make_plan
@@ -43,8 +43,8 @@ class Options:
 def verdicts(options: Options) -> Iterator[Verdict]:
     try:
         requests = _of_rig(options) if options.is_rig else [_of_plugin(options)]
-    except SettingError as error:
-        if not isinstance(error.__cause__, DescriptionError):
+    except LumaError as error:
+        if not description_error_behind(error):
             raise
         yield _unreadable(options, str(error))
         return
