@@ -1,8 +1,8 @@
 """The secret in the web page's link. There is one for each user, so one bookmark opens any rig."""
 
+import base64
 import fcntl
 import os
-import secrets
 from pathlib import Path
 from typing import Annotated
 
@@ -71,7 +71,8 @@ def _is_from_newer_release() -> bool:
 
 
 def _write_new() -> str:
-    token = secrets.token_urlsafe(_TOKEN_BYTES)
+    # Not by `secrets`, whose import maps 3 MB of libcrypto.
+    token = base64.urlsafe_b64encode(os.urandom(_TOKEN_BYTES)).decode()
     write_atomically(file(), msgspec.json.encode(_File(FORMAT_VERSION, token)) + b"\n")
     file().chmod(0o600)
     return token

@@ -122,6 +122,12 @@ def test_a_lone_plugin_has_a_page_that_outlasts_it(luma, probe):
         assert site.rig.member("other").ctl("get", "gain") == 4
 
 
+def test_the_supervisor_does_not_map_libcrypto(luma):
+    amp = luma.launch(*AMP, "--web", free_port(), name="amp")
+    amp.await_output("the page is at")
+    assert "libcrypto" not in Path(f"/proc/{amp.process.pid}/maps").read_text()
+
+
 def test_osc_warns_where_a_network_can_reach_it(luma):
     alone = ["unshare", "--net"]
     if subprocess.run([*alone, "true"], capture_output=True).returncode:
