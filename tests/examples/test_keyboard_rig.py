@@ -8,7 +8,7 @@ from luma_supervise.lv2.catalog import BUNDLED_PLUGINS
 
 SYNTHS = "bass", "piano", "pad"
 BALLAD, GROOVE = b"\xc0\x00", b"\xc0\x01"
-NEXT, PREVIOUS = cc(80, 127), cc(81, 127)
+PREVIOUS, NEXT = cc(80, 127), cc(81, 127)
 
 
 def test_the_keyboard_rig_splits_and_layers_three_songs(luma, probe):
