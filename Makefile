@@ -3,8 +3,8 @@
 PYTHON ?= $(shell /usr/bin/python3 -c 'import tomllib' 2>/dev/null && echo /usr/bin/python3 || echo python3)
 PLUGIN ?=
 ARGS ?=
-# Where `make run` serves the page: 0.0.0.0:PORT for a phone, or off.
-WEB ?= 8440
+# Where `make run` serves the page: 0.0.0.0:PORT for a phone. Two plugins must not want one port.
+WEB ?= $(if $(PLUGIN),,8440)
 BIN := .venv/bin
 # Tests can run side by side only where each gets a /dev/shm of its own.
 TEST_JOBS ?= $(shell unshare --mount true 2>/dev/null && echo 5 || echo 0)
@@ -16,7 +16,7 @@ RECIPE := pyproject.toml setup.py tools/extensions.py tools/bundles.py
 
 run: .venv/built
 	@tools/install-packages run
-	$(BIN)/luma-supervise $(if $(PLUGIN),"$(PLUGIN)",examples/first-run.toml --hints) --web $(WEB) $(ARGS)
+	$(BIN)/luma-supervise $(if $(PLUGIN),"$(PLUGIN)",examples/first-run.toml --hints) $(WEB:%=--web %) $(ARGS)
 
 test: node_modules/.package-lock.json
 	@tools/install-packages build

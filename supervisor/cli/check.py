@@ -16,7 +16,7 @@ from .run import control_option, preset_option
 @control_option
 @preset_option
 @click.option("--plugin", "member", metavar="NAME", help="Of a rig, check only this one.")
-@click.option("--seed", default=1, metavar="NUMBER", help="Another gives other random values [1].")
+@click.option("--seed", default=1, metavar="NUMBER", help="Of the random values and MIDI [1].")
 @click.option(
     "--only", metavar="TRIAL|STEP", help="Run one trial, or one step that a finding names."
 )

@@ -29,7 +29,8 @@ class _RunByDefault(click.Group):
         return super().shell_complete(ctx, incomplete) + plugins
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = [option.get_help_record(ctx) for option in (*run.run.params, *self.get_params(ctx))]
+        params = (*run.run.params, *self.get_params(ctx))
+        rows = [each.get_help_record(ctx) for each in params if isinstance(each, click.Option)]
         with formatter.section("Options"):
             formatter.write_dl([row for row in rows if row])
         self.format_commands(ctx, formatter)
@@ -64,8 +65,10 @@ def _scan_report(error: LumaError) -> str:
 def command_line() -> None:
     """An LV2 and CLAP plugin host that a crash cannot silence.
 
-    PLUGIN is a URI, a unique part of a name, a preset's URI, a bundle, a saved state, or a
-    rig's .toml file.
+    PLUGIN is a unique part of a name, an LV2 URI or bundle, a CLAP id or file, a preset's URI, a
+    saved state, or a rig's .toml file. clap:NAME picks the CLAP version.
+
+    The DSP is the process that plays a plugin. A spare one takes over if it crashes.
     """
 
 

@@ -37,7 +37,7 @@ def info_text(format: PluginFormat, plugin: Plugin) -> str:
         "Format": format.name,
         "Category": plugin.category,
         "Author": plugin.author,
-        "Bundle": plugin.bundle,
+        "Bundle" if plugin.binary != plugin.bundle else "File": plugin.bundle,
         "Requires": ", ".join(plugin.required_features),
         "Cannot run": format.refusal(plugin) or "",
     }
@@ -47,7 +47,7 @@ def info_text(format: PluginFormat, plugin: Plugin) -> str:
         "Ports": [
             [port.symbol, f"{_kind(port)} {_direction(port)}", port.name]
             for port in plugin.ports
-            if port.kind != "control"
+            if port.kind != "control" and not (port.hidden and port.position and not port.midi)
         ],
         "Controls": [_control_row(port) for port in controls if port.is_input],
         "Monitors": [_control_row(port)[:3] for port in controls if not port.is_input],

@@ -36,8 +36,6 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
     run_options = RunOptions(overrides=_overrides(options), **shared)
     _check_tools(run_options)
-    if run_options.osc_play_only and not run_options.osc:
-        raise LumaError("--osc-play-only limits --osc [ADDRESS:]PORT, which is not given.")
     welcome_debuggers()
     read = _read_rig if plugin.casefold().endswith(".toml") else _rig_of_one
     plan = read(formats, plugin, options, run_options.overrides)
@@ -47,6 +45,10 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         plan.web = None if options["web"] == "off" else str(parse_address(options["web"], "--web"))
     if options["check"]:
         print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
+        if not plan.file:
+            print(
+                "Nothing was run. To test the plugin, use `luma-supervise check`.", file=sys.stderr
+            )
         return
 
     run_options = replace(run_options, server=run_options.server or plan.server)

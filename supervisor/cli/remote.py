@@ -104,7 +104,7 @@ def ctl(as_json: bool, name: str, words: tuple[str, ...]) -> None:
             show(qr_code(reply["result"]))
 
 
-@click.command()
+@click.command(short_help="End a plugin or a rig.")
 @click.argument("name", shell_complete=complete_names)
 def stop(name: str) -> None:
     """End the plugin or rig called NAME, and wait until it has gone."""

@@ -46,21 +46,23 @@ preset_option = click.option(
 @click.option("-n", "--name", help="The name in JACK and for other commands [the plugin's].")
 @control_option
 @preset_option
-@click.option("--resume", is_flag=True, help="Continue from the last checkpoint.")
+@click.option(
+    "--resume", is_flag=True, help="Continue with the settings and state of the last run."
+)
 @click.option(
     "--connect", multiple=True, metavar="OURS=THEIRS", callback=_pairs,
     help="Wire a port, by symbol, to a JACK port. May be repeated.",
 )  # fmt: skip
 @click.option(
-    "-U", "--ui-uri", metavar="URI", help="Use this UI of the plugin's; for CLAP, editor."
+    "-U", "--ui-uri", metavar="URI", help="Open this LV2 UI, or `editor` for a CLAP plugin's own."
 )
 @click.option("--no-ui", is_flag=True, help="Open no window.")
 @click.option("--panel", is_flag=True, help="Open the generic panel, not the plugin's own UI.")
 @click.option(
     "--ui-in-process", is_flag=True,
-    help="Run a UI that needs the instance inside the DSP, where its crash costs a handover.",
+    help="Run a CLAP editor, or a UI that needs instance-access, in the DSP. They crash together.",
 )  # fmt: skip
-@click.option("--no-spare", is_flag=True, help="Save memory, and restart cold after a crash.")
+@click.option("--no-spare", is_flag=True, help="Keep no spare: less memory, but a gap in a crash.")
 @click.option(
     "--server", type=click.Choice(["jackd", "pipewire"], case_sensitive=False),
     help="The server to play on [jackd if it runs, or else PipeWire].",
@@ -92,14 +94,14 @@ preset_option = click.option(
 )  # fmt: skip
 @click.option(
     "--tempo", metavar="BPM|midi-clock",
-    help="Give the plugins a clock of our own, or that on midi-control [JACK's transport].",
+    help="Give the plugins this tempo, or follow the port midi-control [JACK's transport].",
 )  # fmt: skip
 @click.option("--fifo", metavar="PATH", help="Take commands from this named pipe.")
 @click.option("--osc", metavar="[ADDRESS:]PORT", help="Take commands by OSC [on 127.0.0.1].")
 @click.option("--osc-play-only", is_flag=True, help="Let OSC play, but not add, save or rewire.")
 @click.option(
     "--web", metavar="[ADDRESS:]PORT|off",
-    help="Serve the rig's page, for a phone on 0.0.0.0:PORT [on 127.0.0.1].",
+    help="Serve a web page that plays the rig. For a phone, give 0.0.0.0:PORT [on 127.0.0.1].",
 )  # fmt: skip
 @click.option(
     "--check",
@@ -120,6 +122,8 @@ preset_option = click.option(
 @click.option("--core-dumps", is_flag=True, help="Let a plugin's crash leave a core dump.")
 def run(plugin: str, **options: Any) -> None:
     """Run a plugin or a rig."""
+    if options["osc_play_only"] and not options["osc"]:
+        raise click.UsageError("--osc-play-only limits --osc [ADDRESS:]PORT, which is not given.")
     from .launch import launch
 
     launch(plugin, options)
