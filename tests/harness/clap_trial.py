@@ -113,7 +113,14 @@ def survive_crash(sandbox, probe, plugin):
 
 
 def twin_of(entry, lv2_entries):
-    """By its name, or else by the end of its URI."""
+    """By its name, or else by the end of its URI. Other makers have a "gate_stereo" too."""
+
+    def words_of(uri):
+        return set(re.findall(r"\w+", uri))
+
+    lv2_entries = sorted(
+        lv2_entries, key=lambda each: -len(words_of(each.uri) & words_of(entry.uri))
+    )
     ending = entry.uri.rpartition(".")[2]
     twins = [each for each in lv2_entries if last_part(each.uri) == ending]
     named = [each for each in lv2_entries if each.name == entry.name]
