@@ -138,7 +138,7 @@ def first_audio(sandbox, probe):
         sandbox.cli("info", GAIN, env={"LV2_PATH": path})  # Makes the index
         return alternate(probe, [lambda host=host: start(host) for host in hosts], measure, 15)
 
-    yield "Command to first audio, ms", *timed(SYSTEM_PLUGINS), "2"
+    yield "Command to first audio, ms", *timed(SYSTEM_PLUGINS), "1.3"
     multiply_bundles(sandbox.plugins, 9)
     yield (
         "The same with ten times the bundles, ms",
@@ -170,7 +170,7 @@ def memory(sandbox, probe):
         lambda: ours_in_line(sandbox),
     ]
     jalv, alone, with_spare = alternate(probe, starters, measure, 3)
-    yield "Memory (PSS), headless, no spare, MB", jalv, alone, "2"
+    yield "Memory (PSS), headless, no spare, MB", jalv, alone, "1.4"
     yield "The same with a spare, MB", jalv, with_spare, ""
 
 
