@@ -68,10 +68,10 @@ class Sweep:
             self._desktop = self._stack.enter_context(Desktop(self._sandbox))
         if not (plugin := self.describe(entry)).uis:
             return "has no editor", ""
-        picture = clap_trial.open_editor(self._sandbox, self._desktop, plugin, option)
+        picture, is_still = clap_trial.open_editor(self._sandbox, self._desktop, plugin, option)
         if self._pictures:
             picture.save(self._pictures / f"{entry.name.replace('/', '')}.png")
-        return PASSES, ""
+        return PASSES if is_still else "passes, but is never still enough to show a change", ""
 
     def inside(self, entry):
         return self.editor(entry, "--ui-in-process")

@@ -5,6 +5,7 @@ import math
 import re
 import signal
 import subprocess
+import time
 from traceback import extract_tb
 
 import mido
@@ -230,7 +231,10 @@ def compare_renders(sandbox, plugin, twin):
 
 
 def open_editor(sandbox, desktop, plugin, option):
-    """It must draw, leave the sound alone, show what is set, and come back from a crash."""
+    """It must draw, leave the sound alone, show what is set, and come back from a crash.
+
+    Returns a picture, and whether the editor is still. In one that is not, a change proves nothing.
+    """
     with playing(sandbox, plugin, option) as running:
         defaults = {port.symbol: port.scale.default for port in plugin.ports if port.is_input}
         if await_ui(running)["kind"] != "clap":
@@ -243,7 +247,22 @@ def open_editor(sandbox, desktop, plugin, option):
             wait_for(lambda: len(picture().getcolors(1 << 24)) > 2, "it to draw", 20, 0.1)
             return picture()
 
-        first = await_drawing()
+        def still_picture():
+            """Some editors open with a greeting, which hides the controls and is a change too."""
+            recent = []
+            for _ in range(25):
+                own = desktop.window_of(running)
+                for dialog in (each for each in desktop.windows() if each != own):
+                    desktop.close_window(dialog)
+                    recent.clear()
+                recent.append(picture())
+                if recent[-5:] == recent[-1:] * 5:
+                    return recent[-1]
+                time.sleep(0.2)
+            return None
+
+        await_drawing()
+        first = still_picture()
         if moved := [k for k, v in running.status()["controls"].items() if v != defaults[k]]:
             raise ShortfallError(f"as it opens, it moves {', '.join(moved[:5])}")
         for port, value in moves_for(plugin).items():
@@ -252,7 +271,7 @@ def open_editor(sandbox, desktop, plugin, option):
                 port.symbol,
                 port.scale.clamp(value + 9 * (value - defaults[port.symbol])),
             )
-        if moves_for(plugin):
+        if first and moves_for(plugin):
             wait_for(lambda: picture() != first, "it to show the new values", 20, 0.1)
         before = running.status()
         _check_unharmed(running, 0)
@@ -263,4 +282,4 @@ def open_editor(sandbox, desktop, plugin, option):
         if running.status()["controls"] != before["controls"]:
             raise ShortfallError("as it opens again, it moves controls")
         _check_unharmed(running, int(before["ui"]["pid"] == before["dsp"]["pid"]))
-        return shown
+        return shown, bool(first)
