@@ -23,7 +23,8 @@ def test_it_renders_as_its_lv2_twin_does(sandbox, find, name):
 def test_it_comes_back_and_its_editor_opens(luma, probe, desktop, find):
     plugin = find("clap:ZamComp")
     assert clap_trial.survive_crash(luma, probe, plugin)
-    assert clap_trial.open_editor(luma, desktop, plugin, "-Ueditor").width > 500
+    picture, is_still = clap_trial.open_editor(luma, desktop, plugin, "-Ueditor")
+    assert picture.width > 500 and is_still
 
 
 def test_check_blames_a_plugin_for_nothing_of_the_hosts(sandbox, install):
