@@ -237,7 +237,11 @@ def _has_own_name(folder: Path) -> bool:
     with contextlib.suppress(LumaError):
         report = read(folder)
         # Not by the stamp, since the time zone may have changed.
-        return folder.name.endswith(f"-{paths.file_name(report.name)}-{report.pid}")
+        name, pids = (
+            paths.file_name(report.name),
+            [report.pid, *(each.pid for each in report.others)],
+        )
+        return folder.name.endswith(tuple(f"-{name}-{pid}" for pid in pids))
     return True
 
 

@@ -6,6 +6,8 @@ import gc
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
+from ...shm.heap import trim_heap
+
 _Result = TypeVar("_Result")
 _COLLECTION_DELAY_SECONDS = 2.0
 """By then the sound is back and the crash report written."""
@@ -63,4 +65,9 @@ def collect_garbage_soon() -> None:
     loop = asyncio.get_running_loop()
     if _collection_due < loop.time() + _COLLECTION_DELAY_SECONDS:
         _collection_due = max(_collection_due, loop.time()) + _COLLECTION_DELAY_SECONDS
-        loop.call_at(_collection_due, gc.collect)
+        loop.call_at(_collection_due, _collect)
+
+
+def _collect() -> None:
+    gc.collect()
+    trim_heap()  # A report's large buffers leave holes, in the heap of each thread that wrote one.

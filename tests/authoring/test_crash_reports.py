@@ -135,6 +135,8 @@ def test_reports_are_pruned_by_the_time_of_the_crash(sandbox, monkeypatch):
         fields = dict.fromkeys(["name", "plugin", "bundle", "process", "cause"], "x")
         report = crash_reports.Report(time=1e9 + number / 4, pid=99 - number, **fields)
         folders.append(crash_reports.place_for(report))
+        if number % 2:  # The spare died first and named the folder, but the report is the player's.
+            report.others, report.pid = [crash_reports.Other(0, "spare", report.pid, "x", [])], 7
         folders[-1].mkdir(parents=True)
         crash_reports.write(report, folders[-1])
     for folder in folders[:5]:
