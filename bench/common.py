@@ -1,6 +1,7 @@
 """What the benchmarks share. They borrow the tests' harness, so import this first."""
 
 import itertools
+import re
 import statistics
 import subprocess
 import sys
@@ -63,6 +64,12 @@ def pss_megabytes(pids):
         line for pid in pids for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
     )
     return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
+
+
+def jack_megabytes(pids):
+    """Their share of the server's own segments, which is part of their PSS."""
+    text = "".join(Path(f"/proc/{pid}/smaps").read_text() for pid in pids)
+    return sum(map(int, re.findall(r"/dev/shm/jack.*?\nPss: +(\d+)", text, re.DOTALL))) / 1024
 
 
 def busy_seconds(pid):

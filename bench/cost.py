@@ -21,7 +21,7 @@ from common import (
     THROUGH,
     end,
     family,
-    median,
+    jack_megabytes,
     print_table,
     progress,
     pss_megabytes,
@@ -63,7 +63,7 @@ def alternate(probe, starters, measure, rounds=ROUNDS):
             found.append(measure(process))
             end(process)
             wait_for(lambda: not any(port.startswith("fx:") for port in probe.ports()))
-    return [median(found) for found in results]
+    return [np.median(found, axis=0).tolist() for found in results]
 
 
 def transit(sandbox, probe):
@@ -162,7 +162,8 @@ def multiply_bundles(folder, copies):
 def memory(sandbox, probe):
     def measure(process):
         time.sleep(1)
-        return pss_megabytes(family(process.pid))
+        total = pss_megabytes(pids := family(process.pid))
+        return total, total - jack_megabytes(pids)
 
     starters = [
         lambda: jalv_in_line(sandbox, probe, env={"LV2_PATH": SYSTEM_PLUGINS}),
@@ -170,8 +171,9 @@ def memory(sandbox, probe):
         lambda: ours_in_line(sandbox),
     ]
     jalv, alone, with_spare = alternate(probe, starters, measure, 3)
-    yield "Memory (PSS), headless, no spare, MB", jalv, alone, "1.4"
-    yield "The same with a spare, MB", jalv, with_spare, ""
+    yield "Memory (PSS), headless, no spare, MB", jalv[0], alone[0], "1.4"
+    yield "The same with a spare, MB", jalv[0], with_spare[0], ""
+    yield "The first, less the share of jackd's segments, MB", jalv[1], alone[1], ""
 
 
 def at_rest(sandbox, probe):
