@@ -114,6 +114,10 @@ class DspGroup:
     def _sends_clock(self) -> bool:
         return self._spawner.clock_sender == self.name
 
+    @property
+    def server_has_queue(self) -> bool:
+        return self._spawner.has_queue
+
     def holds(self, client: str) -> bool:
         return any(dsp.client == client for dsp in self.members)
 
@@ -147,7 +151,8 @@ class DspGroup:
         """Start a process, and have it join JACK with its ports but no plugin."""
         asked_at = time.monotonic()
         try:
-            return await self._spawn(purpose, controls, public)
+            async with self._spawner.joining():
+                return await self._spawn(purpose, controls, public)
         except RefusedError as error:
             is_spare = purpose is Purpose.PLAY and not public
             if not (error.is_full and await self.make_room(asked_at)) or is_spare:

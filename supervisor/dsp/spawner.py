@@ -1,6 +1,8 @@
 """Starts DSP and UI processes, under whatever tool the user has asked for."""
 
-from collections.abc import Awaitable, Callable, Mapping
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 
 from ...shm.child import WAIT_VARIABLE
 from ...shm.rig.state import RigState
@@ -8,6 +10,11 @@ from ..config.settings import RunOptions
 from ..system.debug_tools import command_of, steps_to_instantiate
 from ..system.spawn import DSP, UI, Spawned, start
 from ..system.tasks import in_background
+
+MOST_JOINING = 3
+"""jackd lets clients in one by one, over some periods each. A long queue would look like a hang."""
+_MOST_AT_THE_SERVER = 8
+"""The same for processes that somebody waits for."""
 
 
 class Spawner:
@@ -20,6 +27,23 @@ class Spawner:
         self.make_room: Callable[[float], Awaitable[bool]]
         """For a process that a full server has refused. Says whether to try again."""
         self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")
+        self._joining = 0
+        self._turns = asyncio.Semaphore(_MOST_AT_THE_SERVER)
+
+    @property
+    def has_queue(self) -> bool:
+        """Whether a process that can wait should."""
+        return self._joining >= MOST_JOINING
+
+    @contextlib.asynccontextmanager
+    async def joining(self) -> AsyncIterator[None]:
+        """Waits for a turn, behind others whose wait for the server is limited."""
+        self._joining += 1
+        try:
+            async with self._turns:
+                yield
+        finally:
+            self._joining -= 1
 
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:
         wrapper = self.options.wrap_ui if module == UI else self.options.wrap

@@ -24,6 +24,8 @@ from .ports import Label
 from .server import JackServer
 
 MAX_WIRES = 2048
+_MOST_AT_A_TIME = 8
+"""Of links or labels in a request. With a hundred clients, jackd takes 0.1 s over each."""
 _LOOK_SECONDS = 2.0
 _SECOND_LOOK_SECONDS = 0.3
 """A new port gets its aliases and its pretty name a moment later, with no notice."""
@@ -237,11 +239,15 @@ class Wiring:
             observer()
         make, cut = patchbay.plan(now)
         self._note_missing()
-        if make or cut:
-            patchbay.on_made(await agent.rewire(make, cut))
-        if due := (self._labels.keys() - self._labelled) & look.graph.ports.keys():
-            labels = {port: self._labels[port] for port in due}
-            self._labelled |= due
+        for start in range(0, len(make), _MOST_AT_A_TIME):
+            patchbay.on_made(await agent.rewire(make[start : start + _MOST_AT_A_TIME], []))
+        for start in range(0, len(cut), _MOST_AT_A_TIME):
+            await agent.rewire([], cut[start : start + _MOST_AT_A_TIME])
+        if due := [*(self._labels.keys() - self._labelled) & look.graph.ports.keys()]:
+            if due[_MOST_AT_A_TIME:]:
+                self._changed.set()  # Wires come first.
+            labels = {port: self._labels[port] for port in due[:_MOST_AT_A_TIME]}
+            self._labelled.update(labels)
             await agent.label(labels)
         is_complete = bool(waiters) and patchbay.lists_all_members()
         for waiter, since in waiters.items():

@@ -27,6 +27,7 @@ from .slow_loads import Loader
 
 _JACK_RETRY_SECONDS = 0.3
 _NAME_RETRY_SECONDS = 5.0
+_QUEUE_SECONDS = 0.05
 _RESTART_ATTEMPTS = 3
 
 FirstSnapshot = Callable[[], tuple[Snapshot, bool]]
@@ -309,6 +310,9 @@ class Failover:
             await group.retire(spare)
             return True
         if spare and spare.snapshot == snapshot and group.stands_by(spare):
+            return False
+        if not spare and group.server_has_queue:
+            crashes.spare_due = time.monotonic() + _QUEUE_SECONDS
             return False
 
         try:
