@@ -28,6 +28,8 @@ from harness.sandbox import SYSTEM_PLUGINS
 PLUGIN = "urn:zamaudio:ZamComp"
 PERIOD = 1024
 """At 256 frames, two cores cannot wake 128 clients in time."""
+IN_SERIES = 16
+"""jackd cannot take more with spares. A larger rig is several such chains side by side."""
 REST_SECONDS = 5
 CRASHES = 5
 ENVIRONMENT = {"LV2_PATH": SYSTEM_PLUGINS}
@@ -35,12 +37,20 @@ ENVIRONMENT = {"LV2_PATH": SYSTEM_PLUGINS}
 
 def chain(count):
     ends = [(f"p{n}:lv2_audio_in_1", f"p{n}:lv2_audio_out_1") for n in range(count)]
-    return [(a[1], b[0]) for a, b in pairwise([("", "source:out"), *ends, ("sink:in",)])]
+    return [
+        (a[1], b[0])
+        for first in range(0, count, IN_SERIES)
+        for a, b in pairwise([("", "source:out"), *ends[first : first + IN_SERIES], ("sink:in",)])
+    ]
 
 
-def await_sound(probe):
-    """The plugins are in series, so it shows that all of them play."""
-    wait_for(lambda: probe.audio(probe.position - 64, probe.position).any(), "sound", 120, 0.002)
+def await_sound(probe, count):
+    """Each chain adds a sine that peaks at 0.5, so it shows that all of the plugins play."""
+
+    def chains_heard():
+        return np.abs(probe.audio((now := probe.position) - 64, now)).max() / 0.5
+
+    wait_for(lambda: chains_heard() > (count - 1) // IN_SERIES + 0.1, "sound", 120, 0.002)
 
 
 def recovery(member):
@@ -56,11 +66,11 @@ def ours(sandbox, probe, count):
     (sandbox.home / "bench.toml").write_text(f"wires = {json.dumps(chain(count))}\n{tables}")
     began = time.monotonic()
     rig = sandbox.launch("bench.toml", name="bench", env=ENVIRONMENT)
-    await_sound(probe)
+    await_sound(probe, count)
     start = time.monotonic() - began
     members = [rig.member(f"p{n}") for n in range(count)]
     for member in members:
-        member.await_spare()
+        member.await_status(lambda status: (status["spare"] or {}).get("ready"), 180)
     time.sleep(3)
     before = busy_seconds(rig.process.pid)
     time.sleep(REST_SECONDS)
@@ -75,7 +85,7 @@ def jalvs(sandbox, probe, count):
     began = time.monotonic()
     processes = [start_jalv(sandbox, PLUGIN, name=f"p{n}", env=ENVIRONMENT) for n in range(count)]
     wire_when_there(probe, *chain(count), timeout=120)
-    await_sound(probe)
+    await_sound(probe, count)
     start = time.monotonic() - began
     memory = pss_megabytes(process.pid for process in processes)
     for process in processes:

@@ -7,6 +7,8 @@ from functools import partial
 
 from ..dsp.dsp_group import DspGroup
 from ..dsp.lifecycle import DspState
+from ..jack.graph import client_of
+from ..jack.quirks.jack2_loop_search import cannot_have_spares
 from ..jack.wiring import Wiring
 from ..slot.plugin_slot import PluginSlot
 from ..system.reporter import Reporter
@@ -22,6 +24,10 @@ _NO_ROOM = (
     "the JACK server has no room for it. Close another JACK program, remove a plugin, or "
     "give `spare = false` to those that can do without"
 )
+_TOO_DEEP = (
+    "jackd cannot wire so many spares in series. Use PipeWire, or give `spare = false` to "
+    "plugins after it that can do without"
+)
 
 
 class Spares:
@@ -35,6 +41,8 @@ class Spares:
         self._found_full_at = 0.0
         self._times_full = 0
         self._served_first: list[str] = []
+        self._searched: object = None
+        self._deep: set[str] = set()
 
     def hold_back(self) -> None:
         self._is_starting = True
@@ -77,12 +85,29 @@ class Spares:
             wanting = [name for name, slot in self._slots.items() if slot.plan.settings.spare]
             wanting.sort(key=self._comes_later)
             left_out = wanting[max(0, self._capacity - self._clients_but_spares()) :]
+        too_deep = self._too_deep()
         for name, slot in self._slots.items():
             reason = _NO_ROOM if name in left_out else _STILL_STARTING * self._is_starting
+            reason = _TOO_DEEP if slot.group.public_name in too_deep else reason
             if reason != slot.group.spare_withheld:
                 slot.group.spare_withheld = reason
                 slot.group.changes.notify()
         return left_out
+
+    def _too_deep(self) -> set[str]:
+        """By their names in JACK."""
+        slots = [slot for slot in self._slots.values() if slot.group.server.kind == "jackd"]
+        settings = {slot.group.public_name: slot.plan.settings for slot in slots}
+        if (facts := (settings, self._wiring.wanted)) != self._searched:
+            self._searched = facts
+            self._deep = cannot_have_spares(
+                {name: 1 + each.mirror for name, each in settings.items()},
+                {name for name, each in settings.items() if each.spare},
+                ((client_of(source), client_of(sink)) for source, sink in facts[1]),
+            )
+            if names := ", ".join(name for name in settings if name in self._deep):
+                self._reporter.warn_once(f"a chain is too long for jackd. With no spare: {names}.")
+        return self._deep
 
     def _comes_later(self, name: str) -> int:
         """Those that have had a spare keep it, so that no more are replaced than must be."""

@@ -1,8 +1,11 @@
 """Spares give way when the server is full."""
 
+import os
 import signal
 
+from harness import wait_for
 from harness.gig import crowded, launch_rig
+from luma_supervise.supervisor.dsp.spawner import MOST_JOINING
 
 RIG = """
 chain = ["source:out", "a", "b", "c", "d", "sink:in"]
@@ -44,3 +47,36 @@ def test_a_plugin_that_has_no_room_at_all_is_refused(sandbox):
     sandbox.jackd.start(ports=8)
     refused = sandbox.cli("http://calf.sourceforge.net/plugins/Xover4", "--no-ui")
     assert refused.returncode == 1 and "--port-max" in refused.stderr
+
+
+def test_spares_join_a_few_at_a_time(luma, probe):
+    """jackd serves one after another, and with 64 at once would time every one of them out."""
+    rig = launch_rig(luma, RIG + "".join(f'plugins.{n}.uri = "urn:luma-test:amp"\n' for n in "ef"))
+    await_spares(rig, 6)
+    old = {each["spare"]["pid"] for each in rig.status()}
+
+    def new_spares():
+        return {each["spare"]["pid"] for each in rig.status() if each["spare"]} - old
+
+    luma.jackd.process.send_signal(signal.SIGSTOP)
+    try:
+        for pid in old:
+            os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: len(new_spares()) >= MOST_JOINING, "some new spares")
+        rig.await_status(lambda every: all("no-spare" in str(each["problems"]) for each in every))
+        assert len(new_spares()) == MOST_JOINING
+    finally:
+        luma.jackd.process.send_signal(signal.SIGCONT)
+    await_spares(rig, 6)
+
+
+def test_a_chain_too_long_for_jackd_plays_with_fewer_spares_and_names_them(sandbox):
+    sandbox.jackd.start(2048)
+    probe, names = sandbox.probe(), [f"p{number}" for number in range(18)]
+    plugins = "".join(f'plugins.{name}.uri = "urn:luma-test:amp"\n' for name in names)
+    rig = launch_rig(sandbox, f"chain = {['source:out', *names, 'sink:in']}\n{plugins}")
+    for name in names[2:]:
+        rig.member(name).await_spare()
+    assert [each["name"] for each in rig.status() if not each["spare"]] == ["p0", "p1"]
+    assert "With no spare: p0, p1." in rig.output
+    probe.await_gain(1)

@@ -9,8 +9,11 @@ from luma_supervise.supervisor.system.tasks import Changes
 
 def test_spares_wait_for_the_first_plugin_but_not_for_ever_for_the_last(monkeypatch):
     async def play():
-        group = SimpleNamespace(spare_withheld="", changes=Changes())
-        rule = spares.Spares({"a": SimpleNamespace(group=group)}, None, None)
+        server, wiring = SimpleNamespace(kind=None), SimpleNamespace(wanted=set())
+        group = SimpleNamespace(
+            spare_withheld="", changes=Changes(), server=server, public_name="a"
+        )
+        rule = spares.Spares({"a": SimpleNamespace(group=group)}, wiring, None)
         quick, stuck = asyncio.Future(), asyncio.Future()
         rule.hold_back()
         releasing = asyncio.create_task(rule.release_after([quick, stuck]))
