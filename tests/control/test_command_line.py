@@ -163,7 +163,7 @@ def test_a_broken_unrelated_bundle_does_not_matter(luma):
 
 def test_a_bundle_off_the_search_path(luma):
     bundle = copy_amp(luma, "Test Amp", "Elsewhere").rename(luma.home / "my amp #1.lv2")
-    assert "Elsewhere" in luma.start(bundle).output
+    luma.start(bundle).await_output("Elsewhere")
 
 
 def test_the_shortcut_at_start_up_knows_every_other_command():

@@ -2,6 +2,7 @@
 
 import fcntl
 import functools
+import os
 import re
 import shutil
 import subprocess
@@ -52,7 +53,8 @@ def fixture_plugins():
             if file.suffix == ".c":
                 built([file], f"lv2/{bundle.name}/{file.stem}.so", "-shared", "-fPIC")
             elif not copy.exists() or copy.read_bytes() != file.read_bytes():
-                shutil.copyfile(file, copy)
+                # Another worker may be reading it already.
+                shutil.copyfile(file, BUILD / f"draft-{os.getpid()}").replace(copy)
     return BUILD / "lv2"
 
 
