@@ -4,7 +4,7 @@ import re
 
 MAX_NESTING = 64
 
-_OPAQUE = rb'"""(?:[^\\]|\\.)*?"""|"(?:[^"\\\n]|\\.)*+"|<[^>\s]*+>|#[^\n]*+'
+_OPAQUE = rb'"""(?:[^\\]|\\.)*?"""|"(?>(?:[^"\\\n]|\\.)*)"|<[^>\s]*+>|#[^\n]*+'
 """Strings, URIs and comments, in which nothing is syntax."""
 
 

@@ -17,22 +17,23 @@ _MAX_NESTING = 16
 _MOST_PROBLEMS = 10
 _LONGEST_SHOWN = 300
 
+# (?>(?:x)*) is a possessive repeat. The short form matches wrongly before Python 3.11.5.
 _SPACE = re.compile(r"[^\S\n]*")
 _COMMENT = re.compile(r"[^\S\n]*(?:(?:#|//|;).*)?")
-_GAP = re.compile(r"(?:\s|(?:#|//).*)*+")
-_QUOTED = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_GAP = re.compile(r"(?>(?:\s|(?:#|//).*)*)")
+_QUOTED = r""""(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*+'"""
 _STRING = re.compile(r'"""(?:[^\\]|\\[\s\S])*?"{3,5}|' + r"'''[\s\S]*?'{3,5}|" + _QUOTED)
 _CURLY = "\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb`"
 _ODDLY_QUOTED = re.compile(rf"""["'{_CURLY}](.*?)["'{_CURLY}](?=[^\S\n]*(?:[,\]}}#;=]|$))""", re.M)
-_HEADER = re.compile(rf"(\[+)((?:{_QUOTED}|[^\]#\n])*+)(\]*)")
+_HEADER = re.compile(rf"(\[+)((?>(?:{_QUOTED}|[^\]#\n])*))(\]*)")
 _OUR_HEADER = re.compile(r"\[+\s*(?:plugin|scene)s?\b", re.I)
-_KEY = re.compile(rf"((?:{_QUOTED}|(?!:\s)[^=,{{}}\[\]#\n])++)(=+|:)")
+_KEY = re.compile(rf"((?>(?:{_QUOTED}|(?!:\s)[^=,{{}}\[\]#\n])+))(=+|:)")
 _KEY_AND_SPACE = re.compile(r"([\w.-]+)(?::|[^\S\n]+)(?=[^\s#,}])")
 _KEY_PART = re.compile(rf"(?:\A|\.)(\s*+(?:{_QUOTED})\s*+(?=\.|\Z)|[^.]*)")
 _NEXT_KEY = r"[^\S\n]+[\w.-]+[^\S\n]*="
-_BARE_LINE = re.compile(rf"(?:(?!{_NEXT_KEY})[^#\n])*+")
-_BARE_ITEM = re.compile(rf"(?:(?!{_NEXT_KEY})[^,\])}}#\n])*+")
-_BARE_FIELD = re.compile(rf"(?:(?!{_NEXT_KEY})[^,;\]}}#\n]|(?<=\d),(?=\d++(?!\s*=)))*+")
+_BARE_LINE = re.compile(rf"(?>(?:(?!{_NEXT_KEY})[^#\n])*)")
+_BARE_ITEM = re.compile(rf"(?>(?:(?!{_NEXT_KEY})[^,\])}}#\n])*)")
+_BARE_FIELD = re.compile(rf"(?>(?:(?!{_NEXT_KEY})[^,;\]}}#\n]|(?<=\d),(?=\d++(?!\s*=)))*)")
 _NUMBER = re.compile(r"([-+]?)(?=\.?\d)0*(\d*)(?:\.(\d*))?(e[-+]?\d+)?", re.I | re.ASCII)
 
 
