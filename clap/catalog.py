@@ -140,25 +140,8 @@ class Catalog:
 def _failure(text: str, answer: Answer, path: str, uri: str) -> DescriptionError:
     if not answer.has_crashed:
         return DescriptionError(text)
-    undescribed = Plugin(
-        uri=uri,
-        name=uri.removeprefix(PREFIX) or os.path.basename(path),
-        category="",
-        author="",
-        version="",
-        bundle=path,
-        binary=path,
-        data_files=(),
-        has_default_state=False,
-        required_features=(),
-        optional_features=(),
-        required_options=(),
-        ports=(),
-        parameters=(),
-        uis=(),
-        format="clap",
-    )
-    return ScanCrashError(text, undescribed)
+    name = uri.removeprefix(PREFIX) or os.path.basename(path)
+    return ScanCrashError(text, scan.undescribed(uri, name, path))
 
 
 def _seal(stamp: str, answer: bytes) -> bytes:

@@ -46,6 +46,28 @@ class Answer(Struct, frozen=True, omit_defaults=True):
 NO_ANSWER = Answer(problem="its scan gave no answer")
 
 
+def undescribed(uri: str, name: str, path: str) -> Plugin:
+    """What holds for a CLAP plugin before it has been asked anything."""
+    return Plugin(
+        uri=uri,
+        name=name,
+        category="",
+        author="",
+        version="",
+        bundle=path,
+        binary=path,
+        data_files=(),
+        has_default_state=False,
+        required_features=(),
+        optional_features=(),
+        required_options=(),
+        ports=(),
+        parameters=(),
+        uis=(),
+        format="clap",
+    )
+
+
 def patience() -> float:
     try:
         seconds = float(os.environ.get("LUMA_CLAP_SCAN_SECONDS", ""))

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from ...common.plugin import Entry, Plugin, Port, Ui
 from ..names import EDITOR, PREFIX
+from ..scan import undescribed
 from ..symbols import Named, symbols_for
 from .library import text_of
 from .plugin import HostedPlugin, Param
@@ -49,23 +50,13 @@ def describe(plugin: HostedPlugin, descriptor: Any, path: str) -> Plugin:
     ports += latency if plugin.latency else []
     has_editor = plugin.ask(plugin.gui, "is_api_supported", b"x11", False)
     entry = entry_of(descriptor)
-    return Plugin(
-        uri=entry.uri,
-        name=entry.name,
+    return replace(
+        undescribed(entry.uri, entry.name, path),
         category=entry.category,
         author=text_of(descriptor.vendor),
         version=text_of(descriptor.version),
-        bundle=path,
-        binary=path,
-        data_files=(),
-        has_default_state=False,
-        required_features=(),
-        optional_features=(),
-        required_options=(),
         ports=_in_order(ports),
-        parameters=(),
         uis=(Ui(EDITOR, (), path, path, (), (), (), ()),) if has_editor else (),
-        format="clap",
     )
 
 
