@@ -151,8 +151,7 @@ class DspGroup:
         """Start a process, and have it join JACK with its ports but no plugin."""
         asked_at = time.monotonic()
         try:
-            async with self._spawner.joining():
-                return await self._spawn(purpose, controls, public)
+            return await self._spawn(purpose, controls, public)
         except RefusedError as error:
             is_spare = purpose is Purpose.PLAY and not public
             if not (error.is_full and await self.make_room(asked_at)) or is_spare:
@@ -167,6 +166,10 @@ class DspGroup:
         return await self._spawner.make_room(asked_at)
 
     async def _spawn(self, purpose: Purpose, controls: Controls | None, public: bool) -> Dsp:
+        async with self._spawner.joining():
+            return await self._join(purpose, controls, public)
+
+    async def _join(self, purpose: Purpose, controls: Controls | None, public: bool) -> Dsp:
         environment = spawn.dsp_environment(await self.server.reach())
         if self.is_stopping:
             raise LumaError(f"'{self.name}' is stopping")
