@@ -236,12 +236,10 @@ def _has_own_name(folder: Path) -> bool:
         return False
     with contextlib.suppress(LumaError):
         report = read(folder)
+        name = paths.file_name(report.name)
+        pids = report.pid, *(each.pid for each in report.others)
         # Not by the stamp, since the time zone may have changed.
-        name, pids = (
-            paths.file_name(report.name),
-            [report.pid, *(each.pid for each in report.others)],
-        )
-        return folder.name.endswith(tuple(f"-{name}-{pid}" for pid in pids))
+        return any(folder.name.endswith(f"-{name}-{pid}") for pid in pids)
     return True
 
 

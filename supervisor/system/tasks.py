@@ -6,7 +6,7 @@ import gc
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
-from ...shm.heap import trim_heap
+from ...shm._shm import lib
 
 _Result = TypeVar("_Result")
 _COLLECTION_DELAY_SECONDS = 2.0
@@ -70,4 +70,4 @@ def collect_garbage_soon() -> None:
 
 def _collect() -> None:
     gc.collect()
-    trim_heap()  # A report's large buffers leave holes, in the heap of each thread that wrote one.
+    lib.heap_trim()  # A report's large buffers leave holes in the heap of the thread that wrote it.

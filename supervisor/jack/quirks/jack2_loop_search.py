@@ -1,7 +1,7 @@
 """For each new link, jack2 (1.9.21) looks for a loop by walking every path downstream of it.
 
 A plugin and its spare are two ways through, so each doubles the paths of a chain. After some
-twenty, one link takes the server seconds, and after thirty it answers nobody any more.
+twenty, one link takes the server so long that it answers nobody.
 """
 
 from collections.abc import Collection, Iterable, Mapping
