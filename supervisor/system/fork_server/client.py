@@ -52,7 +52,7 @@ class ForkServer:
     def fork(self, module: str, channel: int, output: int) -> int:
         """The process is our own child, so that we get its exit status, whoever else dies."""
         # Only for this moment, or we would inherit every daemon that a plugin or a UI starts.
-        if lib.subreaper_set(True):
+        if lib.orphan_accept(True):
             raise OSError("this kernel cannot hand us the process")
         try:
             socket.send_fds(self._requests, [module.encode()], [channel, output])
@@ -61,7 +61,7 @@ class ForkServer:
                 raise OSError("the fork server does not answer")
             return int(pid)
         finally:
-            lib.subreaper_set(False)
+            lib.orphan_accept(False)
 
     def close(self) -> None:
         self._requests.close()

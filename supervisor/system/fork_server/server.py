@@ -14,6 +14,7 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import NoReturn
 
+from ....shm._shm import lib
 from ....shm.child import CHANNEL_FD, show_as
 
 DSP = "dsp_worker.__main__"
@@ -66,7 +67,9 @@ def _serve() -> NoReturn:
         name, fds, _, _ = socket.recv_fds(requests, MAX_MESSAGE_BYTES, 2)
         if not name:
             os._exit(0)
-        if pid := _fork_orphan():
+        if (pid := lib.orphan_fork()) < 0:
+            os._exit(1)  # The supervisor goes on by exec.
+        if pid:
             for fd in fds:
                 os.close(fd)
             requests.send(b"%d" % pid)
@@ -84,24 +87,6 @@ def _run(main: Callable[[], NoReturn]) -> NoReturn:
         sys.excepthook(*sys.exc_info())
     finally:
         os._exit(1)
-
-
-def _fork_orphan() -> int:
-    """Like fork(), but the child leads a process group, and has lost its parent on our return."""
-    answer, answering = os.pipe()
-    if between := os.fork():
-        os.close(answering)
-        os.waitpid(between, 0)
-        digits = os.read(answer, MAX_MESSAGE_BYTES)
-        os.close(answer)
-        return int(digits)
-    if pid := os.fork():
-        os.setpgid(pid, pid)
-        os.write(answering, b"%d" % pid)
-        os._exit(0)
-    os.close(answer)
-    os.close(answering)
-    return 0
 
 
 def _use_descriptors(*fds: int) -> None:
