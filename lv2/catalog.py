@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-import sysconfig
+import sys
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,7 +20,7 @@ _INDEX_VERSION = 1
 BUNDLED_PLUGINS = Path(__file__).parent.parent / "examples"
 
 
-class _Bundle(msgspec.Struct, array_like=True):
+class _Bundle(msgspec.Struct, array_like=True, gc=False):
     stamp: str
     plugins: list[str]
     mentions: list[str]
@@ -38,7 +38,7 @@ def search_path() -> list[Path]:
     if setting := os.environ.get("LV2_PATH"):
         folders = [os.path.expandvars(folder) for folder in setting.split(":") if folder]
     else:
-        libs = (f"lib/{sysconfig.get_config_var('MULTIARCH') or ''}", "lib", "lib64")
+        libs = (f"lib/{getattr(sys.implementation, '_multiarch', '')}", "lib", "lib64")
         folders = [
             "~/.lv2",
             *(f"{top}/{lib}/lv2" for top in ("/usr/local", "/usr") for lib in libs),

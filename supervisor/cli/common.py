@@ -1,11 +1,14 @@
 """Output and completion, for all commands."""
 
 import json
+from typing import TYPE_CHECKING
 
 import click
-from click.shell_completion import CompletionItem
 
 from ..system.text import printable
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -21,7 +24,9 @@ def show_json(value: object) -> None:
 
 def complete_plugins(
     _: click.Context, __: click.Parameter | None, start: str
-) -> list[CompletionItem]:
+) -> "list[CompletionItem]":
+    from click.shell_completion import CompletionItem
+
     from ..config.formats import Formats
 
     if start.startswith((".", "/", "~")):

@@ -1,10 +1,9 @@
 """The top of the command line: a plugin to run, or else one of subcommands.py."""
 
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
-from click.shell_completion import CompletionItem
 
 from ...common.conformance import scan_crash_behind
 from ...common.errors import LumaError
@@ -12,6 +11,9 @@ from ...common.release import VERSION
 from ..system.text import printable
 from . import run
 from .common import complete_plugins
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 
 class _RunByDefault(click.Group):
@@ -22,7 +24,7 @@ class _RunByDefault(click.Group):
             args = ["run", *args]
         return super().parse_args(ctx, args)
 
-    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> "list[CompletionItem]":
         if incomplete.startswith("-"):
             return run.run.shell_complete(click.Context(run.run), incomplete)
         plugins = complete_plugins(ctx, None, incomplete) if incomplete else []

@@ -44,7 +44,8 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     if options["web"] is not None:
         plan.web = None if options["web"] == "off" else str(parse_address(options["web"], "--web"))
     if options["check"]:
-        print(f"{len(plan.plans)} plugins and {len(plan.scenes)} scenes: no fault found.")
+        plugins, scenes = _counted(len(plan.plans), "plugin"), _counted(len(plan.scenes), "scene")
+        print(f"{plugins} and {scenes}: no fault found.")
         if not plan.file:
             print(
                 "Nothing was run. To test the plugin, use `luma-supervise check`.", file=sys.stderr
@@ -60,11 +61,16 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     is_guessed_server = (found := probe.find_server()) and run_options.server in (None, found)
     if is_guessed_server and not any(paths.runtime_folder(plan.plans[0].name).glob("*.sock")):
         spawn.tell_early(spawn.DSP, encode(join))
-        spawn.tell_early(spawn.WIRES, encode({"id": 0, "op": "open"}))
+        if plan.other_wires or any(each.wires for each in plan.plans):
+            spawn.tell_early(spawn.WIRES, encode({"id": 0, "op": "open"}))
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play
 
     play(plan, run_options, formats)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _check_tools(options: RunOptions) -> None:

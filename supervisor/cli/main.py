@@ -8,8 +8,11 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 """At the default of 700, a tenth of our start goes on searching imports for garbage."""
 _SHARED_WITH_CHILDREN = (
     *("shutil", "threading", "traceback", ".common.load_request", ".common.plugin"),
-    *(".common.state", ".shm.control_block", ".shm.urids"),
+    *(".common.conformance", ".common.files", ".common.state", ".lv2.atoms", ".lv2.support"),
+    *(".shm.control_block", ".shm.urids"),
 )
+_DONE_WITHOUT = ("bz2", "lzma", "typing_extensions")
+"""shutil and msgspec import these if they can, for things that we never ask of them."""
 OTHER_COMMANDS = {"completion", "crashes", "ctl", "debug", "doctor", "info", "list", "replay"}
 OTHER_COMMANDS |= {"check", "install-unit", "render", "status", "stop", "-h", "--help", "--version"}
 
@@ -42,8 +45,12 @@ def _start_fork_server(jack_settings: dict[str, str]) -> None:
 
     from ..system import spawn
 
+    hidden = [name for name in _DONE_WITHOUT if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     for name in _SHARED_WITH_CHILDREN:
         importlib.import_module(name, "luma_supervise")
+    for name in hidden:
+        del sys.modules[name]
     gc.freeze()
     spawn.allow_many_descriptors()
     spawn.begin_fork_server(spawn.dsp_environment(jack_settings))

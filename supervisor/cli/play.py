@@ -12,7 +12,6 @@ from ..remote.socket_server import SocketServer
 from ..rig.rig import Remote, Rig
 from ..slot.services import Services
 from ..system.terminal import Terminal, has_terminal
-from .hints import hints
 
 
 def play(plan: RigPlan, options: RunOptions, formats: Formats) -> None:
@@ -23,6 +22,8 @@ def play(plan: RigPlan, options: RunOptions, formats: Formats) -> None:
             # Now, since a stage that is short of descriptors could not import it for `stop`.
             importlib.import_module("..remote.socket_protocol", __package__)
             if options.hints:
+                from .hints import hints
+
                 terminal.say(await hints(rig))
 
         await rig.run(_open_remotes(rig, options), on_ready)

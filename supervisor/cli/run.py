@@ -23,6 +23,17 @@ class Ceiling(FiniteRange):
         return text if text == "off" else super().convert(number, param, ctx)
 
 
+class _AsTheProgram(click.Context):
+    @property
+    def command_path(self) -> str:
+        """Nobody types `run`, so its errors must not show it."""
+        return self.find_root().info_name or ""
+
+
+class _DefaultCommand(click.Command):
+    context_class = _AsTheProgram
+
+
 def _pairs(
     _: click.Context, option: click.Parameter, texts: tuple[str, ...]
 ) -> list[tuple[str, str]]:
@@ -41,7 +52,7 @@ preset_option = click.option(
 )
 
 
-@click.command(hidden=True)
+@click.command(cls=_DefaultCommand, hidden=True)
 @click.argument("plugin", shell_complete=complete_plugins)
 @click.option("-n", "--name", help="The name in JACK and for other commands [the plugin's].")
 @control_option

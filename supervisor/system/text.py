@@ -1,14 +1,15 @@
 """Text that is fit to be shown."""
 
-import re
-
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_DIRECTION_MARKS = (*range(0x202A, 0x202F), *range(0x2066, 0x206A))
+_CONTROL_CHARACTERS = dict.fromkeys(
+    (*range(0x09), *range(0x0B, 0x20), *range(0x7F, 0xA0), *_DIRECTION_MARKS),
+    "\N{REPLACEMENT CHARACTER}",
+)
 
 
 def printable(text: str) -> str:
     """Text from a plugin or a file stays text: it cannot move the cursor or retitle the window."""
-    text = text.encode(errors="replace").decode()
-    return _CONTROL_CHARACTERS.sub("\N{REPLACEMENT CHARACTER}", text)
+    return text.encode(errors="replace").decode().translate(_CONTROL_CHARACTERS)
 
 
 def table(rows: list[list[str]], indent: str = "") -> str:

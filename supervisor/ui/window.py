@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+from typing import TYPE_CHECKING
 
 from ...common.errors import LumaError
 from ...common.ui_choice import PANEL, Choice
@@ -14,8 +15,10 @@ from ..system.plugin_log import PluginLog
 from ..system.reporter import Reporter
 from ..system.tasks import in_background
 from .launcher import Launcher
-from .process import Place, UiProcess, WindowOwner
 from .restart_policy import Ending, Outcome, Strikes
+
+if TYPE_CHECKING:
+    from .process import Place, UiProcess, WindowOwner
 
 
 class Window:
@@ -23,7 +26,7 @@ class Window:
         self,
         settings: Settings,
         group: DspGroup,
-        owner: WindowOwner,
+        owner: "WindowOwner",
         spawner: Spawner,
         reporter: Reporter,
         log: PluginLog,
@@ -186,6 +189,8 @@ class Window:
             self._restarts += 1
 
     async def _run_once(self, choice: Choice) -> Ending:
+        from .process import UiProcess  # A headless rig never needs it.
+
         key = choice.ui.uri if choice.ui else None
         if choice.in_process:
             self._reporter.warn_once("the UI runs inside the DSP, so its crash costs a handover.")
@@ -213,7 +218,7 @@ class Window:
             self._owner.on_crash(ui.pid, ending.cause, ui.health)
         return ending
 
-    def _on_shown(self, ui: UiProcess) -> None:
+    def _on_shown(self, ui: "UiProcess") -> None:
         self._is_shown.set()
         self._reporter.say(f"UI {ui.pid} is open ({ui.choice.kind}).")
         in_background(self._learn_parameters())

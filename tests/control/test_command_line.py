@@ -37,7 +37,8 @@ def test_version_and_help(sandbox):
 
 @pytest.mark.parametrize("args", [["--bogus", AMP], [AMP, "-c", "gain"], ["ctl"], [AMP, "-l", "x"]])
 def test_bad_usage(sandbox, args):
-    refused(sandbox.cli(*args), "Usage", status=2)
+    refused(done := sandbox.cli(*args), "Usage", status=2)
+    assert "luma-supervise run" not in done.stderr
 
 
 def test_list_searches_and_notices_new_bundles(sandbox):
