@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..common.errors import LumaError
-from ..shm.quirks.jack2_port_table import release_port_table
+from ..shm._shm import lib as shm
 from ._core import ffi, lib
 from .quirks import jack1_name_limit, jack2_futexes, pipewire_sample_rate
 
@@ -43,8 +43,8 @@ class JackLink:
         self._given_names: dict[str, str] = {}
         """What the server has made of each name, once the client is active."""
         lib.jack2_metadata_refuse()
+        shm.jack2_port_table_leave_unlocked()
         self.client = jack2_futexes.open_first_client(lambda: self._open(name, patience))
-        release_port_table()
         self.sample_rate: int = lib.client_sample_rate(self.client)
 
     @property
@@ -125,15 +125,15 @@ class JackLink:
 
     def _open(self, name: str, patience: float) -> Any:
         # The server frees a dead client's name a moment after its process has gone.
-        deadline, pause = time.monotonic() + patience, 0.005
+        began = time.monotonic()
         no_server = ffi.new("bool*")
         asked = jack1_name_limit.fitted(name, lib.client_name_limit())
         while not (client := lib.client_open(asked, no_server)):
             if no_server[0]:
                 raise NoServerError("the JACK server does not answer")
-            if time.monotonic() > deadline:
+            if (waited := time.monotonic() - began) > patience:
                 raise _why_refused(name)
-            time.sleep(pause := min(2 * pause, patience / 4))
+            time.sleep(max(_POLL_SECONDS, waited / 4))
         return client
 
     def _activate(self, client: Any, name: str) -> None:
@@ -165,7 +165,7 @@ def keep_sockets_private() -> None:
             if fd > 2 and stat.S_ISSOCK(os.fstat(fd).st_mode) and _is_jacks(fd):
                 os.set_inheritable(fd, False)
                 sockets.append(fd)
-    lib.engine_keep_from_forks(sockets, len(sockets))
+    lib.sockets_set(sockets, len(sockets))
 
 
 def _is_jacks(fd: int) -> bool:

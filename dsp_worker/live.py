@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 
 _NAME_PATIENCE_SECONDS = 1.0
 
+# msgspec studies a type at its first use. This has the fork server do it, and not each restart.
+msgspec.json.Decoder(tuple[Plugin, LoadRequest])
+
 
 class LiveDsp:
     def __init__(self, setup: Message, early: JackLink | None) -> None:
@@ -127,12 +130,16 @@ class LiveDsp:
             complaint = self._instance.load(settings, request["warm_up_frames"])
         finally:
             self._resume()
+        if not self._started:
+            lib.engine_lock_memory(self._engine)  # Most of it, while the wires are being made
         return self.do_describe(request) | {"complaint": complaint}
 
     def do_start(self, request: Message) -> Message:
         """From now on, play whenever the handover state says so."""
         if request["await_wires"]:
             self._jack.await_wires(self._jack.client)
+        else:
+            lib.client_survey_wires(self._jack.client)
         lock_error = lib.engine_lock_memory(self._engine)
         self._own_values = request["own_values"]
         self._started = True
@@ -313,5 +320,6 @@ _TAPE_SLOTS = {"recorder": lib.TAPE_RECORDER, "twin": lib.TAPE_TWIN, "mirror": l
 _PLAIN_EVENTS = (
     (lib.NOTICE_HELD_CONTROL, "held-control"),
     (lib.NOTICE_FADED, "faded"),
+    (lib.NOTICE_FAULT, "faulted"),
     (lib.NOTICE_CONTROL_MIDI, "control-midi"),
 )

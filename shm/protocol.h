@@ -35,8 +35,6 @@
 /// Maps a whole segment, or returns NULL. [main]
 void* segment_map(int fd, size_t size, bool writable);
 void segment_unmap(void* base, size_t size); // [main]
-/// Drops this process's page tables for a shared mapping. What is used again comes back. [main]
-void mapping_release(uintptr_t start, size_t size);
 
 /* Rings: one producer, one consumer, records whole or absent. */
 

@@ -15,9 +15,3 @@ void segment_unmap(void* base, size_t size)
 {
   munmap(base, size);
 }
-
-void mapping_release(uintptr_t start, size_t size)
-{
-  munlock((void*)start, size);
-  madvise((void*)start, size, MADV_DONTNEED);
-}

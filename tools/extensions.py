@@ -57,7 +57,7 @@ def extension(module, cdefs, headers, sources=(), libraries=(), declarations="")
 def shm():
     cdefs = "shm/**/*.cdef"
     headers = [file.with_suffix(".h") for file in outermost_first(cdefs)]
-    return extension("shm._shm", cdefs, headers, ["shm/*.c", "shm/rig/*.c"])
+    return extension("shm._shm", cdefs, headers, ["shm/**/*.c"])
 
 
 def lilv():
@@ -91,7 +91,7 @@ def core():
             *(f"dsp_worker/core/{name}.h" for name in ("fault", "log", "offline", "tape")),
             *(file.with_suffix(".h") for file in outermost_first(cdefs) if file.stem != "core"),
         ],
-        ["dsp_worker/core/**/*.c", "shm/**/*.c"],
+        ["dsp_worker/core/**/*.c", "shm/*.c", "shm/rig/*.c"],
         ["jack"],
     )
 

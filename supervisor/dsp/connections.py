@@ -74,7 +74,7 @@ class Connections:
         self.set_audible(dsp, True)
         has_wires = bool(self._wiring.wanted_by(self.public_name))
         deadline = time.monotonic() + _WIRING_SECONDS
-        while has_wires and not await self._wiring.sync():
+        while has_wires and not await self._wiring.sync(dsp.jack_name if is_first() else ""):
             if not dsp.child.is_alive or is_first():
                 break
             if time.monotonic() > deadline:

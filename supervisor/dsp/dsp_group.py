@@ -26,7 +26,7 @@ from ..system import paths, spawn
 from ..system.child import Child
 from ..system.debug_tools import TOOL_SECONDS, sanitizer_settings
 from ..system.plugin_log import PluginLog
-from ..system.requests import RefusedError
+from ..system.requests import PeerGoneError, RefusedError
 from ..system.tasks import Changes, in_background
 from .adoption import Orphan
 from .connections import Connections
@@ -71,6 +71,7 @@ class DspGroup:
         self.is_memory_locked = True
         self.spare_withheld = ""
         """Why the rig lets it have no spare just now."""
+        self.is_mirror_withheld = False
         self.name_retry_due = 0.0
         """Until then the player keeps another name, since JACK refused the public one."""
         self.on_event: Callable[[Message], None] = lambda event: None
@@ -220,6 +221,13 @@ class DspGroup:
                 trace=options.trace,
                 sends_clock=self._sends_clock,
             )
+        if public:
+            # The last holder of the name has gone by now, and its end must be dealt with first.
+            await self.changes.until(lambda: not self._has_namesake(dsp), _ANSWER_SECONDS)
+            if self._has_namesake(dsp):
+                await self.retire(dsp)
+            if dsp.is_retiring or not dsp.child.is_alive:
+                raise PeerGoneError
         self._on_joined(dsp, description)
         controls.sample_rate = dsp.sample_rate
         return dsp
@@ -261,7 +269,11 @@ class DspGroup:
             dsp.use_tape(tape, seconds)
         await self.record_for_mirror(dsp)
         has_wires = await self.connections.wire(dsp, is_first=lambda: dsp is self.player)
-        reply = await self.ask(dsp, "start", own_values=own_values, await_wires=has_wires)
+        # jackd's next cycle has the wires. That will do for sound, but no note off may be lost.
+        sends_midi = any(port.midi and not port.is_input for port in dsp.controls.plugin.ports)
+        is_urgent = dsp is self.player and self.server.kind == "jackd" and not sends_midi
+        must_wait = has_wires and not is_urgent
+        reply = await self.ask(dsp, "start", own_values=own_values, await_wires=must_wait)
         dsp.step(DspState.READY)
         self.is_memory_locked = reply["locked"]
 
@@ -344,6 +356,9 @@ class DspGroup:
         suffixes = (f".{role}{number if number > 1 else ''}" for number in itertools.count(1))
         names = (paths.jack_name(self.name, suffix) for suffix in suffixes)
         return next(name for name in names if not self.holds(name))
+
+    def _has_namesake(self, dsp: Dsp) -> bool:
+        return any(other is not dsp and other.client == dsp.client for other in self.members)
 
     def _add(self, dsp: Dsp) -> None:
         self.members.append(dsp)

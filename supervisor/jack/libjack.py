@@ -10,6 +10,7 @@ from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_int, c_uint32, c_uint64, c_ulong, c_void_p
 from typing import Any
 
+from ...shm._shm import lib as shm
 from ...shm.quirks.which_server import is_jack2_client, is_pipewire_client
 
 IS_INPUT, IS_PHYSICAL = 0x1, 0x4
@@ -68,6 +69,7 @@ class Client:
         self._callbacks: list[Any] = [CFUNCTYPE(None, c_void_p)(lambda _: None)]
         _lib.jack_set_error_function(self._callbacks[0])
         _lib.jack_set_info_function(self._callbacks[0])
+        shm.jack2_port_table_leave_unlocked()
         self._jack = _lib.jack_client_open(self._name, _NO_START_SERVER, None)
         if not self._jack:
             raise ConnectionError("the JACK server does not answer")

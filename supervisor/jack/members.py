@@ -15,6 +15,8 @@ class Member(msgspec.Struct):
     """A client on its way out loses its links by itself, and must not be given any."""
     audible: bool = False
     """Whether its outputs are wired. Those downstream of a client wait for it in every cycle."""
+    links_made: set[Link] = set()
+    """Since it joined. A graph may still show those of the last client with its name."""
 
 
 class Members(dict[str, Member]):

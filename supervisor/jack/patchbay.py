@@ -85,7 +85,7 @@ class Patchbay:
     def plan(self, now: float) -> tuple[list[Link], list[Link]]:
         """The links to make and to cut. Each comes up again, ever less often, until it is done."""
         leaving = {client for client, member in self.members.items() if member.is_leaving()}
-        due = {link for public in self.wanted.links for link in self._links_behind(public)}
+        due = self._due_links()
         self._cuts.watch(due & self.graph.links)
         make = due - self.graph.links - self._cuts.suspects.keys()
         cut = {
@@ -106,7 +106,15 @@ class Patchbay:
 
     def on_made(self, links: Iterable[Link]) -> None:
         """jackd shows a link only from its next cycle on."""
-        self._just_made.update(links)
+        for link in links:
+            self._just_made.add(link)
+            for client in self.members.keys() & map(client_of, link):
+                self.members[client].links_made.add(link)
+
+    def has_wired(self, client: str) -> bool:
+        """Whether we have made every link that is due on one of our clients."""
+        due = {link for link in self._due_links() if touches(link, client)}
+        return bool(due) and client in self.members and due <= self.members[client].links_made
 
     def is_connected(self, public: Link) -> bool:
         """A link on a spare is not enough while another client leads."""
@@ -127,6 +135,9 @@ class Patchbay:
             if (member := self.members.get(client_of(port))) and member.is_leading()
         ]
         return leading or ports
+
+    def _due_links(self) -> set[Link]:
+        return {link for public in self.wanted.links for link in self._links_behind(public)}
 
     def _links_behind(self, public: Link) -> list[Link]:
         sources, sinks = (

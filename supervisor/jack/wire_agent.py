@@ -18,7 +18,6 @@ from typing import NoReturn
 
 from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
-from ...shm.quirks.jack2_port_table import release_port_table
 from . import libjack, probe
 from .quirks import pipewire_aliases
 from .quirks.pipewire_metadata import PipeWireMetadata
@@ -118,7 +117,6 @@ class _Agent:
                 self._metadata = PipeWireMetadata(probe.pipewire_socket())
                 self._metadata.catch_up()
         threading.Thread(target=self._report_xruns, daemon=True).start()
-        release_port_table()
 
     def _do_look(self, request: Message) -> Message:
         """The graph is None if it is as it was."""

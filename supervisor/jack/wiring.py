@@ -50,7 +50,8 @@ class Wiring:
         """What the last agent found. It holds until the next has an answer."""
         self._changed = asyncio.Event()
         self._is_needed = asyncio.Event()
-        self._waiters: dict[asyncio.Future[None], float] = {}
+        self._waiters: dict[asyncio.Future[None], tuple[float, str]] = {}
+        """Since when each has waited, and for which client."""
         self._labels: dict[str, list[Label]] = {}
         self._labelled: set[str] = set()
         self._missing_since: dict[Wire, float] = {}
@@ -101,6 +102,7 @@ class Wiring:
 
     def add_plugin(self, public_name: str) -> None:
         self._patchbay.members.public_names.add(public_name)
+        self._changed.set()
 
     def remove_plugin(self, public_name: str) -> None:
         self._patchbay.forget(public_name)
@@ -128,10 +130,15 @@ class Wiring:
         self._labelled -= labels.keys()
         self._changed.set()
 
-    async def sync(self) -> bool:
-        """Wait until every link that can be made has been. False if JACK takes too long."""
+    async def sync(self, client: str = "") -> bool:
+        """Wait until every link that can be made has been. False if JACK takes too long.
+
+        With `client`, its own links are enough, which may save a look at the graph.
+        """
+        if client and self._patchbay.has_wired(client):
+            return True
         done = asyncio.get_running_loop().create_future()
-        self._waiters[done] = time.monotonic()
+        self._waiters[done] = time.monotonic(), client
         self._is_needed.set()
         self._changed.set()
         try:
@@ -241,6 +248,9 @@ class Wiring:
         self._note_missing()
         for start in range(0, len(make), _MOST_AT_A_TIME):
             patchbay.on_made(await agent.rewire(make[start : start + _MOST_AT_A_TIME], []))
+        for waiter, (_, client) in self._waiters.items():
+            if client and not waiter.done() and patchbay.has_wired(client):
+                waiter.set_result(None)
         for start in range(0, len(cut), _MOST_AT_A_TIME):
             await agent.rewire([], cut[start : start + _MOST_AT_A_TIME])
         if due := [*(self._labels.keys() - self._labelled) & look.graph.ports.keys()]:
@@ -250,7 +260,7 @@ class Wiring:
             self._labelled.update(labels)
             await agent.label(labels)
         is_complete = bool(waiters) and patchbay.lists_all_members()
-        for waiter, since in waiters.items():
+        for waiter, (since, _) in waiters.items():
             if (is_complete or now - since > _LISTING_PATIENCE_SECONDS) and not waiter.done():
                 waiter.set_result(None)
         return look.is_new
@@ -273,8 +283,14 @@ class Wiring:
         self._missing_since = {
             wire: self._missing_since.get(wire, now)
             for wire in self._needed(self._patchbay.wanted.wires)
-            if not self._is_connected(wire)
+            if not self._is_connected(wire) and not self._awaits_plugin(wire)
         }
+
+    def _awaits_plugin(self, wire: Wire) -> bool:
+        """One with no process is starting, or has a greater problem that others tell of."""
+        members = self._patchbay.members
+        own = members.public_names.intersection(map(client_of, wire))
+        return not all(map(members.of, own))
 
     def _needed(self, wires: Iterable[Wire]) -> list[Wire]:
         return [wire for wire in wires if wire not in self._patchbay.wanted.unneeded]

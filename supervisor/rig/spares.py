@@ -1,4 +1,4 @@
-"""Which plugins may have a spare: none until all play, and only so many as JACK has room for."""
+"""Which plugins may have a spare or a mirror: only so many as JACK can bear, and spares last."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from functools import partial
 from ..dsp.dsp_group import DspGroup
 from ..dsp.lifecycle import DspState
 from ..jack.graph import client_of
-from ..jack.quirks.jack2_loop_search import cannot_have_spares
+from ..jack.quirks.jack2_loop_search import must_go_without
 from ..jack.wiring import Wiring
 from ..slot.plugin_slot import PluginSlot
 from ..system.reporter import Reporter
@@ -42,7 +42,7 @@ class Spares:
         self._times_full = 0
         self._served_first: list[str] = []
         self._searched: object = None
-        self._deep: set[str] = set()
+        self._deep: tuple[set[str], set[str]] = set(), set()
 
     def hold_back(self) -> None:
         self._is_starting = True
@@ -85,28 +85,34 @@ class Spares:
             wanting = [name for name, slot in self._slots.items() if slot.plan.settings.spare]
             wanting.sort(key=self._comes_later)
             left_out = wanting[max(0, self._capacity - self._clients_but_spares()) :]
-        too_deep = self._too_deep()
+        no_mirror, no_spare = self._too_deep()
         for name, slot in self._slots.items():
             reason = _NO_ROOM if name in left_out else _STILL_STARTING * self._is_starting
-            reason = _TOO_DEEP if slot.group.public_name in too_deep else reason
-            if reason != slot.group.spare_withheld:
-                slot.group.spare_withheld = reason
-                slot.group.changes.notify()
+            group = slot.group
+            reason = _TOO_DEEP if group.public_name in no_spare else reason
+            withheld = reason, group.public_name in no_mirror
+            if withheld != (group.spare_withheld, group.is_mirror_withheld):
+                group.spare_withheld, group.is_mirror_withheld = withheld
+                group.changes.notify()
         return left_out
 
-    def _too_deep(self) -> set[str]:
-        """By their names in JACK."""
+    def _too_deep(self) -> tuple[set[str], set[str]]:
+        """Those that can have no mirror, and no spare, by their names in JACK."""
         slots = [slot for slot in self._slots.values() if slot.group.server.kind == "jackd"]
         settings = {slot.group.public_name: slot.plan.settings for slot in slots}
         if (facts := (settings, self._wiring.wanted)) != self._searched:
-            self._searched = facts
-            self._deep = cannot_have_spares(
-                {name: 1 + each.mirror for name, each in settings.items()},
-                {name for name, each in settings.items() if each.spare},
-                ((client_of(source), client_of(sink)) for source, sink in facts[1]),
+            self._searched, order = facts, list(settings)
+            feeds = {(client_of(source), client_of(sink)) for source, sink in facts[1]}
+            own = [feed for feed in feeds if settings.keys() >= set(feed)]
+            self._deep = must_go_without(
+                [name for name in order if settings[name].mirror],
+                [name for name in order if settings[name].spare],
+                sorted(own, key=lambda feed: order.index(feed[0])),
             )
-            if names := ", ".join(name for name in settings if name in self._deep):
-                self._reporter.warn_once(f"a chain is too long for jackd. With no spare: {names}.")
+            for role, refused in zip(("mirror", "spare"), self._deep, strict=True):
+                if names := ", ".join(name for name in order if name in refused):
+                    warning = f"a chain is too long for jackd. With no {role}: {names}."
+                    self._reporter.warn_once(warning)
         return self._deep
 
     def _comes_later(self, name: str) -> int:

@@ -18,6 +18,7 @@ from ..dsp.planned_handover import hand_over, take_public_name
 from ..dsp.process import Dsp, SlowLoadError
 from ..jack.server import JackServer
 from ..state.snapshot import Snapshot
+from ..system import procfs
 from ..system.reporter import Reporter
 from ..system.requests import PeerGoneError, RefusedError
 from .checkpointer import Checkpointer
@@ -57,6 +58,7 @@ class Failover:
         self._settings = settings
         self._turn = asyncio.Lock()
         self._one_switch = asyncio.Lock()
+        self._followed_pid = 0
 
     @property
     def wants_spare(self) -> bool:
@@ -177,9 +179,13 @@ class Failover:
         """Do the one thing that is most needed. Returns False if there is none."""
         group, crashes, player = self._group, self._crashes, self._group.player
         now = time.monotonic()
+        dying = next((dsp for dsp in group.members if dsp.played and dsp.is_dying), None)
+        if dying and self._may_start_cold_early(dying):
+            await self._start_cold_early(dying, first)
+            return True
         if player and (player.is_dying or player.at_breakpoint):
             return False
-        if player is None and any(dsp.is_dying and dsp.played for dsp in group.members):
+        if player is None and dying:
             return False  # Wait for the verdict, and for the name.
         if player is None and now < crashes.spawn_due:
             return False
@@ -210,11 +216,31 @@ class Failover:
         return True
 
     async def _start_cold(self, fallback: Snapshot | None, first: FirstSnapshot) -> None:
-        group, current = self._group, self._current
         if fallback:
-            current.go_back_to(fallback)
-        await group.retire_all(but_for_trials=True)
-        dsp = await group.spawn(Purpose.PLAY, public=True)
+            self._current.go_back_to(fallback)
+        await self._group.retire_all(but_for_trials=True)
+        await self._load_cold(await self._group.spawn(Purpose.PLAY, public=True), first)
+
+    async def _start_cold_early(self, dying: Dsp, first: FirstSnapshot) -> None:
+        """The next process queues for the name, and loads once the verdict on the last is in."""
+        self._followed_pid = dying.pid
+        try:
+            dsp = await self._group.spawn(Purpose.PLAY, public=True)
+        except RefusedError:
+            return  # The last one is slow to die.
+        if not (self._crashes.fallback or self._crashes.failure):
+            await self._load_cold(dsp, first)
+
+    def _may_start_cold_early(self, dying: Dsp) -> bool:
+        group, crashes = self._group, self._crashes
+        if dying.pid == self._followed_pid or crashes.failure or crashes.old_build:
+            return False
+        is_alone = group.members == [dying] and dying.client == group.public_name
+        has_crashed = dying.health.faulted and not (dying.is_retiring or procfs.tracer(dying.pid))
+        return is_alone and has_crashed and self._server.is_running
+
+    async def _load_cold(self, dsp: Dsp, first: FirstSnapshot) -> None:
+        group, current = self._group, self._current
         is_first, is_new = not current.is_known, False
         try:
             async with group.retiring_on_error(dsp):

@@ -71,7 +71,13 @@ class Mirror:
         return {"pid": mirror.pid if mirror else None, "ready": is_ready}
 
     def problems(self) -> Iterator[Problem]:
-        if self._trouble and self._retry_due - self._troubled_at > _BRIEF_SECONDS:
+        if self._group.is_mirror_withheld:
+            yield Problem(
+                "no-mirror",
+                "There is no mirror, since jackd cannot wire so many in series. Use PipeWire, or "
+                "give `mirror = false` to plugins after it that can do without.",
+            )
+        elif self._trouble and self._retry_due - self._troubled_at > _BRIEF_SECONDS:
             yield Problem(
                 "no-mirror",
                 f"There is no mirror, so a crash would cost tails and voices: {self._trouble}. It "
@@ -102,7 +108,8 @@ class Mirror:
         is_free = not (self._dsp or group.is_handing_over or (player and player.defect))
         # While a rebuilt plugin is on probation, the old build's spare must be the one to stand by.
         is_free &= group.spare is None or group.spare.controls is group.controls
-        return bool(is_settled and is_free and time.monotonic() >= self._retry_due)
+        is_due = time.monotonic() >= self._retry_due and not group.is_mirror_withheld
+        return bool(is_settled and is_free and is_due)
 
     def _follow_player(self) -> None:
         """A mirror is of one instance, and so is the history that the next one starts from."""
@@ -111,7 +118,7 @@ class Mirror:
             self._dsp = None
             if not dsp.is_retiring:
                 self._note_failure(f"it {dsp.exit_reason()}", 1)
-        elif dsp and dsp.defect and dsp is not player:
+        elif dsp and (dsp.defect or self._group.is_mirror_withheld) and dsp is not player:
             self._retire(dsp)
         if player and player is self._player and player.period != self._period:
             self._tape.marks.clear()  # A new mirror could not run blocks that are now too long.

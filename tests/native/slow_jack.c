@@ -20,13 +20,32 @@ static void hold(const char* moment)
   }
 }
 
-/// The server has let the client in, and libjack locks the port table.
-int mlock(const void* start, size_t size)
+/// The server has let the client in, and libjack maps the port table.
+void* mmap(void* start, size_t size, int protection, int flags, int fd, off_t offset)
 {
-  if (size > 1000000) {
+  char link[32];
+  char file[16] = "";
+  snprintf(link, sizeof(link), "/proc/self/fd/%d", fd);
+  if (size > 1000000 && readlink(link, file, sizeof(file)) > 0 &&
+      !strncmp(file, "/dev/shm/jack-", 14)) {
     hold("joining");
   }
-  return (int)syscall(SYS_mlock, start, size);
+  return (void*)syscall(SYS_mmap, start, size, protection, flags, fd, offset);
+}
+
+/// A DSP that has faulted leaves the graph.
+int jack_deactivate(void* client)
+{
+  hold("dying");
+  int (*deactivate)(void*) = dlsym(dlopen("libjack.so.0", RTLD_NOW), "jack_deactivate");
+  return deactivate(client);
+}
+
+/// It has hung up, and is about to end itself.
+int raise(int number)
+{
+  hold("ending");
+  return (int)syscall(SYS_tgkill, getpid(), syscall(SYS_gettid), number);
 }
 
 /// The server has let the client go, and libjack hangs up.

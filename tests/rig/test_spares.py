@@ -80,3 +80,15 @@ def test_a_chain_too_long_for_jackd_plays_with_fewer_spares_and_names_them(sandb
     assert [each["name"] for each in rig.status() if not each["spare"]] == ["p0", "p1"]
     assert "With no spare: p0, p1." in rig.output
     probe.await_gain(1)
+
+
+def test_a_chain_that_is_too_long_for_jackd_names_those_without_a_mirror(luma, probe):
+    names = [f"p{number}" for number in range(18)]
+    plugin = '{ uri = "urn:luma-test:amp", mirror = true, spare = false }'
+    text = f"chain = {['source:out', *names, 'sink:in']}\n"
+    rig = launch_rig(luma, text + "".join(f"plugins.{name} = {plugin}\n" for name in names))
+    every = rig.await_status(lambda every: sum(each["mirror"]["ready"] for each in every) == 16, 90)
+    probe.await_gain(1)
+    assert [each["name"] for each in every if not each["mirror"]["pid"]] == ["p0", "p1"]
+    assert "too long for jackd. With no mirror: p0, p1." in rig.output
+    rig.member("p0").await_status(lambda status: "no-mirror" in str(status["problems"]))

@@ -61,6 +61,16 @@ def test_pages_of_16_kilobytes(target, portability):
     assert done.stdout == b"16384"
 
 
+@pytest.mark.parametrize("binding", ["-Wl,-z,now", "-Wl,-z,lazy"])
+def test_libjacks_large_lock_is_left_out(target, tmp_path, binding):
+    """A mock of the library is enough, since it is the offset table that differs."""
+    library = target.link(
+        [NATIVE / "locking_library.c"], tmp_path / "libjack.so", "-shared", binding
+    )
+    sources = [NATIVE / "lock_check.c", ROOT / "shm/quirks/jack2_port_table.c"]
+    assert_passes(target.run(target.link(sources, tmp_path / "check"), library))
+
+
 def test_an_offline_render(target, portability, tmp_path):
     plugin = target.link([FIXTURES / "delay.lv2/delay.c"], tmp_path / "delay.so", "-shared")
     played = np.random.default_rng(1).uniform(-1, 1, 4096).astype(np.float32)

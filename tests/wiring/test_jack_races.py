@@ -1,5 +1,6 @@
 """Other clients come and go just as ours do. See dsp_worker/quirks/jack2_futexes.py."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from harness import wait_for
 from harness.building import ROOT, built
 from harness.sandbox import COMMAND
+from harness.waiting import is_alive
 
 AMP = "urn:luma-test:amp"
 THROUGH = ["in=source:out", "out=sink:in"]
@@ -62,6 +64,60 @@ def test_a_client_that_joins_while_our_first_leaves_is_woken(luma, probe, slow_j
     probe.connect("fx:out", "next:in")
     probe.connect("next:out", "sink:in")
     probe.await_gain(1)
+
+
+def test_a_cold_restart_begins_while_the_last_dsp_is_dying(luma, probe, slow_jack, held):
+    amp = luma.start(AMP, "--no-spare", "-c", "gain=0.5", wires=THROUGH, env=slow_jack)
+    before = set(luma.descendants())
+    (luma.home / "dying").touch()
+    dying = amp.pid("dsp")
+    amp.ctl("set", "fault", "segv")
+
+    def seen_together():
+        new = set(luma.descendants()) - before
+        return new and is_alive(dying)
+
+    wait_for(seen_together, "the next process beside the dying one", pause=0.001)
+    held.unlink()
+    status = amp.await_restarts(1)
+    assert status["jack"]["client"] == "fx" and status["dsp"]["restarts"] == 1
+    probe.await_gain(0.5)
+
+
+def test_a_dsp_that_hangs_up_after_a_fault_does_not_say_that_the_server_has_gone(
+    luma, probe, slow_jack, held
+):
+    amp = luma.start(AMP, wires=THROUGH, env=slow_jack)
+    spare = amp.await_spare()["spare"]["pid"]
+    (luma.home / "ending").touch()
+    amp.ctl("set", "fault", "segv")
+    wait_for(held.exists)
+    wait_for(lambda: "fx:out" not in probe.ports(), "its name to be free before it has ended")
+    probe.advance(4)
+    held.unlink()
+    assert amp.await_restarts(1)["dsp"] == {"pid": spare, "restarts": 1}
+    assert "has gone" not in amp.output
+
+
+def test_a_wire_to_a_plugin_that_is_still_joining_is_no_problem(luma, probe, slow_jack, held):
+    amp = luma.start(AMP, "--no-spare", wires=["in=source:out", "out=next:in"], env=slow_jack)
+    amp.await_status(lambda status: "wire-missing" in str(status["problems"]))
+    (luma.home / "joining").touch()
+    adding, _ = luma.spawn([COMMAND, "ctl", "fx", "add", "next", AMP])
+    wait_for(held.exists)
+    amp.await_status(lambda status: "wire-missing" not in str(status["problems"]))
+    held.unlink()
+    assert adding.wait(30) == 0
+    probe.connect("next:out", "sink:in")
+    probe.await_gain(1)
+
+
+def test_a_dsp_does_not_map_in_the_whole_port_table(amp):
+    """Its join and its death would each take some periods longer."""
+    text = Path(f"/proc/{amp.pid('dsp')}/smaps").read_text()
+    tables = re.findall(r"/dev/shm/jack-.*\nSize: +(\d+)(?s:.*?)\nRss: +(\d+)", text)
+    size, resident = max((int(size), int(resident)) for size, resident in tables)
+    assert size > 10_000 and resident < size / 10
 
 
 def test_a_dsp_leaves_the_metadata_database_to_the_wire_agent(probe, amp):

@@ -116,7 +116,10 @@ static void on_wire(jack_port_id_t from, jack_port_id_t to, int connected, void*
 
 static void on_shutdown(void* context)
 {
-  notify(((Client*)context)->shared, NOTICE_SERVER_GONE);
+  // After a fault it is we who hang up.
+  if (!fault_occurred()) {
+    notify(((Client*)context)->shared, NOTICE_SERVER_GONE);
+  }
 }
 
 static void on_shutdown_with_reason(jack_status_t status, const char* reason, void* context)
@@ -329,8 +332,11 @@ void client_report_latency(Client* client)
 
 void client_survey_wires(Client* client)
 {
-  FOR_EACH_PORT (port, client->shared->ports->signal_in) {
-    atomic_store(&client->wired[port], jack_port_connected(client->ports[port]) > 0);
+  const Ports* ports = client->shared->ports;
+  FOR_EACH_PORT (port, ports->signal_in) {
+    if (ports->specs[port].kind == PORT_CV) {
+      atomic_store(&client->wired[port], jack_port_connected(client->ports[port]) > 0);
+    }
   }
 }
 

@@ -4,11 +4,8 @@
 #include "quirks.h"
 #include "watchdog.h"
 
-#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
-
-#define MAX_KEPT_FDS 64
 
 struct Engine {
   Shared shared;
@@ -19,26 +16,6 @@ struct Engine {
   bool holds_mirror;
   Runner* held_runner;
 };
-
-static int kept_fds[MAX_KEPT_FDS];
-static _Atomic uint32_t kept_count;
-
-/// JACK keeps a dead client in its graph for as long as any process holds that client's socket.
-static void close_kept_fds(void)
-{
-  for (uint32_t i = 0; i < kept_count; ++i) {
-    close(kept_fds[i]);
-  }
-  kept_count = 0;
-}
-
-void engine_keep_from_forks(const int* fds, uint32_t count)
-{
-  count = count < MAX_KEPT_FDS ? count : MAX_KEPT_FDS;
-  kept_count = 0;
-  memcpy(kept_fds, fds, count * sizeof(int));
-  kept_count = count;
-}
 
 Engine* engine_new(const EngineConfig* config)
 {
@@ -57,7 +34,6 @@ Engine* engine_new(const EngineConfig* config)
   engine->processor.shared = shared;
   engine->processor.dry_when_idle = config->dry_when_idle;
   engine->processor.takeover.is_instrument = config->is_instrument;
-  pthread_atfork(NULL, NULL, close_kept_fds);
   watchdog_start(&engine->watchdog, &engine->processor, config->hang_timeout);
   return engine;
 }

@@ -42,8 +42,6 @@ bool engine_is_on(const Engine* engine, const Client* client); // [any]
 
 /// Returns 0 or an errno. [main]
 int engine_lock_memory(const Engine* engine);
-/// Closes these descriptors in any process that the plugin forks. [main]
-void engine_keep_from_forks(const int* fds, uint32_t count);
 
 /** Once wired, lets the audio thread use a settled runner, if there is one. With `own_values`, its
     control values replace the control block's when it takes over, and not the reverse. [main] */

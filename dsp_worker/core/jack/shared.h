@@ -30,6 +30,7 @@ enum {
   NOTICE_WIRES = 1U << 7U,
   NOTICE_FEEDBACK = 1U << 8U,
   NOTICE_HELD_CONTROL = 1U << 9U,
+  NOTICE_FAULT = 1U << 10U,
 };
 
 typedef enum { SERVER_OTHER, SERVER_JACK2, SERVER_PIPEWIRE } ServerKind;

@@ -4,6 +4,7 @@
 #include "../log.h"
 #include "../rt_limit.h"
 #include "quirks.h"
+#include "recovery/sockets.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -61,6 +62,7 @@ static void follow_player(Watchdog* watchdog)
 static _Noreturn void leave_graph_and_die(Processor* processor)
 {
   alarm(SECONDS_TO_LEAVE);
+  notify(processor->shared, NOTICE_FAULT);
 
   // The audio thread may be waiting for a lock that the faulted thread holds.
   if (!leaves_plugin_within(processor, period_ms(processor->shared) + 1)) {
@@ -83,6 +85,8 @@ static _Noreturn void leave_graph_and_die(Processor* processor)
       jack_deactivate(clients[i]->jack);
     }
   }
+  // The kernel would first free all our memory, and the next process waits for our name.
+  sockets_hang_up();
   fault_die();
 }
 

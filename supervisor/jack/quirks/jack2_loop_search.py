@@ -1,37 +1,52 @@
 """For each new link, jack2 (1.9.21) looks for a loop by walking every path downstream of it.
 
-A plugin and its spare are two ways through, so each doubles the paths of a chain. After some
-twenty, one link takes the server so long that it answers nobody.
+Its IsLoopPathAux() does not note where it has been. A plugin and its spare are two ways through,
+so each doubles the paths of a chain. After some twenty, one link takes the server so long that it
+answers nobody.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
-MOST_STEPS = 1 << 17
-"""Sixteen plugins in series, each with a spare."""
+MOST_STEPS = 150_000
+"""Sixteen plugins in series, each with a spare, and any number with none."""
 
 
-def cannot_have_spares(
-    clients: Mapping[str, int], wanting: Collection[str], feeds: Iterable[tuple[str, str]]
-) -> set[str]:
-    """`clients` counts each plugin's, but for its spare. The end of a chain is served first."""
-    downstream: dict[str, set[str]] = {name: set() for name in clients}
+def must_go_without(
+    mirrors: Collection[str], spares: Collection[str], feeds: Iterable[tuple[str, str]]
+) -> tuple[set[str], set[str]]:
+    """Which of each would be too many. Mirrors are served first, and each from a chain's end."""
+    downstream: dict[str, set[str]] = {}
     for source, sink in feeds:
-        if source in clients and sink in clients:
-            downstream[source].add(sink)
+        downstream.setdefault(source, set()).add(sink)
+
+    def fits(extras: Counter[str]) -> bool:
+        return max(_steps(downstream, extras).values(), default=0) <= MOST_STEPS
+
+    refused: tuple[set[str], set[str]] = set(), set()
+    if fits(Counter([*mirrors, *spares])):
+        return refused
+    granted: Counter[str] = Counter()
+    depths = _steps(downstream, granted)
+    for wanting, without in zip((mirrors, spares), refused, strict=True):
+        for name in sorted(wanting, key=lambda name: depths.get(name, 0)):
+            if fits(more := granted + Counter([name])):
+                granted = more
+            else:
+                without.add(name)
+    return refused
+
+
+def _steps(downstream: Mapping[str, set[str]], extras: Counter[str]) -> dict[str, int]:
     steps: dict[str, int] = {}
-    refused = set()
 
     def walk(name: str) -> int:
         if name not in steps:
             steps[name] = 0  # jack2 does not follow the link that closes a loop.
-            each = 1 + sum(map(walk, sorted(downstream[name])))
-            count = clients[name] + (name in wanting)
-            if name in wanting and count * each > MOST_STEPS:
-                refused.add(name)
-                count -= 1
-            steps[name] = count * each
+            each = 1 + sum(map(walk, sorted(downstream.get(name, ()))))
+            steps[name] = (1 + extras[name]) * each
         return steps[name]
 
-    for name in clients:
+    for name in downstream:
         walk(name)
-    return refused
+    return steps
