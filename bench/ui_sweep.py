@@ -25,6 +25,7 @@ from harness import Sandbox, wait_for
 from harness.desktop import Desktop, await_ui
 from harness.probe import RAMP_LENGTH
 from harness.sandbox import CommandError
+from luma_supervise.common.ui_choice import PANEL
 from luma_supervise.lv2 import ui_choice
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
@@ -93,7 +94,7 @@ def examine(plugin, running, desktop, probe, is_wired, result, pictures):
 
 
 def try_plugin(plugin, sandbox, desktop, probe, pictures):
-    choice = next(iter(ui_choice.choices(plugin)), ui_choice.PANEL)
+    choice = next(iter(ui_choice.choices(plugin)), PANEL)
     result = {"uri": plugin.uri, "expected": choice.kind, "has_window": False, "failure": None}
     inputs, outputs = (plugin.ports_of("audio", is_input=way) for way in (True, False))
     inputs = [port for port in inputs if not port.side_chain]
