@@ -15,6 +15,7 @@ from .wanted import WantedWires
 
 _FIRST_RETRY_SECONDS = 0.05
 _LAST_RETRY_SECONDS = 1.0
+_SHOWING_SECONDS = 2.0
 
 
 class _Retry(NamedTuple):
@@ -34,11 +35,14 @@ class Patchbay:
         """Those of them whose copies we have yet to cut. If one returns, that is the user too."""
         self._retries: dict[Link, _Retry] = {}
         self._just_made: set[Link] = set()
+        self._awaited: dict[Link, float] = {}
+        """Links that we have asked for and not seen, and until when each may yet show."""
 
     @property
     def next_due(self) -> float:
         """When to look at the graph again, even if no notice comes."""
-        return min([self._cuts.next_verdict, *(retry.due for retry in self._retries.values())])
+        retries = (retry.due for retry in self._retries.values())
+        return min([self._cuts.next_verdict, *retries, *self._awaited.values()])
 
     def join(self, client: str, member: Member) -> None:
         self.leave(client)
@@ -79,6 +83,11 @@ class Patchbay:
             link for link in self._cut_by_user if self.members.public_link(link) in self._known
         }
         self._known |= self.wanted.links
+        self._awaited = {
+            link: until
+            for link, until in self._awaited.items()
+            if now < until and link not in graph.links
+        }
         self._adopt_new_links()
         self._forget_removed_links()
 
@@ -102,6 +111,7 @@ class Patchbay:
             self._retries[link] = _Retry(pause, now + pause)
         # One client may be both ends of a controller, and the link that closes a loop is late.
         in_order = sorted(make & ripe, key=lambda link: (link[0].endswith(FEEDBACK_PORT), link))
+        self._awaited |= dict.fromkeys(in_order, now + _SHOWING_SECONDS)
         return in_order, sorted(cut & ripe)
 
     def on_made(self, links: Iterable[Link]) -> None:
@@ -176,6 +186,6 @@ class Patchbay:
     def _forget_removed_links(self) -> None:
         """A link to a port that is not listed may only be hidden, and come back with the port."""
         if unwanted := self._known - self.wanted.links:
-            unwanted -= set(map(self.members.public_link, self.graph.links))
+            unwanted -= set(map(self.members.public_link, [*self.graph.links, *self._awaited]))
             listed = set(map(self.members.public_port, self.graph.ports))
             self._known -= {link for link in unwanted if listed.issuperset(link)}

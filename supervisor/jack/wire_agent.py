@@ -8,6 +8,7 @@ A notice from the server only prompts the supervisor to look. Notices can be lat
 
 import collections
 import contextlib
+import math
 import os
 import select
 import signal
@@ -20,6 +21,7 @@ from ...shm.channel import Channel, Message
 from ...shm.child import open_channel, show_as
 from . import libjack, probe
 from .quirks import pipewire_aliases
+from .quirks.pipewire_lost_objects import LostObjects
 from .quirks.pipewire_metadata import PipeWireMetadata
 
 _DEFAULTS = "system:playback", "system:capture"
@@ -39,6 +41,7 @@ class _Agent:
         self._has_prompted = False
         self._graph: Message | None = None
         self._metadata: PipeWireMetadata | None = None
+        self._lost: LostObjects | None = None
 
     def run(self) -> None:
         with contextlib.suppress(EOFError, ConnectionError, TimeoutError):
@@ -46,6 +49,8 @@ class _Agent:
                 ready = self._wait()
                 metadata = self._metadata
                 has_news = metadata and metadata.fileno() in ready and metadata.read()
+                if self._lost and self._lost.are_any():
+                    return  # The supervisor starts another.
                 if self._take_notices() or has_news:
                     self._prompt()
                 for request in self._channel.receive() if self._channel.fileno() in ready else ():
@@ -62,7 +67,8 @@ class _Agent:
         if self._metadata:
             self._metadata.refresh_if_due()
             sources.append(self._metadata.fileno())
-            timeout = max(0, self._metadata.refresh_due - time.monotonic())
+            due = min(self._metadata.refresh_due, self._lost.due if self._lost else math.inf)
+            timeout = max(0, due - time.monotonic())
         return select.select(sources, [], [], timeout)[0]
 
     def _answer(self, request: Message) -> None:
@@ -116,6 +122,7 @@ class _Agent:
             with contextlib.suppress(OSError):
                 self._metadata = PipeWireMetadata(probe.pipewire_socket())
                 self._metadata.catch_up()
+                self._lost = LostObjects(self._jack, self._metadata)
         threading.Thread(target=self._report_xruns, daemon=True).start()
 
     def _do_look(self, request: Message) -> Message:

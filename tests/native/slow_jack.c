@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -39,6 +40,17 @@ int jack_deactivate(void* client)
   hold("dying");
   int (*deactivate)(void*) = dlsym(dlopen("libjack.so.0", RTLD_NOW), "jack_deactivate");
   return deactivate(client);
+}
+
+/// The wire agent is told of a change, in libjack's thread.
+int eventfd_write(int fd, eventfd_t value)
+{
+  char name[16] = "";
+  FILE* comm = access("noticing", F_OK) ? NULL : fopen("/proc/self/comm", "r");
+  if (comm && fgets(name, sizeof(name), comm) && !fclose(comm) && !strcmp(name, "luma-wires\n")) {
+    hold("noticing");
+  }
+  return write(fd, &value, sizeof(value)) < 0 ? -1 : 0;
 }
 
 /// It has hung up, and is about to end itself.

@@ -187,6 +187,20 @@ def test_the_old_default_is_let_go_even_if_it_was_hidden_meanwhile(server):
     assert server.wanted == {("amp:out", "system:playback_1")}
 
 
+def test_a_link_that_shows_only_after_the_default_has_moved_on_is_not_the_users(server):
+    server.patchbay.wanted.discard(WIRE)
+    server.settle()
+    server.patchbay.wanted.add(("amp:out", "system:playback_1"))
+    server.plug("phones:in")
+    server.aliases["system:playback_1"], server.refuses = "card:in", True
+    late, _ = server.look()
+    server.aliases["system:playback_1"], server.refuses = "phones:in", False
+    server.look()
+    server.links.update(late)
+    assert late and {sink for _, sink in server.settle()} == {"phones:in"}
+    assert server.wanted == {("amp:out", "system:playback_1")}
+
+
 def test_one_link_of_a_pattern_can_be_cut_and_made_again(server):
     pattern, link = ("amp:out", "desk*:in"), ("amp:out", "desk2:in")
     server.plug("desk1:in", "desk2:in")

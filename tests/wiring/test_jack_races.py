@@ -112,6 +112,21 @@ def test_a_wire_to_a_plugin_that_is_still_joining_is_no_problem(luma, probe, slo
     probe.await_gain(1)
 
 
+def test_on_pipewire_a_client_that_gets_the_number_of_an_old_port_is_wired(sandbox, slow_jack):
+    sandbox.use_pipewire()
+    leaving, held = sandbox.probe("old-source", "old-sink"), sandbox.home / "held"
+    wires = [f"out=sink{number}:in" for number in range(4)]
+    amp = sandbox.start(AMP, "--no-spare", wires=[*wires, "out=old-sink:in"], env=slow_jack)
+    (sandbox.home / "noticing").touch()
+    leaving.close()
+    wait_for(held.exists)
+    probes = [sandbox.probe(f"source{number}", f"sink{number}") for number in range(4)]
+    held.unlink()
+    for number, probe in enumerate(probes):
+        wait_for(lambda p=probe, n=number: p.wires(f"sink{n}:in") == {"fx:out"}, timeout=15)
+    assert amp.status()["dsp"]["restarts"] == 0
+
+
 def test_a_dsp_does_not_map_in_the_whole_port_table(amp):
     """Its join and its death would each take some periods longer."""
     text = Path(f"/proc/{amp.pid('dsp')}/smaps").read_text()

@@ -13,7 +13,7 @@ Seen in 0.3.65 and 1.4.2:
 import contextlib
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from .pipewire_protocol import VERSION, Connection
@@ -36,7 +36,9 @@ class PipeWireMetadata:
 
     def __init__(self, socket_path: str) -> None:
         self.refresh_due = time.monotonic() + _SELDOM_SECONDS
-        self._objects: dict[int, tuple[str, dict[str, str]]] = {}
+        self.objects: dict[int, tuple[str, dict[str, str]]] = {}
+        """By id, the kind and the properties of each."""
+        self.on_added: Callable[[int], None] = lambda id: None
         self._metadata: int | None = None
         self._pretty_names: dict[int, str] = {}
         self._node_names: dict[str, str] = {}
@@ -82,7 +84,7 @@ class PipeWireMetadata:
     def pretty_names(self) -> Iterator[tuple[int, str]]:
         """Each with the number that JACK has for its port."""
         for number, name in self._pretty_names.items():
-            kind, port = self._objects.get(number, ("", {}))
+            kind, port = self.objects.get(number, ("", {}))
             if kind == "Port" and port.get("object.serial", "").isdigit():
                 yield int(port["object.serial"]), name
 
@@ -91,10 +93,10 @@ class PipeWireMetadata:
         for side, node_name in self._node_names.items():
             nodes = {
                 str(number)
-                for number, (kind, node) in self._objects.items()
+                for number, (kind, node) in self.objects.items()
                 if kind == "Node" and node.get("node.name") == node_name
             }
-            for kind, port in self._objects.values():
+            for kind, port in self.objects.values():
                 if kind == "Port" and port.get("node.id") in nodes and _side_of(port) == side:
                     with contextlib.suppress(KeyError, ValueError):
                         channel, serial = int(port["port.id"]) + 1, int(port["object.serial"])
@@ -111,8 +113,9 @@ class PipeWireMetadata:
     def _on_added(self, number: int, _: int, kind: str, __: int, items: list[Any]) -> None:
         kind = kind.removeprefix(_INTERFACE)
         properties = dict(zip(items[1::2], items[2::2], strict=False))
-        if kind in ("Client", "Node", "Port"):
-            self._objects[number] = kind, properties
+        if kind in ("Client", "Node", "Port", "Link"):
+            self.objects[number] = kind, properties
+            self.on_added(number)
         is_default = kind == "Metadata" and properties.get("metadata.name") == "default"
         if is_default and self._metadata is None:
             self._subscribe(number)
@@ -120,14 +123,14 @@ class PipeWireMetadata:
             self._refresh_soon()
 
     def _on_removed(self, number: int) -> None:
-        if self._objects.pop(number, ("", {}))[0] == "Client":
+        if self.objects.pop(number, ("", {}))[0] == "Client":
             self._refresh_soon()
         self._pretty_names.pop(number, None)
         if number == self._metadata:
             self._metadata = None
 
     def _on_property(self, subject: int, key: str | None, _: object, value: str | None) -> None:
-        if key == _PRETTY_NAME and subject in self._objects:
+        if key == _PRETTY_NAME and subject in self.objects:
             self._pretty_names[subject] = value or ""
         elif subject == _CORE and key in _SIDES and value:
             with contextlib.suppress(ValueError, KeyError, TypeError):
