@@ -13,6 +13,7 @@ def test_spares_wait_for_the_first_plugin_but_not_for_ever_for_the_last(monkeypa
         group = SimpleNamespace(
             spare_withheld="", changes=Changes(), server=server, public_name="a"
         )
+        group.is_mirror_withheld = False
         rule = spares.Spares({"a": SimpleNamespace(group=group)}, wiring, None)
         quick, stuck = asyncio.Future(), asyncio.Future()
         rule.hold_back()
