@@ -16,7 +16,7 @@ from ..state.checkpoint_store import Checkpoint
 from ..state.state_cache import StateCache
 from ..system.plugin_log import PluginLog
 from ..system.reporter import Reporter
-from ..system.tasks import Changes, in_background
+from ..system.tasks import Changes, collect_garbage_soon, in_background
 from . import crash_reports
 from .crash_reports import Crash, Recording
 from .process import Dsp
@@ -140,6 +140,7 @@ class CrashReporter:
                 if crash.checkpoint:
                     self._states.unpin(crash.checkpoint.snapshot.state)
                 crash.checkpoint = crash.tape = None  # They are on disk, or are not needed.
+        collect_garbage_soon()  # The one for the death may have come before this work.
 
     def _write(self, incident: _Incident, crashes: list[Crash]) -> None:
         # The one that was heard for longest has the recording of what led up to it.
