@@ -191,6 +191,10 @@ class Plugin(Struct, frozen=True):
     def ports_of(self, *kinds: PortKind, is_input: bool) -> list[Port]:
         return [port for port in self.ports if port.kind in kinds and port.is_input == is_input]
 
+    @property
+    def sends_midi(self) -> bool:
+        return any(port.midi and not port.is_input for port in self.ports)
+
     def patch_port(self) -> Port | None:
         """The atom input that takes patch messages."""
         inputs = self.ports_of("atom", is_input=True)

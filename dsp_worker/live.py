@@ -266,7 +266,7 @@ class LiveDsp:
     def close(self) -> None:
         # With no server, closing a client can hang, and there is nobody to disturb.
         if not self._server_gone:
-            if any(port.midi and not port.is_input for port in self._plugin.ports):
+            if self._plugin.sends_midi:
                 # A player with nothing to run ends the notes that it has started.
                 lib.engine_pause(self._engine)
                 self._jack.await_wires(self._jack.client)

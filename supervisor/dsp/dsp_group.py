@@ -270,9 +270,8 @@ class DspGroup:
         await self.record_for_mirror(dsp)
         has_wires = await self.connections.wire(dsp, is_first=lambda: dsp is self.player)
         # jackd's next cycle has the wires. That will do for sound, but no note off may be lost.
-        sends_midi = any(port.midi and not port.is_input for port in dsp.controls.plugin.ports)
-        is_urgent = dsp is self.player and self.server.kind == "jackd" and not sends_midi
-        must_wait = has_wires and not is_urgent
+        is_urgent = dsp is self.player and self.server.kind == "jackd"
+        must_wait = has_wires and (dsp.controls.plugin.sends_midi or not is_urgent)
         reply = await self.ask(dsp, "start", own_values=own_values, await_wires=must_wait)
         dsp.step(DspState.READY)
         self.is_memory_locked = reply["locked"]
