@@ -101,16 +101,15 @@ class Spares:
         slots = [slot for slot in self._slots.values() if slot.group.server.kind == "jackd"]
         settings = {slot.group.public_name: slot.plan.settings for slot in slots}
         if (facts := (settings, self._wiring.wanted)) != self._searched:
-            self._searched, order = facts, list(settings)
-            feeds = {(client_of(source), client_of(sink)) for source, sink in facts[1]}
-            own = [feed for feed in feeds if settings.keys() >= set(feed)]
+            self._searched = facts
             self._deep = must_go_without(
-                [name for name in order if settings[name].mirror],
-                [name for name in order if settings[name].spare],
-                sorted(own, key=lambda feed: order.index(feed[0])),
+                settings,
+                [name for name, each in settings.items() if each.mirror],
+                [name for name, each in settings.items() if each.spare],
+                ((client_of(source), client_of(sink)) for source, sink in facts[1]),
             )
             for role, refused in zip(("mirror", "spare"), self._deep, strict=True):
-                if names := ", ".join(name for name in order if name in refused):
+                if names := ", ".join(name for name in settings if name in refused):
                     warning = f"a chain is too long for jackd. With no {role}: {names}."
                     self._reporter.warn_once(warning)
         return self._deep

@@ -11,8 +11,8 @@ from luma_supervise.supervisor.jack.quirks.jack2_loop_search import must_go_with
 )
 def test_the_first_of_a_long_chain_go_without(count, is_mirrored, no_mirror, no_spare):
     names = [f"p{number}" for number in range(count)]
-    feeds = [*pairwise(names), (names[-1], names[0])]
-    refused = must_go_without(names * is_mirrored, names, feeds)
+    feeds = [*pairwise(["system", *names, "system"]), (names[-1], names[0])]
+    refused = must_go_without(names, names * is_mirrored, names, feeds)
     assert refused == (set(names[:no_mirror]), set(names[:no_spare]))
 
 
@@ -20,4 +20,4 @@ def test_chains_side_by_side_do_not_add_up():
     chains = [[f"{letter}{number}" for number in range(16)] for letter in "abcd"]
     names = [name for chain in chains for name in chain]
     feeds = [pair for chain in chains for pair in pairwise(chain)]
-    assert must_go_without([], names, feeds) == (set(), set())
+    assert must_go_without(names, [], names, feeds) == (set(), set())

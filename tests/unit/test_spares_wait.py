@@ -11,9 +11,12 @@ def test_spares_wait_for_the_first_plugin_but_not_for_ever_for_the_last(monkeypa
     async def play():
         server, wiring = SimpleNamespace(kind=None), SimpleNamespace(wanted=set())
         group = SimpleNamespace(
-            spare_withheld="", changes=Changes(), server=server, public_name="a"
+            spare_withheld="",
+            is_mirror_withheld=False,
+            changes=Changes(),
+            server=server,
+            public_name="a",
         )
-        group.is_mirror_withheld = False
         rule = spares.Spares({"a": SimpleNamespace(group=group)}, wiring, None)
         quick, stuck = asyncio.Future(), asyncio.Future()
         rule.hold_back()

@@ -13,12 +13,16 @@ MOST_STEPS = 150_000
 
 
 def must_go_without(
-    mirrors: Collection[str], spares: Collection[str], feeds: Iterable[tuple[str, str]]
+    plugins: Iterable[str],
+    mirrors: Collection[str],
+    spares: Collection[str],
+    feeds: Iterable[tuple[str, str]],
 ) -> tuple[set[str], set[str]]:
     """Which of each would be too many. Mirrors are served first, and each from a chain's end."""
-    downstream: dict[str, set[str]] = {}
+    downstream: dict[str, set[str]] = {name: set() for name in plugins}
     for source, sink in feeds:
-        downstream.setdefault(source, set()).add(sink)
+        if source in downstream and sink in downstream:
+            downstream[source].add(sink)
 
     def fits(extras: Counter[str]) -> bool:
         return max(_steps(downstream, extras).values(), default=0) <= MOST_STEPS
@@ -29,7 +33,7 @@ def must_go_without(
     granted: Counter[str] = Counter()
     depths = _steps(downstream, granted)
     for wanting, without in zip((mirrors, spares), refused, strict=True):
-        for name in sorted(wanting, key=lambda name: depths.get(name, 0)):
+        for name in sorted(wanting, key=lambda name: depths[name]):
             if fits(more := granted + Counter([name])):
                 granted = more
             else:
@@ -43,7 +47,7 @@ def _steps(downstream: Mapping[str, set[str]], extras: Counter[str]) -> dict[str
     def walk(name: str) -> int:
         if name not in steps:
             steps[name] = 0  # jack2 does not follow the link that closes a loop.
-            each = 1 + sum(map(walk, sorted(downstream.get(name, ()))))
+            each = 1 + sum(map(walk, sorted(downstream[name])))
             steps[name] = (1 + extras[name]) * each
         return steps[name]
 
