@@ -78,6 +78,7 @@ def test_a_cold_restart_begins_while_the_last_dsp_is_dying(luma, probe, slow_jac
         return new and is_alive(dying)
 
     wait_for(seen_together, "the next process beside the dying one", pause=0.001)
+    wait_for(held.exists)
     held.unlink()
     status = amp.await_restarts(1)
     assert status["jack"]["client"] == "fx" and status["dsp"]["restarts"] == 1
