@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -34,14 +35,6 @@ void* mmap(void* start, size_t size, int protection, int flags, int fd, off_t of
   return (void*)syscall(SYS_mmap, start, size, protection, flags, fd, offset);
 }
 
-/// A DSP that has faulted leaves the graph.
-int jack_deactivate(void* client)
-{
-  hold("dying");
-  int (*deactivate)(void*) = dlsym(dlopen("libjack.so.0", RTLD_NOW), "jack_deactivate");
-  return deactivate(client);
-}
-
 /// The wire agent is told of a change, in libjack's thread.
 int eventfd_write(int fd, eventfd_t value)
 {
@@ -60,9 +53,14 @@ int raise(int number)
   return (int)syscall(SYS_tgkill, getpid(), syscall(SYS_gettid), number);
 }
 
-/// The server has let the client go, and libjack hangs up.
+/// A DSP that has faulted hangs up, or libjack does once the server has let the client go.
 int shutdown(int fd, int how)
 {
+  char thread[16] = "";
+  prctl(PR_GET_NAME, thread);
+  if (!strcmp(thread, "luma-watchdog")) {
+    hold("dying");
+  }
   if (is_closing_spare) {
     hold("leaving");
   }

@@ -58,6 +58,18 @@ static void follow_player(Watchdog* watchdog)
   }
 }
 
+/** jack2 deactivates a client that hangs up, and takes a period over that even if it has done so
+    already. So just hang up, and go on serving the graph until we are out of it. */
+static void let_server_deactivate(const Processor* processor, const Client* client)
+{
+  sockets_hang_up();
+  uint32_t cycles = 0;
+  do {
+    cycles = client_cycles(client);
+    usleep((useconds_t)(1500 * period_ms(processor->shared)));
+  } while (client_cycles(client) != cycles);
+}
+
 /// A client that just dies stalls all who are downstream, until the server notices.
 static _Noreturn void leave_graph_and_die(Processor* processor)
 {
@@ -79,9 +91,12 @@ static _Noreturn void leave_graph_and_die(Processor* processor)
   health_record_maps(processor->shared->health);
   log_flush();
 
+  const bool is_silent = !handover_player(processor->shared->handover);
   Client* clients[] = {processor->other, processor->next};
   for (size_t i = 0; i < 2; ++i) {
-    if (clients[i]) {
+    if (clients[i] && is_silent && processor->shared->server == SERVER_JACK2) {
+      let_server_deactivate(processor, clients[i]);
+    } else if (clients[i]) {
       jack_deactivate(clients[i]->jack);
     }
   }
