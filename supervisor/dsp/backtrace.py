@@ -1,6 +1,7 @@
 """Turns the addresses of a dead process into names, files and lines. Blocks."""
 
 import functools
+import re
 import subprocess
 from collections import defaultdict
 from pathlib import Path
@@ -13,6 +14,7 @@ _PACKAGE = str(Path(__file__).resolve().parents[2])
 _TOOL_SECONDS = 20
 _FIXED_ADDRESS_PROGRAM = b"\x02\x00"
 """ET_EXEC, at byte 16 of an ELF file."""
+_START_AND_SIZE = r"(?m)^([0-9a-f]+) ([0-9a-f]+) \S "
 
 
 class Frame(msgspec.Struct):
@@ -100,8 +102,9 @@ def _has_fixed_address(path: str) -> bool:
 
 def _look_up(module: str, offsets: set[int]) -> dict[int, list[Frame]]:
     """One address gives several frames where functions were inlined."""
-    lines = iter(_run("addr2line", "-afiC", "-e", module, *map(hex, offsets)))
+    lines = iter(_run("addr2line", "-afiC", "-e", module, *map(hex, offsets)).splitlines())
     found: dict[int, list[Frame]] = {}
+    in_a_symbol = functools.cache(lambda: _inside_symbols(module, offsets))
     offset = 0
     for line in lines:
         if line.startswith("0x"):
@@ -111,25 +114,28 @@ def _look_up(module: str, offsets: set[int]) -> dict[int, list[Frame]]:
         place = next(lines, "").partition(" (discriminator")[0]
         is_known = place.rpartition(":")[2] not in ("0", "?")
         # In a stripped library addr2line offers the nearest name, however far away that is.
-        is_right = is_known or any(offset in span for span in _named_spans(module))
+        is_right = is_known or offset in in_a_symbol()
         function = line.strip("?") if is_right else ""
         found[offset].append(Frame(module, offset, function, place if is_known else ""))
     return found
 
 
-@functools.lru_cache(maxsize=1)
-def _named_spans(module: str) -> list[range]:
-    rows = [line.split() for table in ("-S", "-SD") for line in _run("nm", table, module)]
-    starts_and_sizes = [(int(row[0], 16), int(row[1], 16)) for row in rows if len(row) == 4]
-    return [range(start, start + size) for start, size in starts_and_sizes]
+def _inside_symbols(module: str, offsets: set[int]) -> set[int]:
+    """One symbol at a time, since Python would keep the memory of a list of them all."""
+    inside: set[int] = set()
+    for table in ("-S", "-SD"):
+        for symbol in re.finditer(_START_AND_SIZE, _run("nm", table, module)):
+            start, size = int(symbol[1], 16), int(symbol[2], 16)
+            inside.update(offset for offset in offsets if start <= offset < start + size)
+    return inside
 
 
-def _run(*command: str) -> list[str]:
-    """The lines that a tool of binutils prints, or none if it is not there."""
+def _run(*command: str) -> str:
+    """What a tool of binutils prints, or nothing if it is not there."""
     try:
         done = subprocess.run(
             ["nice", *command], stdin=subprocess.DEVNULL, capture_output=True, timeout=_TOOL_SECONDS
         )
     except (OSError, subprocess.TimeoutExpired):
-        return []
-    return done.stdout.decode(errors="replace").splitlines()
+        return ""
+    return done.stdout.decode(errors="replace")

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import platform
 import re
 import shutil
 import sys
@@ -101,7 +100,7 @@ def new_report(
         versions={
             "luma-supervise": VERSION,
             "Python": sys.version.split()[0],
-            "Linux": platform.release(),
+            "Linux": os.uname().release,
             "server": "none",
             "plugin": plugin.version or "unversioned",
         },
