@@ -3,6 +3,7 @@
 import codecs
 import os
 import stat
+import sys
 import zlib
 from pathlib import Path
 from urllib.parse import quote, unquote_to_bytes
@@ -97,6 +98,14 @@ def sync(path: Path) -> None:
         os.fsync(fd)
     finally:
         os.close(fd)
+
+
+def stop_interning_paths() -> None:
+    """For a process that runs for weeks, and makes up names for files all the while.
+
+    pathlib interns each. That doubles Python's table of such strings, and 3.12 never frees them.
+    """
+    sys.intern = str
 
 
 def checksum(text: str) -> str:

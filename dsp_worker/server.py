@@ -13,6 +13,7 @@ import socket
 from typing import TYPE_CHECKING
 
 from ..common.errors import LumaError
+from ..common.files import stop_interning_paths
 from ..shm.channel import Channel, Message, listen
 from .jack_link import JackLink, jack_causes
 from .live import LiveDsp
@@ -129,4 +130,5 @@ def _offline_job(kind: str, setup: Message, channel: Channel) -> "Render | Playb
 
 def serve(channel: Channel) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    stop_interning_paths()
     _Server(channel).run()

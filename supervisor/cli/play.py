@@ -5,6 +5,8 @@ import importlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...common.files import stop_interning_paths
+from ...shm._shm import lib
 from ..config.formats import Formats
 from ..config.rig_plan import RigPlan
 from ..config.settings import RunOptions
@@ -28,6 +30,8 @@ def play(plan: RigPlan, options: RunOptions, formats: Formats) -> None:
 
         await rig.run(_open_remotes(rig, options), on_ready)
 
+    stop_interning_paths()
+    lib.heap_share()  # Only now, or the DSPs would inherit it through the fork server.
     terminal = Terminal()
     try:
         asyncio.run(run())

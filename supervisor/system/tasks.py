@@ -70,4 +70,4 @@ def collect_garbage_soon() -> None:
 
 def _collect() -> None:
     gc.collect()
-    lib.heap_trim()  # A report's large buffers leave holes in the heap of the thread that wrote it.
+    lib.heap_trim()  # A report's large buffers leave holes in the heap.
