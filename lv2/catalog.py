@@ -63,17 +63,17 @@ class Catalog:
         cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         key = zlib.crc32(os.fsencode(":".join(map(str, self._folders))))
         self._index_file = cache / "luma-supervise" / f"index-{_INDEX_VERSION}-{key:08x}.json"
-        try:
-            self._bundles = msgspec.json.decode(
-                self._index_file.read_bytes(), type=dict[str, _Bundle]
-            )
-        except (OSError, ValueError):
-            self._bundles = {}
+        self._index: dict[str, _Bundle] | None = None
+        self._is_stored = True
         self.refresh()
 
-    def refresh(self) -> None:
+    @property
+    def _bundles(self) -> dict[str, _Bundle]:
+        return self._index or self.refresh()
+
+    def refresh(self) -> dict[str, _Bundle]:
         """Another thread may be reading, so the new index replaces the old in one step."""
-        known, found = self._bundles, dict[str, _Bundle]()
+        known, found = self._index or self._read_stored(), dict[str, _Bundle]()
         changed = False
         for bundle in self._bundle_paths():
             if bundle in found or not (stamp := _stamp(f"{bundle}/manifest.ttl")):
@@ -83,9 +83,15 @@ class Catalog:
             else:
                 found[bundle] = _read_manifest(Path(bundle), stamp)
                 changed = True
-        self._bundles = found
+        self._index = found
         if changed or len(known) != len(found):
-            self._store()
+            self._store(found)
+        return found
+
+    def free_memory(self) -> None:
+        """The index is large, and is read again if it is needed."""
+        if self._is_stored:
+            self._index = None
 
     def problems(self) -> list[str]:
         return [bundle.problem for bundle in self._bundles.values() if bundle.problem]
@@ -113,8 +119,8 @@ class Catalog:
 
     def entries(self) -> list[Entry]:
         found: dict[str, Entry] = {}
-        changed = False
-        for path, bundle in self._bundles.items():
+        bundles, changed = self._bundles, False
+        for path, bundle in bundles.items():
             if bundle.plugins and bundle.entries_stamp != (stamp := _stamp_of_all(Path(path))):
                 bundle.entries = _read_entries(Path(path), bundle.plugins)
                 bundle.entries_stamp = stamp
@@ -122,7 +128,7 @@ class Catalog:
             for entry in bundle.entries:
                 found.setdefault(entry.uri, entry)
         if changed:
-            self._store()
+            self._store(bundles)
         return in_order(found.values())
 
     def search(self, words: Iterable[str]) -> list[Entry]:
@@ -159,13 +165,21 @@ class Catalog:
             with contextlib.suppress(OSError):
                 yield from (f"{folder}/{name}" for name in sorted(os.listdir(folder)))
 
-    def _store(self) -> None:
+    def _read_stored(self) -> dict[str, _Bundle]:
+        try:
+            return msgspec.json.decode(self._index_file.read_bytes(), type=dict[str, _Bundle])
+        except (OSError, ValueError):
+            return {}
+
+    def _store(self, bundles: dict[str, _Bundle]) -> None:
         # The index only saves time, so a read-only home is no error.
+        self._is_stored = False
         with contextlib.suppress(OSError, UnicodeError):
             self._index_file.parent.mkdir(parents=True, exist_ok=True)
             draft = self._index_file.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(msgspec.json.encode(self._bundles))
+            draft.write_bytes(msgspec.json.encode(bundles))
             draft.replace(self._index_file)
+            self._is_stored = True
 
 
 def _stamp(file: str | Path) -> str:

@@ -32,6 +32,7 @@ _SETTINGS = (
 
 
 def launch(plugin: str, options: dict[str, Any]) -> None:
+    """Options that were not given may be left out."""
     formats = Formats()
     shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
     run_options = RunOptions(overrides=_overrides(options), **shared)
@@ -39,11 +40,11 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
     welcome_debuggers()
     read = _read_rig if plugin.casefold().endswith(".toml") else _rig_of_one
     plan = read(formats, plugin, options, run_options.overrides)
-    if options["tempo"] is not None:
+    if options.get("tempo") is not None:
         plan.settings = replace(plan.settings, tempo=parse_tempo(options["tempo"]))
-    if options["web"] is not None:
+    if options.get("web") is not None:
         plan.web = None if options["web"] == "off" else str(parse_address(options["web"], "--web"))
-    if options["check"]:
+    if options.get("check"):
         plugins, scenes = _counted(len(plan.plans), "plugin"), _counted(len(plan.scenes), "scene")
         print(f"{plugins} and {scenes}: no fault found.")
         if not plan.file:
@@ -63,6 +64,7 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         spawn.tell_early(spawn.DSP, encode(join))
         if plan.other_wires or any(each.wires for each in plan.plans):
             spawn.tell_early(spawn.WIRES, encode({"id": 0, "op": "open"}))
+    formats.free_memory()
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play
 
@@ -85,19 +87,20 @@ def _check_tools(options: RunOptions) -> None:
 
 def _overrides(options: dict[str, Any]) -> dict[str, Any]:
     """The settings that the command line has given. They win over a rig file's."""
-    given = {key: options[key] for key in _SETTINGS if options[key] is not None}
+    given = {key: options[key] for key in _SETTINGS if options.get(key) is not None}
     for flag, choice in (("panel", "panel"), ("ui_in_process", "in-process")):
-        if options[flag]:
+        if options.get(flag):
             given["ui"] = choice
-    return given | {key: False for key in ("ui", "spare") if options[f"no_{key}"]}
+    return given | {key: False for key in ("ui", "spare") if options.get(f"no_{key}")}
 
 
 def _rig_of_one(
     formats: Formats, plugin: str, options: dict[str, Any], overrides: dict[str, Any]
 ) -> RigPlan:
-    settings = Settings(plugin, options["preset"], dict(options["controls"]), **overrides)
-    plan = make_plan(formats, options["name"], settings, Path.cwd())
-    plan.wires = [wire_for(plan.name, plan.plugin, *pair) for pair in options["connect"]]
+    controls, wires = dict(options.get("controls", ())), options.get("connect", ())
+    settings = Settings(plugin, options.get("preset"), controls, **overrides)
+    plan = make_plan(formats, options.get("name"), settings, Path.cwd())
+    plan.wires = [wire_for(plan.name, plan.plugin, *pair) for pair in wires]
     return RigPlan(plan.name, plan.folder, [plan])
 
 
@@ -106,10 +109,10 @@ def _read_rig(
 ) -> RigPlan:
     from ..config.rig_reader import read_rig
 
-    if any(options[key] for key in ("preset", "controls", "connect", "ui_uri")):
+    if any(options.get(key) for key in ("preset", "controls", "connect", "ui_uri")):
         raise LumaError("-c, --preset, --connect and -U are for one plugin. Put them in the file.")
     plan = read_rig(formats, Path(path), overrides)
-    if (name := options["name"]) is not None:
+    if (name := options.get("name")) is not None:
         paths.check_name(name)
         if name in (each.name for each in plan.plans):
             raise LumaError(f"'{name}' is a plugin of this rig. Give the rig another name.")

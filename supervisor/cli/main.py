@@ -32,6 +32,11 @@ def main() -> None:
         from ..jack import probe
 
         _start_fork_server(probe.settings_for(probe.find_server() or "jackd"))
+        from . import quick_run
+
+        if options := quick_run.parse(arguments):
+            quick_run.run(**options)
+            return
         from .group import command_line
     else:
         from .subcommands import command_line

@@ -51,6 +51,10 @@ class Formats:
     def refresh(self) -> None:
         self._lv2.refresh()
 
+    def free_memory(self) -> None:
+        """For a rig that has found its plugins."""
+        self._lv2_catalog.free_memory()
+
     def find(self, text: str, folder: Path) -> tuple[PluginFormat, Plugin, str | None]:
         """The plugin that a user means, with its format, and the preset if `text` named one."""
         return self._choose(text, folder, lambda format: (format, *format.find(text, folder)))

@@ -5,12 +5,15 @@ import shutil
 from pathlib import Path
 
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 from harness.building import fixture_plugins
 from luma_supervise import __version__
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
-from luma_supervise.supervisor.cli import main
+from luma_supervise.supervisor.cli import main, quick_run
+from luma_supervise.supervisor.cli.run import run
 from luma_supervise.supervisor.cli.subcommands import command_line
 
 AMP = "urn:luma-test:amp"
@@ -169,6 +172,42 @@ def test_a_bundle_off_the_search_path(luma):
 
 def test_the_shortcut_at_start_up_knows_every_other_command():
     assert set(command_line.commands) - {"run"} <= main.OTHER_COMMANDS
+
+
+_OPTIONS = [flag for param in run.params for flag in param.opts if flag.startswith("-")]
+_WORDS = st.sampled_from(["rig.toml", "gain=1", " a = b=c", "=1", "a=", "", "-", "--", "-6", "run"])
+
+
+@given(st.lists(_WORDS, max_size=3), st.integers(0, 3))
+@example(["gain=1"], 0)
+def test_the_shortcut_at_start_up_reads_options_as_click_does(words, place):
+    defaults = run.make_context("run", ["amp"]).params
+    for option in _OPTIONS:
+        line = [option, *words, option, *words[::-1]]
+        line.insert(place, "amp")
+        for each in (line, ["amp", option], ["amp", option, *words]):
+            if options := quick_run.parse(each):
+                assert defaults | options == run.make_context("run", list(each)).params
+
+
+@pytest.mark.parametrize(("options", "is_unusual"), [([], False), (["--tail", "1"], True)])
+def test_a_usual_start_does_without_click(luma, options, is_unusual):
+    usual = ["--resume", "--wait-for-jack", "-c", "gain=0.5"]
+    amp = luma.start(AMP, *usual, *options, env={"PYTHONVERBOSE": "1"})
+    assert amp.ctl("get", "gain") == 0.5
+    assert ("import 'click'" in amp.output) == is_unusual
+
+
+@pytest.mark.parametrize("can_store", [True, False])
+def test_an_index_is_given_up_only_if_it_can_be_read_again(tmp_path, monkeypatch, can_store):
+    shutil.copytree(fixture_plugins() / "amp.lv2", tmp_path / "lv2/amp.lv2")
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("LV2_PATH", str(tmp_path / "lv2"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path if can_store else tmp_path / "file"))
+    catalog = Catalog()
+    catalog.free_memory()
+    monkeypatch.delattr("luma_supervise.lv2.catalog._read_manifest")
+    assert catalog.has_plugin(AMP)
 
 
 @pytest.mark.parametrize("order", ["az", "za"])
