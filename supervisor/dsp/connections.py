@@ -26,7 +26,7 @@ class Connections:
 
     def wanted(self) -> tuple[Wire, ...]:
         """As the user gave them, for storing."""
-        return tuple(self._wiring.wanted_by(self.public_name))
+        return self._wiring.wanted_by(self.public_name)
 
     def status(self) -> list[Message]:
         return self._wiring.status(self.public_name)

@@ -115,9 +115,9 @@ class DspGroup:
     def _sends_clock(self) -> bool:
         return self._spawner.clock_sender == self.name
 
-    @property
-    def server_has_queue(self) -> bool:
-        return self._spawner.has_queue
+    def may_spawn_spare(self) -> bool:
+        """Not while the server has a queue. `changes` tells when it is our turn."""
+        return self._spawner.may_join(self.changes.notify)
 
     def holds(self, client: str) -> bool:
         return any(dsp.client == client for dsp in self.members)

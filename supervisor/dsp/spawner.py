@@ -28,12 +28,16 @@ class Spawner:
         """For a process that a full server has refused. Says whether to try again."""
         self._gdb_for = {"dsp": DSP, "ui": UI}.get(options.gdb or "")
         self._joining = 0
+        self._waiting: dict[Callable[[], None], None] = {}
         self._turns = asyncio.Semaphore(_MOST_AT_THE_SERVER)
 
-    @property
-    def has_queue(self) -> bool:
-        """Whether a process that can wait should."""
-        return self._joining >= MOST_JOINING
+    def may_join(self, wake: Callable[[], None]) -> bool:
+        """For a process that can wait. If it should, `wake` is called when its turn comes."""
+        if self._joining < MOST_JOINING:
+            self._waiting.pop(wake, None)
+            return True
+        self._waiting[wake] = None
+        return False
 
     @contextlib.asynccontextmanager
     async def joining(self) -> AsyncIterator[None]:
@@ -44,6 +48,8 @@ class Spawner:
                 yield
         finally:
             self._joining -= 1
+            if (wake := next(iter(self._waiting), None)) and self.may_join(wake):
+                wake()
 
     def spawn(self, module: str, environment: Mapping[str, str]) -> Spawned:
         wrapper = self.options.wrap_ui if module == UI else self.options.wrap

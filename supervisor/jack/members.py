@@ -27,11 +27,18 @@ class Members(dict[str, Member]):
         """Ports of these are ours even while no client has the name."""
         self._public_name_of: dict[str, str] = {}
         """Also of clients that have left, since the server may list them for a while yet."""
+        self._by_plugin: dict[str, dict[str, Member]] = {}
 
     def add(self, client: str, member: Member) -> None:
-        self[client] = member
+        self[client] = self._by_plugin.setdefault(member.public_name, {})[client] = member
         self._public_name_of[client] = member.public_name
         self.public_names.add(member.public_name)
+
+    def remove(self, client: str) -> None:
+        if member := self.pop(client, None):
+            del self._by_plugin[member.public_name][client]
+            if not self._by_plugin[member.public_name]:
+                del self._by_plugin[member.public_name]
 
     def forget(self, public_name: str) -> None:
         self.public_names.discard(public_name)
@@ -44,7 +51,7 @@ class Members(dict[str, Member]):
         return client in self.public_names or client in self._public_name_of
 
     def of(self, public_name: str) -> dict[str, Member]:
-        return {name: member for name, member in self.items() if member.public_name == public_name}
+        return self._by_plugin.get(public_name, {})
 
     def public_port(self, port: str) -> str:
         client, _, symbol = port.partition(":")

@@ -49,7 +49,7 @@ class Patchbay:
         self.members.add(client, member)
 
     def leave(self, client: str) -> None:
-        self.members.pop(client, None)
+        self.members.remove(client)
         self._cuts.forget(client)
         self._retries = {
             link: retry for link, retry in self._retries.items() if not touches(link, client)
@@ -57,7 +57,7 @@ class Patchbay:
 
     def forget(self, public_name: str) -> None:
         self.members.forget(public_name)
-        for wire in [wire for wire in self.wanted.wires if touches(wire, public_name)]:
+        for wire in self.wanted.by_client.get(public_name, ()):
             self.wanted.discard(wire)
         self._known = {link for link in self._known if not touches(link, public_name)}
 

@@ -25,6 +25,8 @@ class WantedWires:
         self.resolved: dict[Wire, Resolved] = {}
         self.unneeded: set[Wire] = set()
         """Patterns that match only ports of the other kind, for which there is another wire."""
+        self.by_client: dict[str, tuple[Wire, ...]] = {}
+        """The wires, in order. Every plugin asks for its own in every tick."""
         self._members = members
         self._resolver = NameResolver(members.is_ours)
         self._excluded: dict[Wire, set[Link]] = {}
@@ -40,10 +42,15 @@ class WantedWires:
 
     def add(self, wire: Wire) -> None:
         self.wires.add(wire)
+        for client in map(client_of, wire):
+            self.by_client[client] = tuple(sorted({*self.by_client.get(client, ()), wire}))
         self._excluded.pop(wire, None)
 
     def discard(self, wire: Wire) -> None:
         self.wires.discard(wire)
+        for client in map(client_of, wire):
+            if others := tuple(each for each in self.by_client.pop(client, ()) if each != wire):
+                self.by_client[client] = others
         self.resolved.pop(wire, None)
         self._excluded.pop(wire, None)
 

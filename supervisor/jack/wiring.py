@@ -74,8 +74,8 @@ class Wiring:
         """As typed, since an alias or a pattern may lead to another device next time."""
         return set(self._patchbay.wanted.wires)
 
-    def wanted_by(self, public_name: str) -> list[Wire]:
-        return sorted(wire for wire in self._patchbay.wanted.wires if touches(wire, public_name))
+    def wanted_by(self, public_name: str) -> tuple[Wire, ...]:
+        return self._patchbay.wanted.by_client.get(public_name, ())
 
     def want(self, wires: Iterable[Wire]) -> None:
         for wire in wires:

@@ -28,7 +28,8 @@ from .slow_loads import Loader
 
 _JACK_RETRY_SECONDS = 0.3
 _NAME_RETRY_SECONDS = 5.0
-_QUEUE_SECONDS = 0.05
+_QUEUE_SECONDS = 1.0
+"""In case the one ahead of us has had no use for its turn."""
 _RESTART_ATTEMPTS = 3
 
 FirstSnapshot = Callable[[], tuple[Snapshot, bool]]
@@ -59,6 +60,7 @@ class Failover:
         self._turn = asyncio.Lock()
         self._one_switch = asyncio.Lock()
         self._followed_pid = 0
+        self._queue_due = 0.0
 
     @property
     def wants_spare(self) -> bool:
@@ -152,7 +154,8 @@ class Failover:
     def _seconds_until_due(self) -> float:
         crashes, now = self._crashes, time.monotonic()
         times = self._group.name_retry_due, crashes.retry_due, crashes.spare_due, crashes.spawn_due
-        return min(min((due for due in times if due > now), default=math.inf) - now, 3600)
+        ahead = (due for due in (*times, self._queue_due) if due > now)
+        return min(min(ahead, default=math.inf) - now, 3600)
 
     async def _try_step(self, first: FirstSnapshot, on_playing: Callable[[Dsp], None]) -> bool:
         try:
@@ -337,8 +340,8 @@ class Failover:
             return True
         if spare and spare.snapshot == snapshot and group.stands_by(spare):
             return False
-        if not spare and group.server_has_queue:
-            crashes.spare_due = time.monotonic() + _QUEUE_SECONDS
+        if not spare and not group.may_spawn_spare():
+            self._queue_due = time.monotonic() + _QUEUE_SECONDS
             return False
 
         try:

@@ -6,14 +6,14 @@ import re
 import signal
 import socket
 import struct
-from pathlib import Path
 
 _EXITING_FLAG = 0x4
 
 
 def _read(pid: int, file: str) -> str:
     try:
-        return Path(f"/proc/{pid}/{file}").read_text(errors="replace")
+        with open(f"/proc/{pid}/{file}", "rb", buffering=0) as opened:
+            return opened.readall().decode(errors="replace")
     except OSError:
         return ""
 
