@@ -83,6 +83,8 @@ class LiveDsp:
             self._engine, lambda rate: make_port_table(self._plugin, rate)
         )
         self._block_length = self._jack.period
+        if setup["role"] == "luma-dsp":
+            lib.engine_keep_client(self._engine)
 
     @property
     def is_worth_keeping(self) -> bool:
@@ -185,6 +187,7 @@ class LiveDsp:
 
     def do_move(self, _: Message) -> None:
         self._jack.move_to_second()
+        lib.engine_keep_client(self._engine)
 
     def do_pass(self, request: Message) -> None:
         lib.engine_pass(self._engine, request["successor"], request["tail"])

@@ -1,13 +1,16 @@
 """The top of the command line: a plugin to run, or else one of subcommands.py."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...common.conformance import scan_crash_behind
+from ...common.errors import LumaError
 from ...common.release import VERSION
+from ..system.text import printable
 from . import run
 from .common import complete_plugins
-from .errors import exiting_on_error
 
 if TYPE_CHECKING:
     from click.shell_completion import CompletionItem
@@ -35,8 +38,24 @@ class _RunByDefault(click.Group):
         self.format_commands(ctx, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with exiting_on_error():
+        try:
             return super().invoke(ctx)
+        except LumaError as error:
+            message = str(error) + _scan_report(error)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            message = f"{error.filename or 'error'}: {error.strerror or error}."
+        click.echo(f"luma-supervise: {printable(message)}", err=True)
+        sys.exit(1)
+
+
+def _scan_report(error: LumaError) -> str:
+    if not (crash := scan_crash_behind(error)):
+        return ""
+    from ..offline.crash_report import report_scan_crash
+
+    return f" {report_scan_crash(crash.plugin)}".rstrip()
 
 
 @click.group(

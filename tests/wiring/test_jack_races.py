@@ -100,6 +100,22 @@ def test_a_dsp_that_hangs_up_after_a_fault_does_not_say_that_the_server_has_gone
     assert "has gone" not in amp.output
 
 
+@pytest.mark.parametrize("has_moved", [False, True])
+def test_a_dsp_that_hangs_up_with_no_spare_dies_of_its_own_fault(
+    luma, probe, slow_jack, held, has_moved
+):
+    amp = luma.start(AMP, "--no-spare", wires=THROUGH, env=slow_jack)
+    if has_moved:
+        amp.ctl("restart")
+    (luma.home / "ending").touch()
+    amp.ctl("set", "fault", "segv")
+    wait_for(held.exists, "it to see that it is out of the graph")
+    held.unlink()
+    amp.await_restarts(1 + has_moved)
+    probe.await_gain(1)
+    assert "SIGSEGV" in amp.output and "has gone" not in amp.output
+
+
 def test_a_wire_to_a_plugin_that_is_still_joining_is_no_problem(luma, probe, slow_jack, held):
     amp = luma.start(AMP, "--no-spare", wires=["in=source:out", "out=next:in"], env=slow_jack)
     amp.await_status(lambda status: "wire-missing" in str(status["problems"]))

@@ -165,6 +165,11 @@ bool engine_is_playing(const Engine* engine)
   return engine->processor.takeover.role == ROLE_PLAYING;
 }
 
+void engine_keep_client(Engine* engine)
+{
+  engine->processor.has_last_client = true;
+}
+
 void engine_move(Engine* engine, Client* client)
 {
   atomic_store(&engine->processor.other, engine->processor.active);

@@ -38,6 +38,8 @@ void engine_correct_rate(Engine* engine, uint32_t sample_rate, const Ports* port
 void engine_remove_client(Engine* engine, const Client* client);
 /// Asks for the audio to move to another client between two cycles. [main]
 void engine_move(Engine* engine, Client* client);
+/// Promises that no other client is open, or will be. [main]
+void engine_keep_client(Engine* engine);
 bool engine_is_on(const Engine* engine, const Client* client); // [any]
 
 /// Returns 0 or an errno. [main]

@@ -17,6 +17,7 @@ typedef struct {
   _Atomic(Client*) other; ///< The second client, while there are two
   _Atomic bool busy;      ///< Held by whichever thread is the audio thread just now
   _Atomic bool is_wired;
+  _Atomic bool has_last_client;  ///< Without this, libjack may be in use after we have hung up
   _Atomic uint32_t holds;        ///< Odd while the main thread has borrowed the runner
   _Atomic uint32_t silent_cycle; ///< The last that we sat out
   _Atomic uint32_t plugin_turns; ///< Odd while a period is being rendered, for the watchdog

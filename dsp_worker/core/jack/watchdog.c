@@ -58,16 +58,25 @@ static void follow_player(Watchdog* watchdog)
   }
 }
 
+static void deactivate(const Client* client)
+{
+  if (client) {
+    jack_deactivate(client->jack);
+  }
+}
+
 /** jack2 deactivates a client that hangs up, and takes a period over that even if it has done so
     already. So just hang up, and go on serving the graph until we are out of it. */
 static void let_server_deactivate(const Processor* processor, const Client* client)
 {
   sockets_hang_up();
-  uint32_t cycles = 0;
-  do {
-    cycles = client_cycles(client);
-    usleep((useconds_t)(1500 * period_ms(processor->shared)));
-  } while (client_cycles(client) != cycles);
+  uint32_t last = client_cycles(client);
+  for (int quiet_ms = 0; quiet_ms < 2 * period_ms(processor->shared); ++quiet_ms) {
+    usleep(1000);
+    const uint32_t cycles = client_cycles(client);
+    quiet_ms = cycles == last ? quiet_ms : 0;
+    last = cycles;
+  }
 }
 
 /// A client that just dies stalls all who are downstream, until the server notices.
@@ -91,14 +100,13 @@ static _Noreturn void leave_graph_and_die(Processor* processor)
   health_record_maps(processor->shared->health);
   log_flush();
 
-  const bool is_silent = !handover_player(processor->shared->handover);
-  Client* clients[] = {processor->other, processor->next};
-  for (size_t i = 0; i < 2; ++i) {
-    if (clients[i] && is_silent && processor->shared->server == SERVER_JACK2) {
-      let_server_deactivate(processor, clients[i]);
-    } else if (clients[i]) {
-      jack_deactivate(clients[i]->jack);
-    }
+  const Shared* shared = processor->shared;
+  if (shared->server == SERVER_JACK2 && processor->has_last_client &&
+      !handover_player(shared->handover)) {
+    let_server_deactivate(processor, processor->next);
+  } else {
+    deactivate(processor->other);
+    deactivate(processor->next);
   }
   // The kernel would first free all our memory, and the next process waits for our name.
   sockets_hang_up();
