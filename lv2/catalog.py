@@ -64,7 +64,9 @@ class Catalog:
         key = zlib.crc32(os.fsencode(":".join(map(str, self._folders))))
         self._index_file = cache / "luma-supervise" / f"index-{_INDEX_VERSION}-{key:08x}.json"
         self._index: dict[str, _Bundle] | None = None
-        self._is_stored = True
+        self._encoded = b""
+        with contextlib.suppress(OSError):
+            self._encoded = self._index_file.read_bytes()
         self.refresh()
 
     @property
@@ -73,7 +75,7 @@ class Catalog:
 
     def refresh(self) -> dict[str, _Bundle]:
         """Another thread may be reading, so the new index replaces the old in one step."""
-        known, found = self._index or self._read_stored(), dict[str, _Bundle]()
+        known, found = self._index or self._decode(), dict[str, _Bundle]()
         changed = False
         for bundle in self._bundle_paths():
             if bundle in found or not (stamp := _stamp(f"{bundle}/manifest.ttl")):
@@ -89,8 +91,8 @@ class Catalog:
         return found
 
     def free_memory(self) -> None:
-        """The index is large, and is read again if it is needed."""
-        if self._is_stored:
+        """Keep the index only as text, which takes a fraction of the room, until it is needed."""
+        if self._encoded:
             self._index = None
 
     def problems(self) -> list[str]:
@@ -165,21 +167,21 @@ class Catalog:
             with contextlib.suppress(OSError):
                 yield from (f"{folder}/{name}" for name in sorted(os.listdir(folder)))
 
-    def _read_stored(self) -> dict[str, _Bundle]:
+    def _decode(self) -> dict[str, _Bundle]:
         try:
-            return msgspec.json.decode(self._index_file.read_bytes(), type=dict[str, _Bundle])
-        except (OSError, ValueError):
+            return msgspec.json.decode(self._encoded, type=dict[str, _Bundle])
+        except ValueError:
             return {}
 
     def _store(self, bundles: dict[str, _Bundle]) -> None:
+        self._encoded = b""
         # The index only saves time, so a read-only home is no error.
-        self._is_stored = False
         with contextlib.suppress(OSError, UnicodeError):
+            self._encoded = encoded = msgspec.json.encode(bundles)
             self._index_file.parent.mkdir(parents=True, exist_ok=True)
             draft = self._index_file.with_suffix(f".{os.getpid()}")
-            draft.write_bytes(msgspec.json.encode(bundles))
+            draft.write_bytes(encoded)
             draft.replace(self._index_file)
-            self._is_stored = True
 
 
 def _stamp(file: str | Path) -> str:

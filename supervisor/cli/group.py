@@ -50,6 +50,15 @@ class _RunByDefault(click.Group):
         sys.exit(1)
 
 
+def exit_with(error: BaseException) -> None:
+    """End as we would have, had a command of click's raised this."""
+
+    def fail() -> None:
+        raise error
+
+    _RunByDefault(callback=fail, invoke_without_command=True).main([])
+
+
 def _scan_report(error: LumaError) -> str:
     if not (crash := scan_crash_behind(error)):
         return ""

@@ -4,10 +4,7 @@ That would take a tenth of the start, and stay in memory. Whatever is unusual or
 run.py, which defines the options.
 """
 
-import sys
 from typing import Any
-
-from .errors import exiting_on_error
 
 _FLAGS = {"--resume", "--wait-for-jack", "--mirror", "--no-spare", "--no-ui", "--panel"}
 _TEXTS = {"-n": "name", "--name": "name", "--preset": "preset", "--tempo": "tempo"}
@@ -35,9 +32,10 @@ def parse(arguments: list[str]) -> dict[str, Any] | None:
 
 def run(plugin: str, **options: Any) -> None:
     try:
-        with exiting_on_error():
-            from .launch import launch
+        from .launch import launch
 
-            launch(plugin, options)
-    except KeyboardInterrupt:
-        sys.exit("\nAborted!")
+        launch(plugin, options)
+    except (Exception, KeyboardInterrupt) as error:
+        from .group import exit_with
+
+        exit_with(error)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from harness.building import fixture_plugins
+from harness.sandbox import SYSTEM_PLUGINS
 from luma_supervise import __version__
 from luma_supervise.lv2.catalog import Catalog
 from luma_supervise.lv2.describe import describe
@@ -198,14 +200,14 @@ def test_a_usual_start_does_without_click(luma, options, is_unusual):
     assert ("import 'click'" in amp.output) == is_unusual
 
 
-@pytest.mark.parametrize("can_store", [True, False])
-def test_an_index_is_given_up_only_if_it_can_be_read_again(tmp_path, monkeypatch, can_store):
-    shutil.copytree(fixture_plugins() / "amp.lv2", tmp_path / "lv2/amp.lv2")
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("LV2_PATH", str(tmp_path / "lv2"))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path if can_store else tmp_path / "file"))
+def test_an_index_that_has_freed_its_memory_needs_no_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("LV2_PATH", f"{fixture_plugins()}:{SYSTEM_PLUGINS}")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     catalog = Catalog()
+    before = sys.getallocatedblocks()
     catalog.free_memory()
+    assert sys.getallocatedblocks() < before - 1000
+    shutil.rmtree(tmp_path / "luma-supervise")
     monkeypatch.delattr("luma_supervise.lv2.catalog._read_manifest")
     assert catalog.has_plugin(AMP)
 
