@@ -22,6 +22,13 @@ static void hold(const char* moment)
   }
 }
 
+static bool is_watchdog(void)
+{
+  char thread[16] = "";
+  prctl(PR_GET_NAME, thread);
+  return !strcmp(thread, "luma-watchdog");
+}
+
 /// The server has let the client in, and libjack maps the port table.
 void* mmap(void* start, size_t size, int protection, int flags, int fd, off_t offset)
 {
@@ -33,6 +40,16 @@ void* mmap(void* start, size_t size, int protection, int flags, int fd, off_t of
     hold("joining");
   }
   return (void*)syscall(SYS_mmap, start, size, protection, flags, fd, offset);
+}
+
+/// A DSP that has faulted asks to leave the graph.
+int jack_deactivate(void* client)
+{
+  if (is_watchdog()) {
+    hold("deactivating");
+  }
+  int (*deactivate)(void*) = dlsym(dlopen("libjack.so.0", RTLD_NOW), "jack_deactivate");
+  return deactivate(client);
 }
 
 /// The wire agent is told of a change, in libjack's thread.
@@ -56,9 +73,7 @@ int raise(int number)
 /// A DSP that has faulted hangs up, or libjack does once the server has let the client go.
 int shutdown(int fd, int how)
 {
-  char thread[16] = "";
-  prctl(PR_GET_NAME, thread);
-  if (!strcmp(thread, "luma-watchdog")) {
+  if (is_watchdog()) {
     hold("dying");
   }
   if (is_closing_spare) {

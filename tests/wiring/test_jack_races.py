@@ -1,6 +1,7 @@
 """Other clients come and go just as ours do. See dsp_worker/quirks/jack2_futexes.py."""
 
 import re
+import signal
 from pathlib import Path
 
 import pytest
@@ -101,19 +102,40 @@ def test_a_dsp_that_hangs_up_after_a_fault_does_not_say_that_the_server_has_gone
 
 
 @pytest.mark.parametrize("has_moved", [False, True])
-def test_a_dsp_that_hangs_up_with_no_spare_dies_of_its_own_fault(
-    luma, probe, slow_jack, held, has_moved
-):
+def test_a_dsp_with_no_spare_leaves_by_hanging_up(luma, probe, slow_jack, held, has_moved):
     amp = luma.start(AMP, "--no-spare", wires=THROUGH, env=slow_jack)
     if has_moved:
         amp.ctl("restart")
-    (luma.home / "ending").touch()
+    for moment in ("deactivating", "ending"):
+        (luma.home / moment).touch()
     amp.ctl("set", "fault", "segv")
     wait_for(held.exists, "it to see that it is out of the graph")
+    assert (luma.home / "deactivating").exists()
     held.unlink()
     amp.await_restarts(1 + has_moved)
     probe.await_gain(1)
     assert "SIGSEGV" in amp.output and "has gone" not in amp.output
+
+
+def test_a_dsp_that_is_moving_to_its_name_does_not_just_hang_up(luma, probe, slow_jack, held):
+    amp = luma.start(AMP, "--no-spare", wires=THROUGH, env=slow_jack)
+    (luma.home / "leaving").touch()
+    luma.spawn([COMMAND, "ctl", "fx", "restart"])
+    wait_for(held.exists)
+    (luma.home / "deactivating").touch()
+    amp.kill("dsp", signal.SIGSEGV)
+    wait_for(lambda: not (luma.home / "deactivating").exists())
+    held.unlink()
+    amp.await_state("playing")
+    probe.await_gain(1)
+
+
+def test_a_crash_after_the_client_has_closed_ends_in_order(luma, slow_jack, held):
+    amp = luma.start(AMP, "--no-spare", env=slow_jack | {"LUMA_TEST_FAULT": "crash-in-cleanup"})
+    (luma.home / "ending").touch()
+    amp.process.terminate()
+    wait_for(held.exists, "it to raise the plugin's own signal", 10)
+    held.unlink()
 
 
 def test_a_wire_to_a_plugin_that_is_still_joining_is_no_problem(luma, probe, slow_jack, held):

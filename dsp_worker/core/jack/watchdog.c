@@ -71,10 +71,10 @@ static void let_server_deactivate(const Processor* processor, const Client* clie
 {
   sockets_hang_up();
   uint32_t last = client_cycles(client);
-  for (int quiet_ms = 0; quiet_ms < 2 * period_ms(processor->shared); ++quiet_ms) {
+  for (int quiet_ms = 0; quiet_ms < 2 * period_ms(processor->shared);) {
     usleep(1000);
     const uint32_t cycles = client_cycles(client);
-    quiet_ms = cycles == last ? quiet_ms : 0;
+    quiet_ms = cycles == last ? quiet_ms + 1 : 0;
     last = cycles;
   }
 }
@@ -101,9 +101,9 @@ static _Noreturn void leave_graph_and_die(Processor* processor)
   log_flush();
 
   const Shared* shared = processor->shared;
-  if (shared->server == SERVER_JACK2 && processor->has_last_client &&
-      !handover_player(shared->handover)) {
-    let_server_deactivate(processor, processor->next);
+  const Client* only = processor->has_last_client ? processor->next : NULL;
+  if (only && shared->server == SERVER_JACK2 && !handover_player(shared->handover)) {
+    let_server_deactivate(processor, only);
   } else {
     deactivate(processor->other);
     deactivate(processor->next);
