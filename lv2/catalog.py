@@ -100,7 +100,7 @@ class Catalog:
 
     def add_bundle(self, bundle: Path) -> list[str]:
         """Put a bundle ahead of the search path, and return its plugins."""
-        self._extra.insert(0, str(bundle))
+        self._extra = list(dict.fromkeys([str(bundle), *self._extra]))
         self.refresh()
         found = self._bundles.get(str(bundle))
         if found and found.problem:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from .text import printable
 
 _MAX_WAITING_LINES = 2000
+_REMEMBERED_WARNINGS = 1000
 
 
 def has_terminal() -> bool:
@@ -26,7 +27,7 @@ class Terminal:
         self.divert: Callable[[str], None] | None = None
         """Set by the console, which must draw its prompt again after each line."""
         self._streams = {fd: _Stream(fd) for fd in (1, 2)}
-        self._warned: set[str] = set()
+        self._warned: dict[str, None] = {}
 
     def say(self, text: str) -> None:
         self._put(1, text)
@@ -36,7 +37,9 @@ class Terminal:
 
     def warn_once(self, text: str) -> None:
         if text not in self._warned:
-            self._warned.add(text)
+            if len(self._warned) == _REMEMBERED_WARNINGS:
+                del self._warned[next(iter(self._warned))]
+            self._warned[text] = None
             self.warn(text)
 
     @contextlib.contextmanager

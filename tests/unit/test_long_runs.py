@@ -1,7 +1,9 @@
-"""What would make a process grow over weeks. Each runs in a fresh one, which it changes."""
+"""What would make a process grow over weeks."""
 
 import subprocess
 import sys
+
+from luma_supervise.supervisor.system.terminal import Terminal
 
 NEW_NAMES = """
 import pathlib, tracemalloc
@@ -36,6 +38,7 @@ print(resident() - before)
 
 
 def growth(program):
+    """In a process of its own, since it changes that for good."""
     return int(subprocess.check_output([sys.executable, "-c", program], timeout=60))
 
 
@@ -45,3 +48,12 @@ def test_names_of_files_are_forgotten():
 
 def test_what_threads_have_freed_goes_back_to_the_kernel():
     assert growth(WORK_IN_THREADS) < 1 << 20
+
+
+def test_only_the_last_warnings_are_remembered():
+    terminal, shown = Terminal(), []
+    terminal.divert = shown.append
+    for number in [*range(5000), 4999, 0]:
+        terminal.warn_once(str(number))
+    terminal.close()
+    assert shown[4999:] == ["4999", "0"]
