@@ -33,6 +33,7 @@ _SETTINGS = (
 
 def launch(plugin: str, options: dict[str, Any]) -> None:
     """Options that were not given may be left out."""
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     formats = Formats()
     shared = {key: options[key] for key in RunOptions.__struct_fields__ if key in options}
     run_options = RunOptions(overrides=_overrides(options), **shared)
@@ -65,7 +66,6 @@ def launch(plugin: str, options: dict[str, Any]) -> None:
         if plan.other_wires or any(each.wires for each in plan.plans):
             spawn.tell_early(spawn.WIRES, encode({"id": 0, "op": "open"}))
     formats.free_memory()
-    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]  # asyncio can do without it.
     from .play import play
 
     play(plan, run_options, formats)

@@ -15,7 +15,7 @@ from ...common.conformance import DescriptionError, description_error_behind
 from ...common.errors import LumaError, suggestion
 from ...common.files import read_text
 from ...shm.urids import Urids
-from ..jack.graph import Wire
+from ..jack.graph import MAX_WIRES, Wire
 from ..jack.names import is_midi_pattern
 from ..jack.ports import (
     CLOCK_PORT,
@@ -25,7 +25,6 @@ from ..jack.ports import (
     check_port_name,
     port_is_input,
 )
-from ..jack.wiring import MAX_WIRES
 from ..system import paths
 from . import settings
 from .address import parse_address

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+MAX_WIRES = 2048
 Wire = tuple[str, str]
 """An output and an input, as the user named them. Either may be an alias or a pattern."""
 Link = tuple[str, str]

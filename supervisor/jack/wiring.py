@@ -17,13 +17,12 @@ from ..system.problem import Problem
 from ..system.terminal import Terminal
 from . import diagnosis
 from .agent_process import AgentProcess
-from .graph import Link, Wire, client_of, touches
+from .graph import MAX_WIRES, Link, Wire, client_of, touches
 from .members import Member
 from .patchbay import Patchbay
 from .ports import Label
 from .server import JackServer
 
-MAX_WIRES = 2048
 _MOST_AT_A_TIME = 8
 """Of links or labels in a request. With a hundred clients, jackd takes 0.1 s over each."""
 _LOOK_SECONDS = 2.0

@@ -122,8 +122,10 @@ def test_a_lone_plugin_has_a_page_that_outlasts_it(luma, probe):
         assert site.rig.member("other").ctl("get", "gain") == 4
 
 
-def test_the_supervisor_does_not_map_libcrypto(luma):
-    amp = luma.launch(*AMP, "--web", free_port(), name="amp")
+@pytest.mark.parametrize("target", [AMP, ["gig.toml"]])
+def test_the_supervisor_does_not_map_libcrypto(luma, target):
+    (luma.home / "gig.toml").write_text('plugins.amp.uri = "urn:luma-test:amp"')
+    amp = luma.launch(*target, "--web", free_port(), name="amp")
     amp.await_output("the page is at")
     assert "libcrypto" not in Path(f"/proc/{amp.process.pid}/maps").read_text()
 
