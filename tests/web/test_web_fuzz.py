@@ -4,6 +4,7 @@ import contextlib
 import json
 import socket
 
+import pytest
 from websockets.exceptions import ConnectionClosed
 
 from harness import is_alive
@@ -77,6 +78,16 @@ def test_every_action_is_answered_and_the_sound_goes_on(site, probe):
     for line in ("setlist 1", "mute off", "volume 0"):
         site.rig.ctl(*line.split())
     probe.await_gain(0.5)
+
+
+@pytest.mark.parametrize("header", ["Upgrade", "Sec-WebSocket-Version", "Sec-WebSocket-Key"])
+def test_a_handshake_that_is_not_text_is_refused(site, header):
+    headers = {"Host": f"127.0.0.1:{site.port}", "Origin": site.origin, "Connection": "Upgrade"}
+    headers |= {"Upgrade": "websocket", "Sec-WebSocket-Version": "13", header: "\xae"}
+    lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+    with socket.create_connection(("127.0.0.1", site.port), 60) as sock:
+        sock.sendall(f"GET /socket HTTP/1.1\r\n{lines}\r\n".encode("latin-1"))
+        assert sock.recv(100).split()[1] == b"400"
 
 
 def test_no_request_and_no_login_ends_the_server(site):

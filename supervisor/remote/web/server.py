@@ -91,7 +91,10 @@ class Server:
             compress=False,
             max_msg_size=gate.MAX_MESSAGE_BYTES,
         )
-        await page.prepare(request)
+        try:
+            await page.prepare(request)
+        except ValueError:  # aiohttp trips over a header that is not ASCII.
+            return _refusal(400, "That is no WebSocket handshake.")
         if (token := await _read_token(page)) is None:
             code = gate.WRONG_TOKEN
         elif len(self._rig.listeners) >= gate.MAX_PAGES:
