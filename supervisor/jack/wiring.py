@@ -163,7 +163,7 @@ class Wiring:
     def links_of(self, port: str) -> set[Link] | None:
         """Those of one of our ports that are connected. None if no wire is wanted there."""
         wanted = self._patchbay.wanted
-        wires = [wire for wire in wanted.wires if port in wire]
+        wires = [wire for wire in self.wanted_by(client_of(port)) if port in wire]
         links = (
             link for wire in wanted.resolved.keys() & wires for link in wanted.resolved[wire].links
         )
