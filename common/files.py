@@ -103,7 +103,7 @@ def sync(path: Path) -> None:
 def stop_interning_paths() -> None:
     """For a process that runs for weeks, and makes up names for files all the while.
 
-    pathlib interns each. That doubles Python's table of such strings, and 3.12 never frees them.
+    pathlib interns each. That doubles Python's table of such strings, and 3.12.3 never frees them.
     """
     sys.intern = str
 
